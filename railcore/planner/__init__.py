@@ -1,0 +1,1 @@
+"""The least-energy run. `docs/planner.md` gives the method; `api.plan` is the way in."""

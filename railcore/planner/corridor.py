@@ -1,0 +1,174 @@
+"""The speeds open to a train on a stretch, before any thought of time or energy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from railcore.braking import BrakeCurve
+from railcore.journey import TimingPoint
+from railcore.line import Line
+from railcore.planner.envelope import Dynamics
+from railcore.planner.grid import SAME_PLACE_M, Grid, build_grid
+from railcore.planner.result import Cause, Notice
+from railcore.train import Train
+from railcore.units import Floats, Ints
+
+_CURVE_STEP_M = 40.0
+_SPEED_SLACK_MPS = 0.01
+_NO_ROOM_E = 1e-3
+
+
+class Approach(NamedTuple):
+    """Up to `until_m` the train stays under the braking curve that ends at `signal_m`."""
+
+    curve: BrakeCurve
+    signal_m: float
+    until_m: float
+
+
+class NoRunError(Exception):
+    """The train cannot cover the stretch at all."""
+
+    def __init__(self, notice: Notice) -> None:
+        self.notice = notice
+
+
+@dataclass(frozen=True)
+class Corridor:
+    grid: Grid
+    dynamics: Dynamics
+    points: tuple[TimingPoint, ...]
+    """The timing points, with any stop that cannot be made moved to where it can."""
+    point_nodes: Ints
+    floor_e: Floats
+    ceiling_e: Floats
+    fastest_e: Floats
+    fixed: NDArray[np.bool_]
+    """Nodes that leave no choice: the start, stops, and braking that is already overdue."""
+    notices: tuple[Notice, ...]
+
+    def slowest_e(self) -> Floats:
+        """Full braking down to the floor: no run is slower."""
+        e = np.where(self.fixed, self.fastest_e, self.floor_e)
+        step = int(np.argmin(self.fixed)) - 1
+        while (
+            0 <= step < len(e) - 1 and (braked := self.dynamics.braked(e[step], step)) > e[step + 1]
+        ):
+            step += 1
+            e[step] = braked
+        return e
+
+    def capped_e(self, cap_e: Floats | float, slowest_e: Floats) -> Floats:
+        """The fastest run that keeps under a cap as far as it can."""
+        ceiling_e = np.minimum(self.fastest_e, np.maximum(cap_e, slowest_e))
+        brakeable_e = self.dynamics.brakeable(ceiling_e)
+        return self.dynamics.reachable(np.where(self.fixed, self.fastest_e, brakeable_e))
+
+
+def find_corridor(
+    line: Line,
+    train: Train,
+    points: Sequence[TimingPoint],
+    crawl_mps: float,
+    approaches: Sequence[Approach] = (),
+) -> Corridor:
+    """`points[0]` gives the position and, as its lowest speed, the speed to start from."""
+    asked, points = points, list(points)
+    while True:
+        grid = build_grid(line, train, points, _curve_nodes_m(approaches, line))
+        dynamics, nodes = Dynamics(grid), grid.index([point.position_m for point in points])
+        ceiling_e = _ceiling_e(grid, points, nodes, approaches, crawl_mps)
+        stops = np.zeros(len(ceiling_e), dtype=bool)
+        stops[[node for node, p in zip(nodes[1:], points[1:], strict=True) if p.is_stop]] = True
+        brakeable_e = dynamics.brakeable(ceiling_e)
+        if (unheld := np.flatnonzero((brakeable_e <= 0) & ~stops)).size:
+            raise NoRunError(Notice(Cause.RUNS_AWAY, float(grid.nodes_m[unheld[-1]])))
+        overdue = _overdue_braking(dynamics, points[0].speed_mps[0] ** 2 / 2, brakeable_e, stops)
+        last = len(overdue) - 1
+        if not stops[last] or overdue[-1] <= _NO_ROOM_E / 10:
+            break
+        points = _with_later_stop(points, grid, overdue)
+
+    notices = [
+        Notice(Cause.OVERRUN, wanted.position_m, got.position_m - wanted.position_m)
+        for wanted, got in zip(asked, points, strict=True)
+        if wanted.is_stop and got.position_m > wanted.position_m + 0.5
+    ]
+    if np.any(np.sqrt(2 * overdue) > np.sqrt(2 * brakeable_e[: last + 1]) + 2 * _SPEED_SLACK_MPS):
+        notices.insert(0, Notice(Cause.TOO_FAST, float(grid.nodes_m[min(last + 1, nodes[-1])])))
+    brakeable_e[: last + 1] = ceiling_e[: last + 1] = np.where(stops[: last + 1], 0, overdue)
+    fastest_e = dynamics.reachable(brakeable_e)
+    fixed = stops.copy()
+    fixed[: last + 1] = True
+    if (stalled := np.flatnonzero((fastest_e < _NO_ROOM_E**2) & ~fixed)).size:
+        raise NoRunError(Notice(Cause.STALLS, float(grid.nodes_m[stalled[0]])))
+
+    floor_e = np.minimum(crawl_mps**2 / 2, fastest_e / 2)
+    for node, point in zip(nodes[1:], points[1:], strict=True):
+        if point.speed_mps[0] > 0:
+            fastest_mps = float(np.sqrt(2 * fastest_e[node]))
+            if fastest_mps < point.speed_mps[0] - _SPEED_SLACK_MPS:
+                notices.append(Notice(Cause.TOO_SLOW, point.position_m))
+            lowest_mps = max(min(point.speed_mps[0], fastest_mps) - _SPEED_SLACK_MPS, 0)
+            floor_e[node] = max(floor_e[node], lowest_mps**2 / 2)
+    return Corridor(
+        grid, dynamics, tuple(points), nodes, floor_e, ceiling_e, fastest_e, fixed, tuple(notices)
+    )
+
+
+def _curve_nodes_m(approaches: Sequence[Approach], line: Line) -> list[float]:
+    """Each approach's end, and closer nodes before it, so that no chord cuts the curve."""
+    nodes_m: list[float] = []
+    for curve, signal_m, until_m in approaches:
+        begins_m = signal_m - float(curve.distance_m(line.limits_mps.max()))
+        nodes_m += np.arange(until_m, min(begins_m, until_m - 1), -_CURVE_STEP_M).tolist()
+    return nodes_m
+
+
+def _ceiling_e(
+    grid: Grid,
+    points: Sequence[TimingPoint],
+    nodes: Ints,
+    approaches: Sequence[Approach],
+    crawl_mps: float,
+) -> Floats:
+    ceiling_e = grid.limit_e.copy()
+    for curve, signal_m, until_m in approaches:
+        under = grid.nodes_m <= until_m + SAME_PLACE_M
+        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), crawl_mps)
+        ceiling_e[under] = np.minimum(ceiling_e[under], allowed_mps**2 / 2)
+    for node, point in zip(nodes[1:], points[1:], strict=True):
+        ceiling_e[node] = min(ceiling_e[node], point.speed_mps[1] ** 2 / 2)
+    return ceiling_e
+
+
+def _overdue_braking(
+    dynamics: Dynamics, start_e: float, brakeable_e: Floats, stops: NDArray[np.bool_]
+) -> Floats:
+    """e from the start for as long as only full braking will do, at most up to the first stop."""
+    e = [start_e]
+    for step in range(len(brakeable_e) - 1):
+        braked_e = dynamics.braked(e[-1], step)
+        if stops[step] or braked_e <= max(brakeable_e[step + 1] - _NO_ROOM_E, 0):
+            break
+        e.append(braked_e)
+    return np.array(e)
+
+
+def _with_later_stop(points: list[TimingPoint], grid: Grid, e: Floats) -> list[TimingPoint]:
+    """Move the stop that the train reaches with e[-1] left, and any points that it then passes."""
+    node = len(e) - 1
+    decel = (e[-2] - e[-1]) / grid.steps_m[node - 1]
+    stop_m, moved = grid.nodes_m[node], []
+    position_m = float(stop_m + min(1.01 * e[-1] / max(decel, 0.01), 500) + 2 * SAME_PLACE_M)
+    if position_m > points[0].position_m + 50_000:
+        raise NoRunError(Notice(Cause.RUNS_AWAY, points[0].position_m))
+    for point in points:
+        if stop_m - SAME_PLACE_M <= point.position_m < position_m:
+            point = replace(point, position_m=position_m)
+            position_m += 1.0
+        moved.append(point)
+    return moved

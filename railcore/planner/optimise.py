@@ -1,0 +1,157 @@
+"""The best run through one corridor and its time bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railcore.planner import interior_point
+from railcore.planner.corridor import Corridor
+from railcore.planner.result import Cause, Notice, Plan
+from railcore.planner.timing import Bound, Clock
+from railcore.units import Floats
+
+LATE_PRICE = 500.0
+"""J/kg for each second late: far above what any coasting saves, so lateness is a last resort."""
+_ROOM_S = 0.03  # left around the fastest run and inside windows, for the interior point
+_SHORTEST_DWELL_S = 0.02
+_SIGNAL_SLACK_S = 0.05
+
+
+class Run(NamedTuple):
+    plan: Plan
+    cost: float
+    """Energy plus the price of all that is missed, in J/kg."""
+    signal_prices_w: dict[float, float]
+    """By clear time: what each second of a later release would cost."""
+    jumps_signal: bool
+    """The run reaches a release point too soon, so it must not be used."""
+
+
+def optimise(corridor: Corridor, clock: Clock, fastest: bool) -> Run:
+    grid, bounds = corridor.grid, clock.bounds
+    e = corridor.fastest_e
+    dwells_s = clock.needed_dwells_s(e, np.zeros(len(clock.stop_nodes)))
+    prices, notices = np.zeros(len(bounds)), list(corridor.notices)
+    penalties = _penalties(bounds)
+    time_price = LATE_PRICE if fastest else _time_price(corridor, bounds)
+
+    if not (corridor.fixed.all() or _must_run_flat_out(clock, e, dwells_s, fastest)):
+        solution = _solve(corridor, clock, penalties, time_price)
+        if solution.converged:
+            e, prices = np.minimum(solution.e, corridor.ceiling_e), solution.prices
+            dwells_s = np.where(solution.dwells_s < _SHORTEST_DWELL_S, 0, solution.dwells_s)
+            dwells_s = clock.needed_dwells_s(e, dwells_s)
+        else:
+            notices.append(Notice(Cause.NOT_OPTIMISED, float(grid.nodes_m[0])))
+
+    misses_s = clock.misses_s(e, dwells_s)
+    plan = _as_plan(corridor, clock, e, dwells_s, notices + clock.notices(misses_s))
+    inertia_kg = grid.train.inertia_kg
+    cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
+    cost += penalties @ np.maximum(misses_s - 2 * _ROOM_S, 0)
+    signals = [k for k, bound in enumerate(bounds) if bound.is_signal]
+    return Run(
+        plan,
+        float(cost),
+        {bounds[k].time_s: float(prices[k] * inertia_kg) for k in signals},
+        jumps_signal=any(misses_s[k] > _SIGNAL_SLACK_S for k in signals),
+    )
+
+
+def _penalties(bounds: list[Bound]) -> Floats:
+    """Being early outweighs all the lateness that it could prevent, and a signal outweighs both."""
+    early = LATE_PRICE * (2 + sum(bound.sign > 0 for bound in bounds))
+    return np.array(
+        [LATE_PRICE if bound.sign > 0 else early * (1 + 3 * bound.is_signal) for bound in bounds]
+    )
+
+
+def _time_price(corridor: Corridor, bounds: list[Bound]) -> float:
+    """With no deadline at its end the cheapest run would crawl, so time is then priced as it is
+    for a train that cruises at line speed. Otherwise a token price breaks ties."""
+    grid = corridor.grid
+    if any(bound.sign > 0 and bound.node == len(grid.steps_m) for bound in bounds):
+        return 1e-4
+    speed = float(np.sqrt(2 * grid.limit_e.max()))
+    slope = grid.linear_ps + 2 * float(grid.square_pm.min()) * speed
+    return max(speed**2 * slope / grid.train.traction_efficiency, 0.5)
+
+
+def _must_run_flat_out(clock: Clock, e: Floats, dwells_s: Floats, fastest: bool) -> bool:
+    """Whether the fastest run is nowhere too early, and cannot be slowed without arriving later."""
+    times_s = clock.times_s(e, dwells_s).tolist()
+    timed = list(zip(clock.bounds, times_s, strict=True))
+    if any(bound.sign < 0 and time_s < bound.time_s - 1e-6 for bound, time_s in timed):
+        return False
+    return fastest or (
+        not dwells_s[clock.stop_nodes > 0].any()
+        and any(
+            bound.sign > 0 and bound.node == len(e) - 1 and time_s > bound.time_s - _ROOM_S
+            for bound, time_s in timed
+        )
+    )
+
+
+def _solve(
+    corridor: Corridor, clock: Clock, penalties: Floats, time_price: float
+) -> interior_point.Solution:
+    bounds = clock.bounds
+    signs = np.array([float(bound.sign) for bound in bounds])
+    asked_s = np.array([bound.time_s for bound in bounds])
+    times_s = np.where(signs > 0, np.maximum(asked_s, clock.earliest_s() + _ROOM_S), asked_s)
+    on_steps, on_dwells = clock.rows(bounds)
+    spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
+    on_steps, on_dwells = signs[:, None] * on_steps, signs[:, None] * on_dwells
+    bounds_s = signs * spans_s
+    if not bounds:  # the solver needs a row; this one always holds
+        on_steps = np.zeros((1, on_steps.shape[1]))
+        on_dwells = np.zeros((1, on_dwells.shape[1]))
+        bounds_s, penalties = np.ones(1), np.ones(1)
+    problem = interior_point.Problem(
+        corridor.grid,
+        corridor.floor_e,
+        corridor.ceiling_e,
+        corridor.fixed,
+        on_steps,
+        on_dwells,
+        bounds_s,
+        penalties,
+        time_price,
+    )
+    return interior_point.solve(problem, _guess_e(corridor, clock, times_s))
+
+
+def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
+    """The fastest run, scaled down between the bounds to take about the time that they give."""
+    fastest_s = np.concatenate(([0.0], np.cumsum(corridor.grid.durations_s(corridor.fastest_e))))
+    least_s = clock.rows(clock.bounds)[1] @ clock.least_dwells_s
+    share = np.full(len(fastest_s), 0.9)
+    node, now_s = 0, clock.start_s
+    for bound, time_s in zip(clock.bounds, (times_s - least_s).tolist(), strict=True):
+        running_s = fastest_s[bound.node] - fastest_s[node]
+        binds = time_s > now_s + running_s if bound.sign < 0 else bound.node == len(share) - 1
+        if binds:
+            if not (bound.departure and bound.node in clock.stop_nodes):
+                share[node : bound.node + 1] = min(running_s / max(time_s - now_s, 1e-3), 0.97) ** 2
+            node, now_s = bound.node, time_s
+    e = share * corridor.fastest_e
+    if corridor.fastest_e[0] > 0:
+        e = np.maximum(e, corridor.slowest_e())
+    room_e = corridor.fastest_e - corridor.floor_e
+    e = np.clip(e, corridor.floor_e + 0.01 * room_e, corridor.fastest_e - 0.03 * room_e)
+    return np.where(corridor.fixed, corridor.fastest_e, e)
+
+
+def _as_plan(
+    corridor: Corridor, clock: Clock, e: Floats, dwells_s: Floats, notices: list[Notice]
+) -> Plan:
+    grid = corridor.grid
+    nodes_m, durations_s = grid.nodes_m, grid.durations_s(e)
+    force_n, energy_j = grid.forces_mps2(e) * grid.train.inertia_kg, grid.energies_j(e)
+    dwells_s = dwells_s + clock.least_dwells_s
+    if (at := clock.stop_nodes[dwells_s > 0]).size:
+        nodes_m, e = np.insert(nodes_m, at, nodes_m[at]), np.insert(e, at, 0)
+        durations_s = np.insert(durations_s, at, dwells_s[dwells_s > 0])
+        force_n, energy_j = np.insert(force_n, at, 0), np.insert(energy_j, at, 0)
+    time_s = clock.start_s + np.concatenate(([0.0], np.cumsum(durations_s)))
+    return Plan(grid.train, nodes_m, time_s, np.sqrt(2 * e), force_n, energy_j, tuple(notices))

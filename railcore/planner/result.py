@@ -1,0 +1,142 @@
+"""What the planner returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from railcore.planner.phases import Phase, split_into_phases
+from railcore.train import Train
+from railcore.units import KWH, Floats
+
+
+class Cause(StrEnum):
+    """Why a plan is not all that was asked for."""
+
+    LATE = "late"
+    EARLY = "early"
+    TOO_SLOW = "too_slow"
+    TOO_FAST = "too_fast"
+    OVERRUN = "overrun"
+    STALLS = "stalls"
+    RUNS_AWAY = "runs_away"
+    NOT_OPTIMISED = "not_optimised"
+
+
+_WORDING = {
+    Cause.LATE: "{amount:.1f} s late at {place}",
+    Cause.EARLY: "{amount:.1f} s early at {place}: the train cannot lose that much time",
+    Cause.TOO_SLOW: "cannot reach the lowest speed asked for at {place}",
+    Cause.TOO_FAST: "too fast at the start: full braking until {place}",
+    Cause.OVERRUN: "cannot stop at {place}: overruns by {amount:.0f} m",
+    Cause.STALLS: "stalls at {place}: the train cannot climb this gradient",
+    Cause.RUNS_AWAY: "the brakes cannot hold the train on the descent at {place}",
+    Cause.NOT_OPTIMISED: "no optimum was found from {place}; the fastest safe run is given",
+}
+
+
+class Notice(NamedTuple):
+    cause: Cause
+    position_m: float
+    amount: float = 0.0
+    """Seconds late or early, or metres overrun."""
+
+    def __str__(self) -> str:
+        return _WORDING[self.cause].format(place=f"{self.position_m:.0f} m", amount=self.amount)
+
+
+class Release(NamedTuple):
+    """How a plan deals with a red signal that is in its way."""
+
+    signal_m: float
+    position_m: float
+    """The plan does not pass this place before the signal clears."""
+    stops: bool
+    price_w: float = 0.0
+    """What each second of a later clearing would cost, in joules."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run as rows of position, time and speed; a dwell is two rows at one position.
+
+    If the train stalls or cannot be held, the rows end short of the destination and a notice
+    says why.
+    """
+
+    train: Train
+    position_m: Floats
+    time_s: Floats
+    speed_mps: Floats
+    force_n: Floats
+    """Traction (positive) or braking from each row to the next."""
+    energy_j: Floats
+    """Drawn (positive) or returned from each row to the next."""
+    notices: tuple[Notice, ...] = ()
+    releases: tuple[Release, ...] = ()
+
+    @property
+    def net_kwh(self) -> float:
+        return float(self.energy_j.sum() / KWH)
+
+    @property
+    def drawn_kwh(self) -> float:
+        return float(np.maximum(self.energy_j, 0).sum() / KWH)
+
+    @property
+    def lateness_s(self) -> float:
+        """The most by which any timing point is missed."""
+        return max((n.amount for n in self.notices if n.cause is Cause.LATE), default=0.0)
+
+    @property
+    def keeps_timetable(self) -> bool:
+        return all(n.cause in (Cause.TOO_FAST, Cause.NOT_OPTIMISED) for n in self.notices)
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        return split_into_phases(
+            self.train, self.position_m, self.time_s, self.speed_mps, self.force_n
+        )
+
+    def speed_at(self, position_m: Floats | float) -> Floats:
+        return np.asarray(np.sqrt(np.interp(position_m, self.position_m, self.speed_mps**2)))
+
+    def time_at(self, position_m: float) -> float:
+        """When the train first reaches this position."""
+        k = int(np.searchsorted(self.position_m, position_m))
+        if k == 0 or k == len(self.position_m):
+            return float(self.time_s[min(k, len(self.time_s) - 1)])
+        speeds = self.speed_mps[k - 1] + self.speed_at(position_m)
+        return float(
+            self.time_s[k - 1] + 2 * (position_m - self.position_m[k - 1]) / max(speeds, 1e-9)
+        )
+
+    def state_at(self, time_s: float) -> tuple[float, float]:
+        """Position and speed at this time."""
+        time_s = min(max(time_s, self.time_s[0]), self.time_s[-1])
+        k = int(np.searchsorted(self.time_s, time_s, "right")) - 1
+        speed = float(np.interp(time_s, self.time_s, self.speed_mps))
+        run_m = (self.speed_mps[k] + speed) / 2 * (time_s - self.time_s[k])
+        return float(self.position_m[k] + run_m), speed
+
+
+def join(parts: list[Plan]) -> Plan:
+    """One plan from several, each of which starts in the row that the one before ends in."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def rows(name: str) -> Floats:
+        return np.concatenate([getattr(parts[0], name)[:1]] + [getattr(p, name)[1:] for p in parts])
+
+    return Plan(
+        parts[0].train,
+        rows("position_m"),
+        rows("time_s"),
+        rows("speed_mps"),
+        np.concatenate([part.force_n for part in parts]),
+        np.concatenate([part.energy_j for part in parts]),
+        tuple(notice for part in parts for notice in part.notices),
+        tuple(release for part in parts for release in part.releases),
+    )

@@ -1,0 +1,220 @@
+"""Get a run past red signals.
+
+For each signal in the way there is a release point: up to it the train stays under the braking
+curve, and it does not pass it before the signal clears. The planner searches for the cheapest
+one, and stops short of the signal only when no release point will do.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from railcore.braking import BrakeCurve
+from railcore.journey import TimingPoint, stop_at
+from railcore.line import Line
+from railcore.planner.corridor import Approach, NoRunError, find_corridor
+from railcore.planner.optimise import Run, optimise
+from railcore.planner.result import Cause, Notice, Plan, Release
+from railcore.planner.timing import Clock
+from railcore.train import Train
+
+_INSIDE_M = 0.5
+_GOLDEN = 0.381966
+_NEAR_STOP_M = 3.0
+
+
+class RedSignal(NamedTuple):
+    """A signal at danger that is predicted to clear at `clear_s` on the journey's clock."""
+
+    position_m: float
+    clear_s: float
+    curve: BrakeCurve | None = None
+    """Without one, the train's own service braking on the gradients before the signal."""
+
+
+class Obstacle(NamedTuple):
+    """A red signal whose braking curve is settled."""
+
+    position_m: float
+    clear_s: float
+    curve: BrakeCurve
+
+
+@dataclass(frozen=True)
+class Style:
+    """How to plan, as opposed to what."""
+
+    crawl_mps: float = 1.0
+    """Rather than run slower than this, the train stops."""
+    release_tolerance_m: float = 15.0
+    fastest: bool = False
+
+
+Releases = dict[Obstacle, Release]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a journey that can be planned on its own."""
+
+    line: Line
+    train: Train
+    points: tuple[TimingPoint, ...]
+    start_s: float
+    style: Style
+
+    def plan(self, signals: Sequence[Obstacle], hints_m: Mapping[float, float]) -> Plan:
+        """`hints_m` gives, by signal position, the release points of an earlier plan."""
+        start_m = self.points[0].position_m
+        waiting = sorted(s for s in signals if s.position_m > start_m and s.clear_s > self.start_s)
+        releases: Releases = {}
+        run = self._run(releases)
+        while offence := max(((_too_soon_s(run.plan, s), s) for s in waiting), default=None):
+            too_soon_s, signal = offence
+            if too_soon_s <= 0:
+                break
+            waiting.remove(signal)
+            run, releases = self._search(signal, releases, hints_m.get(signal.position_m))
+        if len(releases) > 1 and not hints_m:  # the first were placed without knowing of the rest
+            for signal, release in list(releases.items())[:-1]:
+                again = self._search(signal, releases, release.position_m)
+                run, releases = min((run, releases), again, key=lambda found: found[0].cost)
+        priced = [
+            release._replace(price_w=run.signal_prices_w.get(signal.clear_s, 0.0))
+            for signal, release in sorted(releases.items())
+        ]
+        notices = run.plan.notices + tuple(_overruns(run.plan, releases))
+        return replace(run.plan, releases=tuple(priced), notices=notices)
+
+    def _run(self, releases: Releases) -> Run:
+        points, approaches = {point.position_m: point for point in self.points}, []
+        crawl_mps, end_m = self.style.crawl_mps, self.points[-1].position_m
+        for signal, release in releases.items():
+            ends_m, at_m = signal.position_m, release.position_m
+            if release.stops:
+                ends_m = max(ends_m, at_m + float(signal.curve.distance_m(crawl_mps)))
+                if at_m < end_m:
+                    points.setdefault(at_m, stop_at(at_m))
+            approaches.append(Approach(signal.curve, ends_m, at_m))
+        places_m = sorted(points)
+        corridor = find_corridor(
+            self.line, self.train, [points[m] for m in places_m], crawl_mps, approaches
+        )
+        moved_m = dict(zip(places_m, (p.position_m for p in corridor.points), strict=True))
+        held = [
+            (moved_m.get(release.position_m, release.position_m), signal.clear_s)
+            for signal, release in releases.items()
+            if release.position_m < end_m
+        ]
+        return optimise(corridor, Clock(corridor, self.start_s, held), self.style.fastest)
+
+    def _search(
+        self, signal: Obstacle, others: Releases, hint_m: float | None
+    ) -> tuple[Run, Releases]:
+        found: list[tuple[Run, Releases]] = []
+
+        def cost(position_m: float, stops: bool = False) -> float:
+            releases = others | {signal: Release(signal.position_m, position_m, stops)}
+            try:
+                run = self._run(releases)
+            except NoRunError:  # too slow to get over a hill: another release point may do
+                if stops and not found:
+                    raise
+                return math.inf
+            if run.jumps_signal:
+                return math.inf
+            found.append((run, releases))
+            return run.cost
+
+        halt_m = self._halt_m(signal)
+        last_m = min(halt_m, self.points[-1].position_m) - _NEAR_STOP_M
+        first_m = self._first_release_m(signal, last_m)
+        if first_m <= last_m:
+            _minimise(cost, first_m, last_m, hint_m, self.style.release_tolerance_m)
+        best = min(found, key=lambda pair: pair[0].cost, default=None)
+        if (
+            best is None
+            or best[0].plan.notices
+            or best[1][signal].position_m > last_m - 2 * self.style.release_tolerance_m
+            or any(p.is_stop and p.position_m == halt_m for p in self.points)
+            or halt_m > last_m + _NEAR_STOP_M
+        ):
+            cost(halt_m, stops=True)
+        if found:
+            return min(found, key=lambda pair: pair[0].cost)
+        # The optimiser could not keep the other release points either: stop for them all.
+        halts = {s: Release(s.position_m, self._halt_m(s), True) for s in (*others, signal)}
+        return self._run(halts), halts
+
+    def _halt_m(self, signal: Obstacle) -> float:
+        """Where to stand if the signal stays red: at a stop that is close to it, if there is one."""
+        halt_m = signal.position_m - float(signal.curve.distance_m(self.style.crawl_mps))
+        for point in self.points:
+            if point.is_stop and halt_m - _NEAR_STOP_M <= point.position_m < signal.position_m:
+                return point.position_m
+        halt_m = max(halt_m, self.points[0].position_m + _NEAR_STOP_M)
+        while any(abs(point.position_m - halt_m) < 0.1 for point in self.points):
+            halt_m += 0.2
+        return halt_m
+
+    def _first_release_m(self, signal: Obstacle, last_m: float) -> float:
+        """The nearest release point worth trying: the curve must be within reach of the train's
+        speed, and the slowest run must not be there too soon."""
+        corridor = find_corridor(self.line, self.train, self.points, self.style.crawl_mps)
+        nodes_m = corridor.grid.nodes_m
+        slowest_s = np.cumsum(corridor.grid.durations_s(corridor.slowest_e())) + self.start_s
+        slowest_s = np.concatenate(([self.start_s], slowest_s))
+        for node, point in zip(corridor.point_nodes, corridor.points, strict=True):
+            if point.is_stop and point.position_m < last_m:
+                slowest_s[node:] += min(max(point.departure_s[1] - slowest_s[node], 0), 1e6)
+        if slowest_s[-1] < signal.clear_s:
+            return math.inf
+        reach_m = nodes_m + signal.curve.distance_m(np.sqrt(2 * corridor.fastest_e))
+        meets_m = nodes_m[max(int(np.argmax(reach_m >= signal.position_m)) - 1, 0)]
+        in_time_m = float(np.interp(signal.clear_s, slowest_s, nodes_m))
+        return max(min(float(meets_m), last_m), in_time_m + 1)
+
+
+def _too_soon_s(plan: Plan, signal: Obstacle) -> float:
+    """How long before the signal clears the plan first comes inside its braking curve."""
+    red = plan.time_s < signal.clear_s
+    position_m, speed_mps = plan.state_at(signal.clear_s)
+    inside_m = np.append(plan.position_m[red], position_m) - signal.position_m
+    inside_m += signal.curve.distance_m(np.append(plan.speed_mps[red], speed_mps))
+    if inside_m.max() <= _INSIDE_M:
+        return 0.0
+    entered_s = np.append(plan.time_s[red], signal.clear_s)[np.argmax(inside_m > _INSIDE_M)]
+    return float(max(signal.clear_s - entered_s, 1e-3))
+
+
+def _overruns(plan: Plan, releases: Releases) -> list[Notice]:
+    beyond = ((s.position_m, plan.state_at(s.clear_s)[0] - s.position_m) for s in releases)
+    return [Notice(Cause.OVERRUN, signal_m, by_m) for signal_m, by_m in beyond if by_m > 0]
+
+
+def _minimise(
+    cost: Callable[[float], float], low: float, high: float, hint: float | None, tolerance: float
+) -> None:
+    """Evaluate a unimodal cost until its minimum is bracketed to the tolerance. Near `low` the
+    cost may be infinite, which SciPy's bounded search does not cope with."""
+    best = low + _GOLDEN * (high - low) if hint is None else min(max(hint, low), high)
+    least = cost(best)
+    stride = math.inf if hint is None else tolerance
+    while max(best - low, high - best) > tolerance * 1.01:
+        upwards = high - best > best - low or math.isinf(least)
+        room = high - best if upwards else best - low
+        if room <= tolerance:
+            break
+        step = min(max(_GOLDEN * room, tolerance), stride)
+        trial = best + step if upwards else best - step
+        value = cost(trial)
+        if value < least or math.isinf(least):
+            low, high = (best, high) if upwards else (low, best)
+            best, least, stride = trial, value, 2 * stride
+        elif upwards:
+            high = trial
+        else:
+            low = trial

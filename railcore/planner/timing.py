@@ -1,0 +1,97 @@
+"""The clock along a corridor: dwells, time bounds, and which of them a run misses."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from railcore.planner.corridor import Corridor
+from railcore.planner.result import Cause, Notice
+from railcore.units import Floats
+
+ON_TIME_S = 0.1
+
+
+class Bound(NamedTuple):
+    """The train is not at `node`, or does not leave it, after (sign 1) or before (-1) a time."""
+
+    node: int
+    departure: bool
+    sign: int
+    time_s: float
+    is_signal: bool = False
+
+
+class Clock:
+    """Times at the nodes, given each step's duration and each stop's dwell beyond its least."""
+
+    def __init__(
+        self, corridor: Corridor, start_s: float, releases: Sequence[tuple[float, float]]
+    ) -> None:
+        """`releases` are places that must not be left before a time, because of a signal."""
+        self._corridor, self.start_s = corridor, start_s
+        points = list(zip(corridor.point_nodes.tolist(), corridor.points, strict=True))
+        halts = [(node, point) for node, point in points[:-1] if point.is_stop]
+        self.stop_nodes = np.array([node for node, _ in halts], dtype=np.intp)
+        self.least_dwells_s = np.array([point.min_dwell_s for _, point in halts])
+        nodes = corridor.grid.index([position_m for position_m, _ in releases]).tolist()
+        bounds = [
+            Bound(node, True, -1, time_s, is_signal=True)
+            for node, (_, time_s) in zip(nodes, releases, strict=True)
+        ]
+        for node, point in points:
+            windows = [(False, point.arrival_s)] if node > 0 else []
+            if node in self.stop_nodes:
+                windows.append((True, point.departure_s))
+            for departure, (earliest_s, latest_s) in windows:
+                if earliest_s > start_s:
+                    bounds.append(Bound(node, departure, -1, earliest_s))
+                if math.isfinite(latest_s):
+                    bounds.append(Bound(node, departure, 1, latest_s))
+        self.bounds = sorted(bounds)
+
+    def rows(self, bounds: Sequence[Bound]) -> tuple[Floats, Floats]:
+        """Which steps and which dwells come before each bound, as ones and zeros."""
+        nodes = np.array([bound.node for bound in bounds], dtype=np.intp)[:, None]
+        reach = nodes + np.array([bound.departure for bound in bounds], dtype=np.intp)[:, None]
+        steps = np.arange(len(self._corridor.grid.steps_m))
+        return (steps < nodes).astype(float), (self.stop_nodes < reach).astype(float)
+
+    def times_s(self, e: Floats, dwells_s: Floats) -> Floats:
+        """When a run reaches, or leaves, the node of each bound."""
+        on_steps, on_dwells = self.rows(self.bounds)
+        running_s = on_steps @ self._corridor.grid.durations_s(e)
+        return self.start_s + running_s + on_dwells @ (dwells_s + self.least_dwells_s)
+
+    def earliest_s(self) -> Floats:
+        """No run that keeps the "not before" bounds is at the node of each bound sooner."""
+        times_s = self.times_s(self._corridor.fastest_e, np.zeros(len(self.stop_nodes)))
+        for k, bound in enumerate(self.bounds):
+            if bound.sign < 0 and bound.time_s > times_s[k]:
+                times_s[k:] += bound.time_s - times_s[k]
+        return times_s
+
+    def needed_dwells_s(self, e: Floats, dwells_s: Floats) -> Floats:
+        """The dwells, lengthened wherever the train would otherwise leave a stop too soon."""
+        dwells_s = dwells_s.copy()
+        for k, bound in enumerate(self.bounds):
+            if bound.departure and bound.sign < 0 and bound.node in self.stop_nodes:
+                short_s = bound.time_s - self.times_s(e, dwells_s)[k]
+                dwells_s[self.stop_nodes == bound.node] += max(short_s, 0)
+        return dwells_s
+
+    def misses_s(self, e: Floats, dwells_s: Floats) -> Floats:
+        times_s = self.times_s(e, dwells_s).tolist()
+        misses = (b.sign * (t - b.time_s) for b, t in zip(self.bounds, times_s, strict=True))
+        return np.array([max(miss, 0.0) for miss in misses])
+
+    def notices(self, misses_s: Floats) -> list[Notice]:
+        nodes_m = self._corridor.grid.nodes_m
+        return [
+            Notice(
+                Cause.LATE if bound.sign > 0 else Cause.EARLY, float(nodes_m[bound.node]), miss_s
+            )
+            for bound, miss_s in zip(self.bounds, misses_s.tolist(), strict=True)
+            if miss_s > ON_TIME_S and not bound.is_signal
+        ]
