@@ -43,7 +43,7 @@ class Grid:
 
     def durations_s(self, e: Floats) -> Floats:
         speed = np.sqrt(2 * e)
-        return 2 * self.steps_m / np.maximum(speed[1:] + speed[:-1], 1e-9)
+        return np.asarray(2 * self.steps_m / np.maximum(speed[1:] + speed[:-1], 1e-9))
 
     def forces_mps2(self, e: Floats) -> Floats:
         """Traction (positive) or braking (negative) on each step."""

@@ -150,7 +150,7 @@ class Section:
         return self._run(halts), halts
 
     def _halt_m(self, signal: Obstacle) -> float:
-        """Where to stand if the signal stays red: at a stop that is close to it, if there is one."""
+        """Where to stand if the signal stays red: at a stop close to it, if there is one."""
         halt_m = signal.position_m - float(signal.curve.distance_m(self.style.crawl_mps))
         for point in self.points:
             if point.is_stop and halt_m - _NEAR_STOP_M <= point.position_m < signal.position_m:

@@ -62,7 +62,7 @@ class Clock:
         """When a run reaches, or leaves, the node of each bound."""
         on_steps, on_dwells = self.rows(self.bounds)
         running_s = on_steps @ self._corridor.grid.durations_s(e)
-        return self.start_s + running_s + on_dwells @ (dwells_s + self.least_dwells_s)
+        return np.asarray(self.start_s + running_s + on_dwells @ (dwells_s + self.least_dwells_s))
 
     def earliest_s(self) -> Floats:
         """No run that keeps the "not before" bounds is at the node of each bound sooner."""

@@ -1,0 +1,96 @@
+"""Options that several commands share, and how their text is read."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from railcore.braking import BrakeCurve
+    from railcore.journey import Journey
+    from railcore.track import Track
+
+JourneyFile = Annotated[Path | None, typer.Option("--journey", help="TTOBench journey file.")]
+RunningTime = Annotated[
+    float | None,
+    typer.Option("--time", metavar="S", help="Seconds from the track's first stop to its last."),
+]
+Dwell = Annotated[
+    float | None,
+    typer.Option("--dwell", metavar="S", help="With --time: call at every stop for this long."),
+]
+Signals = Annotated[
+    list[str] | None,
+    typer.Option("--signal", metavar="M:S", help="A signal at M metres, red until S seconds."),
+]
+Curve = Annotated[
+    str | None,
+    typer.Option(
+        "--brake-curve",
+        metavar="KMH:M,...",
+        help="Distance to keep from a red signal at each speed. Default: service braking.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, allow_nan=False), flush=True)
+
+
+def read_pair(flag: str, text: str, form: str) -> tuple[float, float]:
+    from railcore.errors import InputError
+
+    try:
+        first, second = (float(part) for part in text.split(":"))
+    except ValueError:
+        first = second = math.nan
+    if not (0 <= first <= 1e7 and 0 <= second <= 1e7):
+        raise InputError(f"{flag} {text}: expected {form}, two numbers from 0 to 10,000,000")
+    return first, second
+
+
+def read_signals(texts: list[str] | None, track: "Track") -> list[tuple[float, float]]:
+    """Position and clear time of each `--signal`."""
+    from railcore.errors import InputError
+
+    signals = sorted(read_pair("--signal", text, "METRES:SECONDS") for text in texts or [])
+    for position_m, _ in signals:
+        if position_m > track.length_m:
+            end = f"the end of the track ({track.length_m:g} m)"
+            raise InputError(f"--signal: {position_m:g} m is beyond {end}")
+    return list(dict(signals).items())  # of two times for one signal, the later holds
+
+
+def read_curve(text: str | None) -> "BrakeCurve | None":
+    from railcore.braking import BrakeCurve
+    from railcore.errors import InputError
+
+    if text is None:
+        return None
+    points = [read_pair("--brake-curve", part, "KMH:METRES") for part in text.split(",")]
+    try:
+        return BrakeCurve.from_kmh(points)
+    except InputError as error:
+        raise InputError(f"--brake-curve {text}: {error}") from None
+
+
+def read_journey(
+    track: "Track", path: Path | None, time_s: float | None, dwell_s: float | None
+) -> "Journey":
+    from railcore import InputError, load_journey
+    from railcore.journey import end_to_end
+
+    if path is not None and time_s is None and dwell_s is None:
+        journey = load_journey(path)
+        journey.check_fits(track)
+        return journey
+    if path is not None or time_s is None:
+        raise InputError("give either --journey FILE, or --time SECONDS with or without --dwell")
+    if not 0 < time_s <= 1e7:
+        raise InputError(f"--time {time_s:g}: must be above 0 and at most 10,000,000 seconds")
+    if dwell_s is not None and not 0 <= dwell_s <= 1e6:
+        raise InputError(f"--dwell {dwell_s:g}: must be from 0 to 1,000,000 seconds")
+    return end_to_end(track, time_s, dwell_s)

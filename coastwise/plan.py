@@ -1,0 +1,56 @@
+"""`coastwise plan`: the least-energy run for one train."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coastwise import options
+
+_IMPOSSIBLE = 3
+
+
+def plan(
+    track_file: Annotated[Path, typer.Option("--track", help="TTOBench track file.")],
+    train_file: Annotated[Path, typer.Option("--train", help="TTOBench train file.")],
+    journey_file: options.JourneyFile = None,
+    time_s: options.RunningTime = None,
+    dwell_s: options.Dwell = None,
+    signal_texts: options.Signals = None,
+    curve_text: options.Curve = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the run, row by row.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Plan the run that keeps the timetable for the least energy.
+
+    Exits with 3 if the timetable cannot be kept; the fastest safe plan is still written.
+    """
+    import railcore
+    from coastwise import plan_plot, plan_report
+
+    track, train = railcore.load_track(track_file), railcore.load_train(train_file)
+    journey = options.read_journey(track, journey_file, time_s, dwell_s)
+    curve = options.read_curve(curve_text)
+    signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
+    outputs = [path.resolve() for path in (csv, plot) if path]
+    inputs = {path.resolve() for path in (track_file, train_file, journey_file) if path}
+    if len(set(outputs) - inputs) < len(outputs):
+        raise railcore.InputError("--csv and --plot each need a file that no other option names")
+    if plot:
+        plan_plot.check_possible(plot)
+
+    report = plan_report.Report(track, train, journey, signals)
+    if csv:
+        report.write_csv(csv)
+    if plot:
+        plan_plot.write(plot, track, report.plan, signals)
+    if as_json:
+        options.print_json(report.as_json())
+    else:
+        print(report.as_text())
+    for notice in report.plan.notices:
+        print(f"coastwise: {report.explain(notice)}", file=sys.stderr)
+    if not report.plan.keeps_timetable:
+        raise typer.Exit(_IMPOSSIBLE)
