@@ -1,0 +1,36 @@
+"""Fixtures for all tests, and the rule that in CI a skip fails."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "referee").is_dir():
+        pytest.skip("needs the reference data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def coastwise():
+    """Run the command line as a user does."""
+
+    def run(*arguments):
+        command = [sys.executable, "-m", "coastwise", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=400)
+
+    return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a skip fails in CI: {report.longrepr[2]}"
+    return report

@@ -1,0 +1,77 @@
+"""Everything that the driver is shown, as it is pushed to the page."""
+
+from enum import StrEnum
+
+import msgspec
+
+from railcore.planner.phases import Action
+
+
+class Reason(StrEnum):
+    """Why this advice is given, or why there is none."""
+
+    TIMETABLE = "timetable"
+    LIMIT = "limit"
+    STOP = "stop"
+    DEPARTURE = "departure"
+    SIGNAL_FORECAST = "signal_forecast"
+    RED_SIGNAL = "red_signal"
+    # There is no advice because:
+    NO_ODOMETRY = "no_odometry"
+    NO_POSITION = "no_position"
+    NO_CLOCK = "no_clock"
+    NO_PLAN = "no_plan"
+    SIGNAL_UNKNOWN = "signal_unknown"
+    ARRIVED = "arrived"
+
+
+class Advice(msgspec.Struct, frozen=True):
+    action: Action | None
+    """None when advice is withdrawn."""
+    reason: Reason
+    target_kmh: int | None = None
+    """The speed to power to, hold or brake to."""
+    until_m: float | None = None
+    """Where this advice ends; for braking, where the target speed is due."""
+    place: str = ""
+    """The name of the signal or stop that the reason speaks of."""
+
+    @property
+    def instruction(self) -> tuple[Action | None, int | None]:
+        """What the driver has to act on."""
+        return self.action, self.target_kmh
+
+
+class SignalView(msgspec.Struct, frozen=True):
+    """A signal ahead that is not reported clear."""
+
+    name: str
+    position_m: float
+    clears_in_s: float | None
+
+
+class Screen(msgspec.Struct, frozen=True):
+    advice: Advice
+    radio_ok: bool = False
+    planning: bool = False
+    time_s: float | None = None
+    """The timetable's clock at the newest sensor frame."""
+    position_m: float | None = None
+    speed_kmh: float | None = None
+    limit_kmh: float | None = None
+    next_action: Action | None = None
+    next_in_s: float | None = None
+    stop: str = ""
+    stop_m: float | None = None
+    late_s: float | None = None
+    """Planned arrival at the next stop, less its latest time in the timetable."""
+    signals: tuple[SignalView, ...] = ()
+
+
+class Outlook(msgspec.Struct, frozen=True):
+    """The plan ahead, sent when it changes."""
+
+    position_m: list[float]
+    speed_kmh: list[float]
+    limit_kmh: list[float]
+    """From each position to the next."""

@@ -1,0 +1,62 @@
+"""TOML settings and scenarios, checked against a msgspec structure."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import msgspec
+
+from railcore.braking import BrakeCurve
+from railcore.errors import InputError
+from railcore.formats.text import read_text
+
+VERSION = 1
+
+Metres = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
+Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
+Name = Annotated[str, msgspec.Meta(min_length=1, max_length=200)]
+Port = Annotated[int, msgspec.Meta(ge=0, le=65535)]
+CurvePoints = tuple[tuple[Metres, Metres], ...]
+"""Pairs of km/h and metres before a red signal."""
+
+
+class Table(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
+    """A table of settings. A misspelt key is an error, not a silent default."""
+
+
+class Wheel(Table, frozen=True, kw_only=True):
+    diameter_m: Annotated[float, msgspec.Meta(ge=0.2, le=2.5)] = 0.92
+    pulses_per_turn: Annotated[int, msgspec.Meta(ge=100, le=10_000)] = 200
+
+
+_T = TypeVar("_T", bound=Table)
+
+
+def load_settings(path: Path, kind: type[_T]) -> _T:
+    """Fields of type `Path` are taken relative to the file."""
+
+    def beside(_kind: type, value: object) -> Path:
+        if not isinstance(value, str) or "\0" in value:
+            raise ValueError("Expected a file name")
+        return path.parent / Path(value).expanduser()
+
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if (version := data.pop("version", None)) != VERSION:
+        found = "missing" if version is None else f"{version!r} is not known"
+        raise InputError(f"{path}: version: {found}; this release reads `version = {VERSION}`")
+    try:
+        return msgspec.convert(data, kind, dec_hook=beside, strict=False)
+    except msgspec.ValidationError as error:
+        cause, *place = re.split(r" - at `\$\.?", str(error))
+        raise InputError(": ".join([str(path), *(p.rstrip("`") for p in place), cause])) from None
+
+
+def curve_from(points: CurvePoints, path: Path) -> BrakeCurve | None:
+    try:
+        return BrakeCurve.from_kmh(list(points)) if points else None
+    except InputError as error:
+        raise InputError(f"{path}: brake_curve: {error}") from None

@@ -1,0 +1,1 @@
+"""What travels between the parts, and the links that carry it. See `docs/protocols.md`."""

@@ -1,0 +1,110 @@
+"""A sensor link over CAN or a serial port, for either end."""
+
+import contextlib
+from typing import Annotated, Literal, Protocol
+
+import can
+import msgspec
+import serial
+
+from railcore.wire.frames import Frame
+from railcore.wire.serial_framing import Unpacker, pack
+
+_WAIT_S = 0.05
+
+
+class LinkSettings(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
+    kind: Literal["can", "serial"]
+    port: str
+    """A python-can channel, or a pyserial port."""
+    interface: str = "slcan"
+    bitrate: Annotated[int, msgspec.Meta(gt=0)] = 250_000
+    baudrate: Annotated[int, msgspec.Meta(gt=0)] = 115_200
+
+
+class LinkError(Exception):
+    """The link is down. Close it and open a new one."""
+
+
+class Link(Protocol):
+    def send(self, frame: Frame) -> None: ...
+
+    def receive(self) -> list[Frame]:
+        """What has arrived, after a short wait at most."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def open_link(settings: LinkSettings) -> Link:
+    try:
+        return _CanLink(settings) if settings.kind == "can" else _SerialLink(settings)
+    except (can.CanError, OSError, ValueError) as error:
+        cause = error.__cause__ or error
+        raise LinkError(f"cannot open {settings.kind} port {settings.port}: {cause}") from error
+
+
+class _CanLink:
+    def __init__(self, settings: LinkSettings) -> None:
+        if settings.interface == "slcan":  # by default it sleeps for 2 s, then polls every 1 ms
+            self._bus = can.Bus(
+                settings.port,
+                "slcan",
+                ignore_config=True,
+                bitrate=settings.bitrate,
+                tty_baudrate=settings.baudrate,
+                sleep_after_open=0,
+                timeout=_WAIT_S,
+            )
+        else:
+            self._bus = can.Bus(settings.port, settings.interface, bitrate=settings.bitrate)
+
+    def send(self, frame: Frame) -> None:
+        message = can.Message(
+            arbitration_id=frame.identifier, data=frame.data, is_extended_id=False
+        )
+        try:
+            self._bus.send(message, timeout=1.0)
+        except (can.CanError, OSError) as error:
+            raise LinkError(str(error)) from error
+
+    def receive(self) -> list[Frame]:
+        try:
+            message = self._bus.recv(_WAIT_S)
+        except (ValueError, LookupError):  # a damaged slcan line
+            return []
+        except (can.CanError, OSError) as error:  # unplugged, or a byte that jams slcan's buffer
+            raise LinkError(str(error)) from error
+        if message is None or message.is_error_frame or message.is_extended_id:
+            return []
+        return [Frame(message.arbitration_id, bytes(message.data))]
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # after an unplug this raises and leaves the port open
+            self._bus.shutdown()
+        if port := getattr(self._bus, "serialPortOrig", None):
+            port.close()
+
+
+class _SerialLink:
+    def __init__(self, settings: LinkSettings) -> None:
+        self._port = serial.serial_for_url(
+            settings.port, settings.baudrate, timeout=_WAIT_S, write_timeout=1.0, exclusive=True
+        )
+        self._unpacker, self._sequence = Unpacker(), 0
+
+    def send(self, frame: Frame) -> None:
+        self._sequence += 1
+        try:
+            self._port.write(pack(frame, self._sequence))
+        except OSError as error:
+            raise LinkError(str(error)) from error
+
+    def receive(self) -> list[Frame]:
+        try:
+            return self._unpacker.feed(self._port.read(max(1, self._port.in_waiting)))
+        except OSError as error:
+            raise LinkError(str(error)) from error
+
+    def close(self) -> None:
+        self._port.close()

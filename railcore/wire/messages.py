@@ -1,0 +1,80 @@
+"""MQTT topics and their JSON payloads. Times are seconds on the timetable's clock."""
+
+from typing import Annotated, Literal, TypeVar
+from urllib.parse import quote
+
+import msgspec
+
+MAX_PAYLOAD_BYTES = 256 * 1024
+_ROOT = "coastwise/v1"
+OCCUPANCY_TOPIC = f"{_ROOT}/field/occupancy"
+ASPECTS_TOPIC = f"{_ROOT}/field/aspects"
+ALL_POSITIONS_TOPIC = f"{_ROOT}/trains/+/position"
+
+Seconds = Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
+
+
+def signals_topic(train_id: str) -> str:
+    return f"{_ROOT}/trains/{quote(train_id, safe='')}/signals"
+
+
+def position_topic(train_id: str) -> str:
+    return f"{_ROOT}/trains/{quote(train_id, safe='')}/position"
+
+
+class SignalForecast(msgspec.Struct, frozen=True):
+    signal: str
+    state: Literal["stop", "proceed"]
+    """What holds for this train now. A clear time, even a past one, never means "proceed"."""
+    clear_s: Seconds | None = None
+    spread_s: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
+    """Standard deviation of `clear_s`."""
+
+
+class Bulletin(msgspec.Struct, frozen=True):
+    """Control centre to one train: the signals ahead of it."""
+
+    sequence: int
+    issued_s: Seconds
+    expires_s: Seconds
+    signals: tuple[SignalForecast, ...]
+
+
+class PositionReport(msgspec.Struct, frozen=True):
+    train_id: str
+    time_s: Seconds
+    position_m: Annotated[float, msgspec.Meta(ge=-1e4, le=1e7)]
+    speed_mps: Annotated[float, msgspec.Meta(ge=0, le=200)]
+
+
+class Occupancy(msgspec.Struct, frozen=True):
+    """Field to control centre: the trains in each occupied block, by the signal at its entry."""
+
+    time_s: Seconds
+    blocks: dict[str, tuple[str, ...]]
+
+
+class Aspects(msgspec.Struct, frozen=True):
+    """Control centre to field: the signals that show danger."""
+
+    time_s: Seconds
+    red: tuple[str, ...]
+
+
+Payload = Bulletin | PositionReport | Occupancy | Aspects
+Message = tuple[str, bytes]
+_P = TypeVar("_P", bound=Payload)
+
+
+def message(topic: str, payload: Payload) -> Message:
+    return topic, msgspec.json.encode(payload)
+
+
+def parse(data: bytes, kind: type[_P]) -> _P | None:
+    """None for a payload that is malformed or oversized."""
+    if len(data) > MAX_PAYLOAD_BYTES:
+        return None
+    try:
+        return msgspec.json.decode(data, type=kind)
+    except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
+        return None
