@@ -43,7 +43,7 @@ class Line:
     def __init__(self, track: Track, train: Train) -> None:
         self.limit_starts_m, self.limits_mps = _felt_limits(track, train)
         starts_m, slopes = np.array(track.gradients).T
-        self.breaks_m: Floats = starts_m
+        self.breaks_m: Floats = np.union1d(starts_m, [curve[0] for curve in track.curves])
         """Where the resistance of the line jumps."""
         self._slope = _Profile(starts_m, slopes, train.length_m)
         self._curves = _Profile(*_curve_slopes(track), train.length_m) if track.curves else None
@@ -51,7 +51,7 @@ class Line:
         if track.tunnels and train.tunnel_drag:
             portals_m, drags = _tunnel_drags(track, train)
             self._tunnels = _Profile(portals_m, drags, train.length_m)
-            self.breaks_m = np.union1d(starts_m, portals_m)
+            self.breaks_m = np.union1d(self.breaks_m, portals_m)
 
     def limit_mps(self, position_m: Floats) -> Floats:
         k = np.searchsorted(self.limit_starts_m, position_m, "right") - 1

@@ -18,6 +18,8 @@ _MAX_STEP_M = 100.0
 _STEPS_PER_LEG = 250
 _FINEST_STEP_M = 2.0
 _GRADING_M = np.cumsum(_FINEST_STEP_M * 1.5 ** np.arange(10))
+_BRAKING_GROWTH = 0.03
+_BRAKING_MPS2 = (0.3, 0.8)  # from gentle regeneration to a firm stop
 SAME_PLACE_M = 0.01
 
 
@@ -76,6 +78,8 @@ def build_grid(
     nodes_m = _add(places_m, np.concatenate((line.limit_starts_m, extra_m)), SAME_PLACE_M)
     wishes_m = np.concatenate((line.breaks_m, after_start_m, around_stops_m))
     nodes_m = _add(nodes_m, wishes_m, _FINEST_STEP_M / 4)
+    braking_m = _braking_nodes_m(line, train, points, float(leg_step_m.max()))
+    nodes_m = _add(nodes_m, braking_m, _FINEST_STEP_M / 2)
 
     gaps_m = np.diff(nodes_m)
     step_m = leg_step_m[np.searchsorted(legs_m, nodes_m[:-1], "right") - 1]
@@ -97,6 +101,33 @@ def build_grid(
         drag_mps2=(train.davis[0] + train.mass_kg * line.drag_mps2(nodes_m)) / train.inertia_kg,
         square_pm=(train.davis[2] + line.tunnel_coefficient(nodes_m)) / train.inertia_kg,
     )
+
+
+def _braking_nodes_m(
+    line: Line, train: Train, points: Sequence[TimingPoint], longest_step_m: float
+) -> Floats:
+    """Nodes before each drop in speed, with e growing by a fixed share from one to the next.
+
+    The best braking follows the regenerative power limit, which falls with speed. A step has one
+    force, so a long one would leave part of that to the friction brake.
+    """
+    limits_e, places_m = line.limits_mps**2 / 2, np.array([p.position_m for p in points[1:]])
+    ends_m = np.concatenate((line.limit_starts_m[1:], places_m))
+    low_e = np.concatenate((limits_e[1:], [p.speed_mps[1] ** 2 / 2 for p in points[1:]]))
+    high_e = np.concatenate((limits_e[:-1], np.full(len(places_m), limits_e.max())))
+    drops = (low_e < high_e) & (ends_m > points[0].position_m) & (ends_m <= places_m[-1])
+    if not (train.regen_n and drops.any()):
+        return np.zeros(0)
+    ends_m, low_e, high_e = ends_m[drops, None], low_e[drops, None], high_e[drops, None]
+    gentle, firm = _BRAKING_MPS2
+    fades_e = max((train.regen_w / train.regen_n) ** 2 / 2, 10.0)
+    first_e = np.maximum(low_e, 0.5 * fades_e)
+    last_e = firm * longest_step_m / _BRAKING_GROWTH  # from here on, ordinary steps are as short
+    count = np.log(max(last_e / first_e.min(), 1)) / _BRAKING_GROWTH
+    e = first_e * np.exp(_BRAKING_GROWTH * np.arange(count))
+    before_m = (e - low_e) / firm
+    wanted = (e < last_e) & (before_m < (high_e - low_e) / gentle) & (high_e > fades_e)
+    return np.asarray(ends_m - before_m)[wanted]
 
 
 def _add(nodes_m: Floats, new_m: Floats, apart_m: float) -> Floats:

@@ -7,12 +7,13 @@ import numpy as np
 from railcore.planner import interior_point
 from railcore.planner.corridor import Corridor
 from railcore.planner.result import Cause, Notice, Plan
-from railcore.planner.timing import Bound, Clock
+from railcore.planner.timing import ON_TIME_S, Bound, Clock
 from railcore.units import Floats
 
 LATE_PRICE = 500.0
 """J/kg for each second late: far above what any coasting saves, so lateness is a last resort."""
 _ROOM_S = 0.03  # left around the fastest run and inside windows, for the interior point
+_GRACE_S = 0.8 * ON_TIME_S  # how much of what counts as on time a run may use
 _SHORTEST_DWELL_S = 0.02
 _SIGNAL_SLACK_S = 0.05
 
@@ -48,7 +49,7 @@ def optimise(corridor: Corridor, clock: Clock, fastest: bool) -> Run:
     plan = _as_plan(corridor, clock, e, dwells_s, notices + clock.notices(misses_s))
     inertia_kg = grid.train.inertia_kg
     cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
-    cost += penalties @ np.maximum(misses_s - 2 * _ROOM_S, 0)
+    cost += penalties @ np.maximum(misses_s - ON_TIME_S, 0)
     signals = [k for k, bound in enumerate(bounds) if bound.is_signal]
     return Run(
         plan,
@@ -98,7 +99,8 @@ def _solve(
     bounds = clock.bounds
     signs = np.array([float(bound.sign) for bound in bounds])
     asked_s = np.array([bound.time_s for bound in bounds])
-    times_s = np.where(signs > 0, np.maximum(asked_s, clock.earliest_s() + _ROOM_S), asked_s)
+    latest_s = np.maximum(asked_s + _GRACE_S, clock.earliest_s() + _ROOM_S)
+    times_s = np.where(signs > 0, latest_s, asked_s)
     on_steps, on_dwells = clock.rows(bounds)
     spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
     on_steps, on_dwells = signs[:, None] * on_steps, signs[:, None] * on_dwells
