@@ -6,7 +6,7 @@ from railcore.track import Track
 from railcore.train import Train
 from railcore.units import GRAVITY_MPS2, Floats
 
-_CLOTHOID_PIECES = 4
+_CLOTHOID_PIECES = 16
 _TIGHTEST_CURVE_M = 80.0  # Röckl's formula has a pole at 55 m
 
 

@@ -1,5 +1,6 @@
 """The speeds open to a train on a stretch, before any thought of time or energy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,8 +18,11 @@ from railcore.train import Train
 from railcore.units import Floats, Ints
 
 _CURVE_STEP_M = 40.0
+_CURVE_GRADING_M = np.array([2.0, 5.0, 10.0, 17.0, 27.0, 55.0, 100.0])
+_CREEP_MPS = 0.2  # allowed inside a curve, to a train that could not stop outside it
 _SPEED_SLACK_MPS = 0.01
 _NO_ROOM_E = 1e-3
+_LONGEST_STOP_M = 50_000.0
 
 
 class Approach(NamedTuple):
@@ -80,7 +84,7 @@ def find_corridor(
     while True:
         grid = build_grid(line, train, points, _curve_nodes_m(approaches, line))
         dynamics, nodes = Dynamics(grid), grid.index([point.position_m for point in points])
-        ceiling_e = _ceiling_e(grid, points, nodes, approaches, crawl_mps)
+        ceiling_e = _ceiling_e(grid, points, nodes, approaches)
         stops = np.zeros(len(ceiling_e), dtype=bool)
         stops[[node for node, p in zip(nodes[1:], points[1:], strict=True) if p.is_stop]] = True
         brakeable_e = dynamics.brakeable(ceiling_e)
@@ -90,7 +94,8 @@ def find_corridor(
         last = len(overdue) - 1
         if not stops[last] or overdue[-1] <= _NO_ROOM_E / 10:
             break
-        points = _with_later_stop(points, grid, overdue)
+        halt_m = nearest_halt_m(line, train, points[0])
+        points = _with_later_stop(points, float(grid.nodes_m[last]), halt_m)
 
     notices = [
         Notice(Cause.OVERRUN, wanted.position_m, got.position_m - wanted.position_m)
@@ -125,20 +130,17 @@ def _curve_nodes_m(approaches: Sequence[Approach], line: Line) -> list[float]:
     for curve, signal_m, until_m in approaches:
         begins_m = signal_m - float(curve.distance_m(line.limits_mps.max()))
         nodes_m += np.arange(until_m, min(begins_m, until_m - 1), -_CURVE_STEP_M).tolist()
+        nodes_m += (until_m - _CURVE_GRADING_M).tolist()
     return nodes_m
 
 
 def _ceiling_e(
-    grid: Grid,
-    points: Sequence[TimingPoint],
-    nodes: Ints,
-    approaches: Sequence[Approach],
-    crawl_mps: float,
+    grid: Grid, points: Sequence[TimingPoint], nodes: Ints, approaches: Sequence[Approach]
 ) -> Floats:
     ceiling_e = grid.limit_e.copy()
     for curve, signal_m, until_m in approaches:
         under = grid.nodes_m <= until_m + SAME_PLACE_M
-        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), crawl_mps)
+        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), _CREEP_MPS)
         ceiling_e[under] = np.minimum(ceiling_e[under], allowed_mps**2 / 2)
     for node, point in zip(nodes[1:], points[1:], strict=True):
         ceiling_e[node] = min(ceiling_e[node], point.speed_mps[1] ** 2 / 2)
@@ -158,15 +160,30 @@ def _overdue_braking(
     return np.array(e)
 
 
-def _with_later_stop(points: list[TimingPoint], grid: Grid, e: Floats) -> list[TimingPoint]:
-    """Move the stop that the train reaches with e[-1] left, and any points that it then passes."""
-    node = len(e) - 1
-    decel = (e[-2] - e[-1]) / grid.steps_m[node - 1]
-    stop_m, moved = grid.nodes_m[node], []
-    position_m = float(stop_m + min(1.01 * e[-1] / max(decel, 0.01), 500) + 2 * SAME_PLACE_M)
-    if position_m > points[0].position_m + 50_000:
-        raise NoRunError(Notice(Cause.RUNS_AWAY, points[0].position_m))
-    for point in points:
+def nearest_halt_m(line: Line, train: Train, start: TimingPoint) -> float:
+    """The first place at which the train can be planned to stand: where full braking ends, and
+    a little more, since another grid will differ. Infinite if the brakes cannot stop it."""
+    start_m, start_e = start.position_m, start.speed_mps[0] ** 2 / 2
+    span_m = 2 * start_e + 10
+    while span_m < _LONGEST_STOP_M:
+        grid = build_grid(line, train, (start, TimingPoint(position_m=start_m + span_m)))
+        dynamics, e = Dynamics(grid), start_e
+        for step, step_m in enumerate(grid.steps_m.tolist()):
+            if (braked_e := dynamics.braked(e, step)) <= 0:
+                decel = max(dynamics.decel_mps2(e, step), e / step_m, 1e-9)
+                return float(start_m + 1.002 * (grid.nodes_m[step] + e / decel - start_m) + 0.1)
+            e = braked_e
+        span_m *= 3
+    return math.inf
+
+
+def _with_later_stop(points: list[TimingPoint], stop_m: float, halt_m: float) -> list[TimingPoint]:
+    """Move a stop that cannot be made to `halt_m`, and with it any points that it then passes."""
+    start_m = points[0].position_m
+    position_m, moved = max(halt_m, stop_m + 0.002 * (stop_m - start_m) + 0.1), points[:1]
+    if position_m > start_m + _LONGEST_STOP_M:
+        raise NoRunError(Notice(Cause.RUNS_AWAY, start_m))
+    for point in points[1:]:
         if stop_m - SAME_PLACE_M <= point.position_m < position_m:
             point = replace(point, position_m=position_m)
             position_m += 1.0

@@ -44,6 +44,13 @@ class Dynamics:
         """e at the end of a step under full braking; 0 if the train stops within it."""
         return self._reach(e, step, -self._steps[step], self._braking)
 
+    def decel_mps2(self, e: float, step: int) -> float:
+        """The mean deceleration of a full stop from e on a step, running resistance aside."""
+        force, power, friction, comfort, _ = self._braking
+        return min(
+            min(force, power / math.sqrt(e / 2 + 1e-9)) + friction + self._drag[step], comfort
+        )
+
     def brakeable(self, ceiling_e: Floats) -> Floats:
         """The highest e at each node from which every later ceiling can be kept. It is 0 where
         the brakes cannot hold the train."""

@@ -18,7 +18,8 @@ from scipy.linalg.lapack import dgesv, dpttrf, dpttrs
 from railcore.planner.grid import Grid
 from railcore.units import Floats
 
-_MAX_ITERATIONS = 80
+_HOPEFUL_ITERATIONS = 25
+_WARY_ITERATIONS = 100
 _RELATIVE_GAP = 1e-4
 _FORCE_TOLERANCE_MPS2 = 2e-4
 _TIME_TOLERANCE_S = 5e-3
@@ -57,11 +58,17 @@ class Solution:
     converged: bool
 
 
-def solve(problem: Problem, guess_e: Floats) -> Solution:
-    """Start from `guess_e`, which holds the fixed nodes and lies strictly between the bounds."""
+def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
+    """Start from `guess_e`, which holds the fixed nodes and lies strictly between the bounds.
+
+    A hopeful start takes time to be cheap. It is the quicker when that is so, and crawls when a
+    bound must be missed. A wary start follows it, or comes first if the bounds are `strained`.
+    """
     with np.errstate(all="ignore"):
-        solver = _Solver(problem, guess_e)
-        converged = solver.run()
+        for wary in (strained, not strained):
+            solver = _Solver(problem, guess_e, wary)
+            if converged := solver.run(_WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS):
+                break
     dwells_s = solver.y[: problem.on_dwells.shape[1]]
     return Solution(solver.e, dwells_s, solver.dual[solver.times], converged)
 
@@ -117,7 +124,7 @@ class _Solver:
     then the time bounds, then y ≥ 0.
     """
 
-    def __init__(self, problem: Problem, guess_e: Floats) -> None:
+    def __init__(self, problem: Problem, guess_e: Floats, wary: bool) -> None:
         self.problem, self.h = problem, problem.grid.steps_m
         self.coefficients, self.constants, self.cost_rows = _step_limits(problem)
         self.shape = self.constants.shape
@@ -142,26 +149,30 @@ class _Solver:
         self.values = np.empty(self.extras.stop)
 
         self.e, self.y = guess_e.copy(), np.zeros(dwells + bounds)
-        self._start()
+        self._start(wary)
 
-    def _start(self) -> None:
+    def _start(self, wary: bool) -> None:
         dwells = self.problem.on_dwells.shape[1]
         self.y[:dwells] = 1.0
         self._evaluate()
         rows = self.values[self.steps].reshape(self.shape)
         self.quantities[_COST] = rows[: self.cost_rows].max(axis=0) + 0.1
+        penalties, centre = self.problem.penalties, (30 if wary else 0.03) * self.h.mean()
+        missed_s = np.maximum(self.values[self.times], 0)
+        self.y[dwells:] = missed_s + 1 if wary else centre / penalties
         self._evaluate()
         self.slack = -self.values
         slack = self.slack[self.steps].reshape(self.shape)
         np.maximum(slack[:-2], 0.1, out=slack[:-2])
-        centre = 0.03 * self.h.mean()
         self.slack[self.times] = np.maximum(self.slack[self.times], 1.0)
-        self.y[dwells:] = self.slack[self.extras][dwells:] = centre / self.problem.penalties
-        self.slack[self.extras] = self.y
         self.dual = centre / self.slack
         dual = self.dual[self.steps].reshape(self.shape)
         dual *= self.h / self.h.mean()
-        self.dual[self.times] = np.maximum(self.dual[self.times], 1.0)
+        if wary:
+            self.dual[self.times] = self.dual[self.extras][dwells:] = penalties / 2
+            self.dual[self.extras][:dwells] = penalties.max() / 2
+        else:
+            self.dual[self.times] = np.maximum(self.dual[self.times], 1.0)
 
     def _evaluate(self) -> None:
         """The value of every inequality, and the slopes of the steps' quantities."""
@@ -186,9 +197,9 @@ class _Solver:
         self.slopes[:, _FORCE] = self.force_slopes + grid.linear_ps / 2 * self.inverse
         np.multiply(self.inverse, -0.5 * pace * pace, out=self.slopes[:, _PACE])
 
-    def run(self) -> bool:
+    def run(self, iterations: int) -> bool:
         unexplained = 1.0  # the share of the first dual residual that is left
-        for _ in range(_MAX_ITERATIONS):
+        for _ in range(iterations):
             self._evaluate()
             slack, dual = self.slack, self.dual
             residual = self.values + slack

@@ -99,7 +99,8 @@ def _solve(
     bounds = clock.bounds
     signs = np.array([float(bound.sign) for bound in bounds])
     asked_s = np.array([bound.time_s for bound in bounds])
-    latest_s = np.maximum(asked_s + _GRACE_S, clock.earliest_s() + _ROOM_S)
+    earliest_s = clock.earliest_s()
+    latest_s = np.maximum(asked_s + _GRACE_S, earliest_s + _ROOM_S)
     times_s = np.where(signs > 0, latest_s, asked_s)
     on_steps, on_dwells = clock.rows(bounds)
     spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
@@ -120,7 +121,8 @@ def _solve(
         penalties,
         time_price,
     )
-    return interior_point.solve(problem, _guess_e(corridor, clock, times_s))
+    strained = bool(np.any((signs > 0) & (earliest_s > asked_s)))
+    return interior_point.solve(problem, _guess_e(corridor, clock, times_s), strained)
 
 
 def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:

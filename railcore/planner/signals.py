@@ -8,6 +8,7 @@ one, and stops short of the signal only when no release point will do.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from railcore.braking import BrakeCurve
 from railcore.journey import TimingPoint, stop_at
 from railcore.line import Line
-from railcore.planner.corridor import Approach, NoRunError, find_corridor
+from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corridor, nearest_halt_m
 from railcore.planner.optimise import Run, optimise
 from railcore.planner.result import Cause, Notice, Plan, Release
 from railcore.planner.timing import Clock
@@ -87,22 +88,35 @@ class Section:
             for signal, release in sorted(releases.items())
         ]
         notices = run.plan.notices + tuple(_overruns(run.plan, releases))
+        inside = (s for s in releases if _too_soon_s(run.plan, s) > 0)
+        told = any(notice.cause in (Cause.TOO_FAST, Cause.OVERRUN) for notice in notices)
+        if not (told or self.points[0].is_stop) and (first := min(inside, default=None)):
+            notices = (Notice(Cause.TOO_FAST, releases[first].position_m), *notices)
         return replace(run.plan, releases=tuple(priced), notices=notices)
+
+    @cached_property
+    def _free(self) -> Corridor:
+        """The corridor with no signal in the way."""
+        return find_corridor(self.line, self.train, self.points, self.style.crawl_mps)
+
+    @cached_property
+    def _nearest_halt_m(self) -> float:
+        halt_m = nearest_halt_m(self.line, self.train, self.points[0])
+        return min(halt_m, self._free.points[-1].position_m + 1)
 
     def _run(self, releases: Releases) -> Run:
         points, approaches = {point.position_m: point for point in self.points}, []
         crawl_mps, end_m = self.style.crawl_mps, self.points[-1].position_m
         for signal, release in releases.items():
-            ends_m, at_m = signal.position_m, release.position_m
-            if release.stops:
-                ends_m = max(ends_m, at_m + float(signal.curve.distance_m(crawl_mps)))
-                if at_m < end_m:
-                    points.setdefault(at_m, stop_at(at_m))
-            approaches.append(Approach(signal.curve, ends_m, at_m))
+            at_m = release.position_m
+            if release.stops and at_m < end_m:
+                points.setdefault(at_m, stop_at(at_m))
+            approaches.append(Approach(signal.curve, signal.position_m, at_m))
         places_m = sorted(points)
-        corridor = find_corridor(
-            self.line, self.train, [points[m] for m in places_m], crawl_mps, approaches
-        )
+        corridor = self._free
+        if releases:
+            calls = [points[m] for m in places_m]
+            corridor = find_corridor(self.line, self.train, calls, crawl_mps, approaches)
         moved_m = dict(zip(places_m, (p.position_m for p in corridor.points), strict=True))
         held = [
             (moved_m.get(release.position_m, release.position_m), signal.clear_s)
@@ -152,10 +166,16 @@ class Section:
     def _halt_m(self, signal: Obstacle) -> float:
         """Where to stand if the signal stays red: at a stop close to it, if there is one."""
         halt_m = signal.position_m - float(signal.curve.distance_m(self.style.crawl_mps))
-        for point in self.points:
-            if point.is_stop and halt_m - _NEAR_STOP_M <= point.position_m < signal.position_m:
-                return point.position_m
-        halt_m = max(halt_m, self.points[0].position_m + _NEAR_STOP_M)
+        closest_m = signal.position_m - float(signal.curve.distance_m(0.0))
+        start_m = self.points[0].position_m
+        if self.points[0].is_stop and start_m >= halt_m - _NEAR_STOP_M:
+            return start_m
+        braked_m = self._nearest_halt_m
+        furthest_m = closest_m if braked_m <= closest_m else braked_m + 0.5
+        for asked, made in zip(self.points[1:], self._free.points[1:], strict=True):
+            if asked.is_stop and halt_m - _NEAR_STOP_M <= made.position_m <= furthest_m:
+                return asked.position_m
+        halt_m = max(halt_m, braked_m)
         while any(abs(point.position_m - halt_m) < 0.1 for point in self.points):
             halt_m += 0.2
         return halt_m
@@ -163,7 +183,7 @@ class Section:
     def _first_release_m(self, signal: Obstacle, last_m: float) -> float:
         """The nearest release point worth trying: the curve must be within reach of the train's
         speed, and the slowest run must not be there too soon."""
-        corridor = find_corridor(self.line, self.train, self.points, self.style.crawl_mps)
+        corridor = self._free
         nodes_m = corridor.grid.nodes_m
         slowest_s = np.cumsum(corridor.grid.durations_s(corridor.slowest_e())) + self.start_s
         slowest_s = np.concatenate(([self.start_s], slowest_s))
