@@ -1,0 +1,1 @@
+"""The simulated world: trains, drivers and sensors, and the bench that wires them to the rest."""

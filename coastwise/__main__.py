@@ -1,0 +1,3 @@
+from coastwise.main import main
+
+main()

@@ -1,0 +1,133 @@
+"""What the commands that drive a trip share: options, progress and the table of results."""
+
+import signal
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coastwise.options import print_json
+
+if TYPE_CHECKING:
+    from ground_sim.bench.live import Watcher, Wiring
+    from ground_sim.outcome import Outcome
+    from ground_sim.scenario import Scenario
+    from ground_sim.world import World
+    from onboard.screen import Screen
+
+
+class Driver(StrEnum):
+    IDEAL = "ideal"
+    HUMAN = "human"
+    UNADVISED = "unadvised"
+    FLAT_OUT = "flat-out"
+
+
+class Wire(StrEnum):
+    CAN = "can"
+    SERIAL = "serial"
+
+
+def _checked_speed(speed: float) -> float:
+    if not 0.5 <= speed <= 1000:
+        raise typer.BadParameter("must be from 0.5 to 1000")
+    return speed
+
+
+DriverName = Annotated[Driver, typer.Option(help="Who drives the advised train.")]
+Speed = Annotated[
+    float,
+    typer.Option(help="Times faster than real time, at most, over wires.", callback=_checked_speed),
+]
+Seed = Annotated[int, typer.Option(help="Seed for the human driver.")]
+Broker = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="An outside MQTT broker to use.")
+]
+TrueRun = Annotated[Path | None, typer.Option("--csv", help="Write the true run, a row a second.")]
+
+
+def drive_on_rig(
+    scenario: "Scenario", driver: str, seed: int, wire: str, broker: str | None, speed: float
+) -> "Outcome":
+    from ground_sim.bench.rig import local_rig
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
+    with local_rig(scenario, driver, "can" if wire == "can" else "serial", broker) as wiring:
+        return drive_live(scenario, driver, seed, wiring, speed)
+
+
+def drive_live(
+    scenario: "Scenario", driver: str, seed: int, wiring: "Wiring", speed: float
+) -> "Outcome":
+    from ground_sim.bench.live import run_live
+    from ground_sim.world import World
+
+    print(f"The driver's page is at {wiring.page}", file=sys.stderr, flush=True)
+    with _progress(scenario) as watch:
+        return run_live(World(scenario, driver, seed), wiring, speed, watch)
+
+
+@contextmanager
+def _progress(scenario: "Scenario") -> Iterator["Watcher"]:
+    """A bar on a terminal; elsewhere, a line for each tenth of the way."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    from railcore.units import KMH
+
+    points, console = scenario.advised.journey.points, Console(stderr=True)
+    start_m, length_m = points[0].position_m, points[-1].position_m - points[0].position_m
+    columns = BarColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task, tenths = bar.add_task("", total=1), 0
+
+        def watch(world: "World", screen: "Screen | None") -> None:
+            nonlocal tenths
+            motion, share = world.train.motion, (world.train.motion.position_m - start_m) / length_m
+            action, target_kmh = screen.advice.instruction if screen else (None, None)
+            text = (
+                f"{world.now_s:5.0f} s  km {motion.position_m / 1e3:5.1f}  "
+                f"{motion.speed_mps / KMH:3.0f} km/h  {action or 'no advice'} {target_kmh or ''}"
+            )
+            if console.is_terminal:
+                bar.update(task, completed=share, description=text)
+            elif share * 10 >= tenths + 1:
+                tenths += 1
+                print(f"{tenths * 10:3} %  {text}", file=sys.stderr, flush=True)
+
+        yield watch
+
+
+def print_outcomes(outcomes: Mapping[str, "Outcome"]) -> None:
+    rows = {
+        "net energy, kWh": "{0.net_kwh:.1f}",
+        "stops at red": "{0.red_signal_stops}",
+        "arrival, s (+ is late)": "{0.arrival_error_s:+.1f}",
+        "signals passed at danger": "{0.signals_passed_at_danger}",
+        "overspeed, km/h": "{0.overspeed_kmh:.1f}",
+    }
+    print(" " * 26 + "".join(f"{name:>12}" for name in outcomes))
+    for label, form in rows.items():
+        print(f"{label:26}" + "".join(f"{form.format(o):>12}" for o in outcomes.values()))
+
+
+def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> None:
+    """Give the result of one trip; exit 3 if the train never arrived."""
+    from ground_sim.outcome import CSV_HEADER
+    from railcore.formats.text import write_csv
+
+    if as_json:
+        print_json(outcome.figures())
+    else:
+        print_outcomes({driver: outcome})
+    if csv:
+        write_csv(csv, CSV_HEADER, outcome.rows)
+    if not outcome.arrived:
+        print(f"coastwise: the train is stuck at {outcome.rows[-1][0]:.0f} m", file=sys.stderr)
+        raise typer.Exit(3)

@@ -1,0 +1,67 @@
+"""The closed loop in one process: the same frames and messages, handed over without wires."""
+
+import time
+
+from ground_sim.drivers import REACTION_S
+from ground_sim.outcome import Outcome
+from ground_sim.scenario import Scenario
+from ground_sim.world import World
+from onboard.screen import Screen
+from onboard.settings import Setup
+from onboard.unit import Unit
+from railcore.wire.frames import Frame
+from railcore.wire.messages import Message
+from wayside.centre import Centre
+
+
+class DirectLoop:
+    """The same seed gives the same run. Override `radio` or `wire` to spoil a link."""
+
+    def __init__(self, scenario: Scenario, driver: str, seed: int = 0) -> None:
+        self.world, self._centre = World(scenario, driver, seed), Centre(scenario.territory)
+        self._unit = Unit(
+            Setup(
+                train_id=scenario.advised.train_id,
+                track=scenario.track,
+                train=scenario.advised.train,
+                journey=scenario.advised.journey,
+                wheel=scenario.wheel,
+                brake_curve=scenario.brake_curve,
+                reaction_s=REACTION_S[driver],
+                starts_at_origin=True,
+            )
+        )
+        self._latencies_s: list[float] = []
+
+    def wire(self, frames: list[Frame]) -> list[Frame]:
+        """What reaches the unit of the sensor's frames."""
+        return frames
+
+    def radio(self, messages: list[Message]) -> list[Message]:
+        """What reaches the unit of the centre's messages."""
+        return messages
+
+    def step(self) -> Screen:
+        world, unit, now_s = self.world, self._unit, self.world.now_s
+        frames, field = world.emit()
+        answers = [answer for message in field for answer in self._centre.receive(message)]
+        for answer in answers:
+            world.receive(answer)
+        began_s = time.perf_counter()
+        for frame in self.wire(frames):
+            unit.receive_frame(frame, now_s)
+        for answer in self.radio(answers):
+            unit.receive_message(answer, now_s)
+        screen, reports = unit.step(now_s)
+        self._latencies_s.append(time.perf_counter() - began_s)
+        if request := unit.adviser.request:
+            unit.adviser.adopt(request.solve())
+        for report in reports:
+            self._centre.receive(report)
+        world.advance(screen.advice)
+        return screen
+
+    def run(self) -> Outcome:
+        while not self.world.over:
+            self.step()
+        return self.world.outcome(self._latencies_s)

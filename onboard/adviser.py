@@ -1,0 +1,184 @@
+"""Follow a plan: decide when to ask for a new one, and what to show meanwhile."""
+
+import math
+from collections.abc import Sequence
+
+from onboard.guard import guard
+from onboard.instructions import instruction, phase_index
+from onboard.planning import CabPlanner, Guidance, PlanRequest
+from onboard.positioning import Fix
+from onboard.progress import Progress
+from onboard.screen import Advice, Reason, Screen, SignalView
+from onboard.settings import Setup
+from onboard.signal_watch import Restriction, SignalWatch
+from railcore.journey import TimingPoint
+from railcore.line import Line
+from railcore.planner.phases import Action
+from railcore.planner.signals import Obstacle
+from railcore.supervision import SpeedCeiling
+from railcore.units import KMH
+
+_DRIFT_S = 1.5
+_DRIFT_MPS = 1.2
+_FORECAST_SHIFT_S = 2.0
+_PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
+_RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
+_SHOW_AT_LEAST_S = 4.0
+_HORIZON_M = 20_000.0
+_NO_PLAN = Advice(None, Reason.NO_PLAN)
+
+
+class Adviser:
+    def __init__(self, setup: Setup, signals: SignalWatch) -> None:
+        self._setup, self._signals = setup, signals
+        self._planner = CabPlanner(setup.track, setup.train)
+        self._line = Line(setup.track, setup.train)
+        self._progress = Progress(setup.journey)
+        self._ceilings: dict[TimingPoint, SpeedCeiling] = {}
+        self.guidance: Guidance | None = None
+        self.request: PlanRequest | None = None
+        """Waiting to be solved and handed to `adopt`."""
+        self._asked_s = -math.inf
+        self._asked_for: dict[float, float] = {}  # clear times by signal position
+        self._asked_to: TimingPoint | None = None
+        self._due: tuple[int, Advice] | None = None
+        self._shown, self._shown_s = _NO_PLAN, -math.inf
+        self._guarded = False
+
+    def adopt(self, guidance: Guidance | None) -> None:
+        """Take the answer to `request`; None if the planner failed."""
+        self.guidance, self.request, self._due = guidance, None, None
+
+    def step(self, fix: Fix, now_s: float) -> Screen:
+        self._progress.update(fix, now_s)
+        radio_ok, stop = self._signals.in_date(now_s), self._progress.next_stop
+        if self._progress.arrived:
+            return Screen(Advice(None, Reason.ARRIVED), radio_ok, time_s=now_s)
+        if stop not in self._ceilings:
+            start_m = self._progress.last_stop.position_m
+            self._ceilings = {stop: SpeedCeiling(self._line, self._planner.train, start_m, stop)}
+        ceiling = self._ceilings[stop]
+        rear_m = fix.position_m - fix.error_m
+        restrictions = list(self._signals.ahead(rear_m, rear_m + _HORIZON_M, now_s))
+
+        self._ask_if_needed(fix, now_s, restrictions)
+        planned, next_action, next_in_s = self._planned(fix, now_s)
+        steady = self._steady(planned, fix, now_s, restrictions)
+        advice = guard(steady, fix, ceiling, restrictions)
+        self._guarded = advice is not steady or (self._guarded and steady is self._shown)
+        if advice.instruction != self._shown.instruction:
+            self._shown_s = now_s
+        if advice.instruction != planned.instruction:
+            next_action = next_in_s = None
+        self._shown = advice
+        return Screen(
+            advice,
+            radio_ok,
+            planning=self.request is not None,
+            time_s=now_s,
+            position_m=fix.position_m,
+            speed_kmh=fix.speed_mps / KMH,
+            limit_kmh=ceiling.limit_mps(rear_m, fix.position_m + fix.error_m) / KMH,
+            next_action=next_action,
+            next_in_s=next_in_s,
+            stop=self._setup.track.place_name(stop.position_m),
+            stop_m=stop.position_m,
+            late_s=self._late_s(stop),
+            signals=tuple(
+                SignalView(
+                    signal.name,
+                    signal.position_m,
+                    None if forecast.clear_s is None else forecast.clear_s - now_s,
+                )
+                for signal, _, forecast in restrictions
+                if forecast
+            ),
+        )
+
+    def _ask_if_needed(self, fix: Fix, now_s: float, restrictions: Sequence[Restriction]) -> None:
+        if self.request:
+            return
+        margin_s = _RELEASE_MARGIN_S + self._setup.reaction_s
+        obstacles = tuple(
+            Obstacle(
+                signal.position_m,
+                max(forecast.clear_s, now_s) + forecast.spread_s + margin_s,
+                curve,
+            )
+            for signal, curve, forecast in restrictions
+            if forecast and forecast.clear_s is not None
+        )
+        clear_s = {obstacle.position_m: obstacle.clear_s for obstacle in obstacles}
+        changed = clear_s.keys() != self._asked_for.keys() or any(
+            abs(time_s - self._asked_for[position_m]) > _FORECAST_SHIFT_S
+            for position_m, time_s in clear_s.items()
+        )
+        changed |= self._progress.next_stop != self._asked_to
+        due = changed or (abs(now_s - self._asked_s) >= _PLAN_EVERY_S and self._drifted(fix, now_s))
+        if due and (journey := self._progress.remaining(fix, now_s)):
+            earlier = self.guidance.plan if self.guidance else None
+            if self._progress.next_stop != self._asked_to:  # the old plan ended at this stop
+                self.guidance = None
+            self.request = PlanRequest(self._planner, journey, obstacles, earlier)
+            self._asked_s, self._asked_for = now_s, clear_s
+            self._asked_to = self._progress.next_stop
+
+    def _drifted(self, fix: Fix, now_s: float) -> bool:
+        if not (self.guidance and self.guidance.phases):
+            return True
+        if self._shown.reason is Reason.STOP and fix.speed_mps > 0:
+            return False  # the stop is the driver's own from here
+        position_m, speed_mps = self.guidance.plan.state_at(now_s)
+        off_m = abs(fix.position_m - position_m)
+        on_plan_mps = float(self.guidance.plan.speed_at(fix.position_m)) if speed_mps else 0.0
+        return off_m > _DRIFT_S * max(speed_mps, 2) or abs(fix.speed_mps - on_plan_mps) > _DRIFT_MPS
+
+    def _planned(self, fix: Fix, now_s: float) -> tuple[Advice, Action | None, float | None]:
+        """The plan's advice for where the train will be once the driver has reacted, and what
+        follows it when."""
+        guidance, reaction_s = self.guidance, self._setup.reaction_s
+        if not (guidance and guidance.phases):
+            return _NO_PLAN, None, None
+        plan, phases, standing = guidance.plan, guidance.phases, fix.speed_mps < 0.3
+        if now_s < plan.time_s[0] - 1e-6:
+            return (
+                Advice(Action.WAIT, Reason.DEPARTURE),
+                phases[0].action,
+                float(plan.time_s[0] - now_s),
+            )
+        position_m = fix.position_m + fix.speed_mps * reaction_s
+        k = phase_index(phases, position_m, now_s, standing)
+        if self._due is None or self._due[0] != k:
+            line = self._planner.line
+            self._due = k, instruction(guidance, k, self._setup.track, line, self._shown)
+        if k + 1 == len(phases):
+            return self._due[1], None, None
+        here_s = now_s if phases[k].action is Action.WAIT else plan.time_at(position_m)
+        return self._due[1], phases[k + 1].action, max(phases[k].end_s - here_s, 0.0)
+
+    def _steady(
+        self, planned: Advice, fix: Fix, now_s: float, restrictions: Sequence[Restriction]
+    ) -> Advice:
+        """Keep what is on the screen if it is new, or is braking that must be seen through."""
+        shown = self._shown
+        if planned.action is None or shown.action in (None, Action.WAIT):
+            return planned
+        if shown.action is Action.BRAKE:
+            unfinished = fix.speed_mps > (shown.target_kmh or 0) * KMH + 0.2
+            if shown.reason is Reason.RED_SIGNAL:
+                unfinished &= any(r.signal.name == shown.place for r in restrictions)
+            must = self._guarded or shown.reason in (Reason.STOP, Reason.LIMIT)
+            if unfinished and must and planned.instruction != shown.instruction:
+                harder = planned.action is Action.BRAKE and (planned.target_kmh or 0) < (
+                    shown.target_kmh or 0
+                )
+                return planned if harder else shown
+            return planned
+        is_new = now_s - self._shown_s < _SHOW_AT_LEAST_S
+        differs = planned.instruction != shown.instruction
+        return shown if is_new and differs and planned.action is not Action.BRAKE else planned
+
+    def _late_s(self, stop: TimingPoint) -> float | None:
+        if not (self.guidance and self.guidance.phases and math.isfinite(stop.arrival_s[1])):
+            return None
+        return self.guidance.plan.time_at(stop.position_m) - stop.arrival_s[1]

@@ -1,0 +1,68 @@
+"""Put one phase of a plan into words and round numbers."""
+
+import math
+
+import numpy as np
+
+from onboard.guard import STEP_KMH, whole_kmh
+from onboard.planning import Guidance
+from onboard.screen import Advice, Reason
+from railcore.line import Line
+from railcore.planner.phases import Action, Phase
+from railcore.track import Track
+from railcore.units import KMH
+
+_KEEP_SPEED_KMH = 4.0  # a shown speed stays while the best one is this near to it
+
+
+def phase_index(phases: tuple[Phase, ...], position_m: float, now_s: float, standing: bool) -> int:
+    """The phase that is due. A wait ends by the clock, every other phase by position."""
+    for k, phase in enumerate(phases):
+        if phase.action is Action.WAIT:
+            if standing and now_s < phase.end_s and abs(position_m - phase.end_m) < 50:
+                return k
+        elif position_m < phase.end_m or (phase.end_mps == 0 and not standing):
+            return k
+    return len(phases) - 1
+
+
+def instruction(guidance: Guidance, k: int, track: Track, line: Line, shown: Advice) -> Advice:
+    phase = guidance.phases[k]
+    inside_m = np.array([(phase.start_m + phase.end_m) / 2, phase.end_m - 0.5, phase.end_m + 0.5])
+    middle_kmh, end_kmh, next_kmh = (whole_kmh(limit) for limit in line.limit_mps(inside_m))
+    reason, place = _reason(guidance, phase, track)
+    target_kmh = None
+    if phase.action is Action.HOLD:
+        speed_mps = float(guidance.plan.speed_at(inside_m[0]))
+        target_kmh = _round_kmh(speed_mps / KMH, middle_kmh, shown)
+    elif phase.action is Action.POWER:
+        top_kmh = float(guidance.plan.speed_at(np.linspace(phase.start_m, phase.end_m)).max()) / KMH
+        if k + 1 < len(guidance.phases) and guidance.phases[k + 1].action is not Action.HOLD:
+            top_kmh += STEP_KMH / 2  # the countdown ends this phase, so its speed must not
+        target_kmh = _round_kmh(top_kmh, max(middle_kmh, end_kmh), shown)
+    elif phase.action is Action.BRAKE:
+        target_kmh = _round_kmh(phase.end_mps / KMH, next_kmh, shown) if phase.end_mps else 0
+        if target_kmh == next_kmh < end_kmh or target_kmh == end_kmh < middle_kmh:
+            reason, place = Reason.LIMIT, ""
+    return Advice(phase.action, reason, target_kmh, phase.end_m, place)
+
+
+def _round_kmh(speed_kmh: float, limit_kmh: int, shown: Advice) -> int:
+    if speed_kmh > limit_kmh - 1:
+        return limit_kmh
+    if shown.target_kmh and abs(shown.target_kmh - speed_kmh) < _KEEP_SPEED_KMH:
+        return min(shown.target_kmh, limit_kmh)
+    return min(STEP_KMH * max(math.floor(speed_kmh / STEP_KMH + 0.5), 1), limit_kmh)
+
+
+def _reason(guidance: Guidance, phase: Phase, track: Track) -> tuple[Reason, str]:
+    release = next((r for r in guidance.plan.releases if r.position_m >= phase.start_m), None)
+    ends_at_rest = phase.end_mps == 0
+    if release and (not ends_at_rest or abs(release.position_m - phase.end_m) < 1):
+        name = next(s.name for s in track.signals if s.position_m == release.signal_m)
+        return Reason.RED_SIGNAL if ends_at_rest else Reason.SIGNAL_FORECAST, name
+    if phase.action is Action.WAIT:
+        return Reason.DEPARTURE, ""
+    if ends_at_rest:
+        return Reason.STOP, track.place_name(phase.end_m)
+    return Reason.TIMETABLE, ""

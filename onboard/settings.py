@@ -1,0 +1,62 @@
+"""The unit's settings file, and what is loaded from it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from railcore import BrakeCurve, load_journey, load_track, load_train
+from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
+from railcore.journey import Journey
+from railcore.track import Track
+from railcore.train import Train
+from railcore.wire.links import LinkSettings
+
+
+class Page(Table, frozen=True, kw_only=True):
+    host: Name = "127.0.0.1"
+    port: Port = 8080
+
+
+class UnitSettings(Table, frozen=True, kw_only=True):
+    train_id: Name
+    track: Path
+    train: Path
+    journey: Path
+    link: LinkSettings
+    broker: str | None = None
+    wheel: Wheel = Wheel()
+    page: Page = Page()
+    brake_curve: CurvePoints = ()
+    reaction_s: Annotated[float, msgspec.Meta(ge=0, le=15)] = 4.0
+    starts_at_origin: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """All that the unit knows before anything comes over a wire."""
+
+    train_id: str
+    track: Track
+    train: Train
+    journey: Journey
+    wheel: Wheel = field(default_factory=Wheel)
+    brake_curve: BrakeCurve | None = None
+    reaction_s: float = 0.0
+    starts_at_origin: bool = False
+
+
+def load_setup(settings: UnitSettings, path: Path) -> Setup:
+    track, journey = load_track(settings.track), load_journey(settings.journey)
+    journey.check_fits(track)
+    return Setup(
+        train_id=settings.train_id,
+        track=track,
+        train=load_train(settings.train),
+        journey=journey,
+        wheel=settings.wheel,
+        brake_curve=curve_from(settings.brake_curve, path),
+        reaction_s=settings.reaction_s,
+        starts_at_origin=settings.starts_at_origin,
+    )

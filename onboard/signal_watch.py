@@ -1,0 +1,65 @@
+"""What the radio has said about the signals ahead, for as long as it holds."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from railcore.braking import BrakeCurve, service_curve
+from railcore.line import Line
+from railcore.track import Signal, Track
+from railcore.train import Train
+from railcore.wire.messages import Bulletin, SignalForecast
+
+_LONGEST_VALIDITY_S = 60.0
+_CLOCK_SLACK_S = 5.0
+
+
+class Restriction(NamedTuple):
+    """A signal that is not known to show proceed."""
+
+    signal: Signal
+    curve: BrakeCurve
+    forecast: SignalForecast | None
+    """None if its aspect is unknown."""
+
+
+class SignalWatch:
+    def __init__(self, track: Track, train: Train, rule: BrakeCurve | None) -> None:
+        """`rule` is the line's own braking curve; it holds where it is longer than the train's."""
+        self._signals, self._train, self._rule = track.signals, train, rule
+        self._positions_m = [signal.position_m for signal in track.signals]
+        self._line = Line(track, train)
+        self._curves: dict[Signal, BrakeCurve] = {}
+        self._bulletin: Bulletin | None = None
+        self._forecasts: dict[str, SignalForecast] = {}
+
+    def receive(self, bulletin: Bulletin, now_s: float) -> None:
+        """Keep a bulletin that is in date and newer than the last. The issue time comes first in
+        that comparison, because a centre that restarts numbers its bulletins afresh."""
+        if not bulletin.issued_s - _CLOCK_SLACK_S <= now_s < bulletin.expires_s:
+            return
+        last = self._bulletin if self.in_date(now_s) else None
+        if last is None or (bulletin.issued_s, bulletin.sequence) > (last.issued_s, last.sequence):
+            self._bulletin = bulletin
+            self._forecasts = {forecast.signal: forecast for forecast in bulletin.signals}
+
+    def in_date(self, now_s: float) -> bool:
+        last = self._bulletin
+        return last is not None and (
+            -_CLOCK_SLACK_S <= now_s - last.issued_s < _LONGEST_VALIDITY_S
+            and now_s < last.expires_s
+        )
+
+    def ahead(self, from_m: float, to_m: float, now_s: float) -> Iterator[Restriction]:
+        forecasts = self._forecasts if self.in_date(now_s) else {}
+        first, last = (bisect_right(self._positions_m, m) for m in (from_m, to_m))
+        for signal in self._signals[first:last]:
+            forecast = forecasts.get(signal.name)
+            if forecast is None or forecast.state == "stop":
+                yield Restriction(signal, self._curve(signal), forecast)
+
+    def _curve(self, signal: Signal) -> BrakeCurve:
+        if signal not in self._curves:
+            curve = service_curve(self._line, self._train, signal.position_m)
+            self._curves[signal] = curve.or_longer(self._rule) if self._rule else curve
+        return self._curves[signal]

@@ -1,0 +1,30 @@
+"""Run the control centre on a broker."""
+
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+from railcore.wire.messages import Message
+from railcore.wire.mqtt import Mqtt
+from wayside.broker import embedded_broker
+from wayside.centre import TOPICS, Centre
+from wayside.settings import CentreSettings, Territory
+
+
+def serve(
+    settings: CentreSettings,
+    territory: Territory,
+    stop: threading.Event,
+    ready: Callable[[str], None],
+) -> None:
+    """Work the signals until `stop` is set. `ready` is told the broker's address."""
+    centre = Centre(territory)
+    inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+    with ExitStack() as stack:
+        broker = settings.broker or stack.enter_context(embedded_broker(settings.embedded_port))
+        radio = stack.enter_context(closing(Mqtt(broker, TOPICS, inbox.put)))
+        ready(broker)
+        while not stop.is_set():
+            with suppress(queue.Empty):
+                radio.publish(centre.receive(inbox.get(timeout=0.1)))

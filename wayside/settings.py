@@ -1,0 +1,71 @@
+"""The control centre's settings file, and what is loaded from it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from railcore import InputError, load_journey, load_track, load_train
+from railcore.formats.settings import Name, Port, Seconds, Table
+from railcore.journey import Journey
+from railcore.track import Track
+from railcore.train import Train
+
+
+class Hold(Table, frozen=True, kw_only=True):
+    """A signal kept at danger until a set time, as for a crossing move."""
+
+    signal: Name
+    until_s: Seconds
+
+
+class TrafficEntry(Table, frozen=True, kw_only=True):
+    train_id: Name
+    train: Path
+    journey: Path
+
+
+class CentreSettings(Table, frozen=True, kw_only=True):
+    track: Path
+    advised: tuple[Name, ...]
+    traffic: tuple[TrafficEntry, ...] = ()
+    holds: tuple[Hold, ...] = ()
+    broker: str | None = None
+    embedded_port: Port = 1883
+
+
+class Service(NamedTuple):
+    """A train and its timetable."""
+
+    train_id: str
+    train: Train
+    journey: Journey
+
+
+@dataclass(frozen=True)
+class Territory:
+    """All that the centre knows before anything comes over a wire."""
+
+    track: Track
+    advised: tuple[str, ...]
+    traffic: tuple[Service, ...] = ()
+    holds: tuple[Hold, ...] = ()
+
+
+def load_service(entry: TrafficEntry, track: Track) -> Service:
+    journey = load_journey(entry.journey)
+    journey.check_fits(track)
+    return Service(entry.train_id, load_train(entry.train), journey)
+
+
+def check_holds(holds: tuple[Hold, ...], track: Track, path: Path) -> None:
+    for k, hold in enumerate(holds):
+        if all(signal.name != hold.signal for signal in track.signals):
+            cause = f"track {track.name} has no signal '{hold.signal}'"
+            raise InputError(f"{path}: holds[{k}].signal: {cause}")
+
+
+def load_territory(settings: CentreSettings, path: Path) -> Territory:
+    track = load_track(settings.track)
+    check_holds(settings.holds, track, path)
+    traffic = tuple(load_service(entry, track) for entry in settings.traffic)
+    return Territory(track, settings.advised, traffic, settings.holds)
