@@ -1,0 +1,76 @@
+"""Three processes over pseudo-terminals and a broker on 127.0.0.1."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from ground_sim.bench.rig import local_rig
+from ground_sim.scenario import DEMO, load_scenario
+from hil_tests.scenes import short_trip
+from railcore.formats.ttobench import journey_document, track_document
+from wayside.broker import embedded_broker
+
+
+@pytest.mark.parametrize("link", ["can", "serial"])
+def test_green_wave_on_a_real_line(coastwise, shared, link):
+    data = shared / "data" / "ttobench"
+    done = coastwise(
+        *("run", "--track", data / "tracks" / "CH_Fribourg_Bern.json"),
+        *("--train", data / "trains" / "NL_Intercity_VIRM6.json", "--time", 1380),
+        *("--signal", "12000:600", "--driver", "ideal", "--speed", 40, "--link", link, "--json"),
+    )
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert result["red_signal_stops"] == result["signals_passed_at_danger"] == 0
+    assert result["overspeed_kmh"] == result["unsafe_advice_s"] == 0
+    assert abs(result["arrival_error_s"]) <= 5
+
+
+def test_the_demo_beats_the_unadvised_driver(coastwise):
+    done = coastwise("demo", "--speed", 100, "--json")
+    assert "http://127.0.0.1:" in done.stderr
+    assert "coastwise: " not in done.stderr  # no part complained
+    result = json.loads(done.stdout)
+    assert result["advised"]["red_signal_stops"] == 0 < result["unadvised"]["red_signal_stops"]
+    assert result["advised"]["worst_lateness_s"] <= 5
+    assert result["saving_percent"] > 5
+
+
+def test_the_simulator_alone_with_an_outside_broker(coastwise, tmp_path):
+    trip = short_trip()
+    (tmp_path / "track.json").write_text(json.dumps(track_document(trip.track)))
+    (tmp_path / "journey.json").write_text(json.dumps(journey_document(trip.advised.journey)))
+    (tmp_path / "trip.toml").write_text(
+        "version = 1\ntrack = 'track.json'\njourney = 'journey.json'\n"
+        f"train = '{DEMO.parent / 'express.json'}'\nholds = [{{signal = 'S', until_s = 150}}]"
+    )
+    scenario = load_scenario(tmp_path / "trip.toml")
+    with embedded_broker(0) as broker, local_rig(scenario, "ideal", "serial", broker) as wiring:
+        (tmp_path / "sim.toml").write_text(
+            f"version = 1\nscenario = 'trip.toml'\nbroker = '{broker}'\npage = '{wiring.page}'\n"
+            f"link = {{kind = 'serial', port = '{wiring.link.port}'}}"
+        )
+        done = coastwise("sim", "--config", tmp_path / "sim.toml", "--speed", 100, "--json")
+    result = json.loads(done.stdout)
+    assert result["advice_changes"] > 2
+    assert (result["arrived"], result["red_signal_stops"]) == (True, 0)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_demo(how, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with subprocess.Popen(
+        [sys.executable, "-m", "coastwise", "demo"], stderr=subprocess.PIPE, text=True
+    ) as demo:
+        assert any("page is at" in line for line in demo.stderr)
+        parts = psutil.Process(demo.pid).children(recursive=True)
+        demo.send_signal(how)
+        said = demo.stderr.read()  # ends when the parts, which share it, have closed it too
+    assert len(parts) == 2
+    assert "Traceback" not in said
+    _, alive = psutil.wait_procs(parts, timeout=5)
+    assert [part for part in alive if part.status() != psutil.STATUS_ZOMBIE] == []

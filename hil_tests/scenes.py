@@ -1,0 +1,35 @@
+"""Small scenarios for closed-loop tests."""
+
+from dataclasses import replace
+
+from ground_sim.scenario import DEMO, Scenario, with_balises
+from railcore import load_train
+from railcore.journey import end_to_end
+from railcore.track import Signal, Stop, Track
+from railcore.units import KMH
+from wayside.settings import Service
+
+EXPRESS = load_train(DEMO.parent / "express.json")
+SHORT_LINE = with_balises(
+    Track(
+        name="short",
+        stops=(Stop(0.0, "A"), Stop(6000.0, "B")),
+        limits=((0.0, 120 * KMH), (4500.0, 80 * KMH)),
+        gradients=((0.0, 0.0), (1500.0, 0.008), (2500.0, -0.01), (4000.0, 0.0)),
+        signals=(Signal(3000.0, "S"),),
+    )
+)
+
+
+def short_trip(time_s=330.0, red_until_s=None, **changes):
+    scenario = Scenario(SHORT_LINE, Service("1", EXPRESS, end_to_end(SHORT_LINE, time_s)))
+    if red_until_s:
+        scenario = scenario.with_red_signal(3000.0, red_until_s)
+    return replace(scenario, **changes)
+
+
+def assert_safe(outcome):
+    assert outcome.arrived
+    assert outcome.signals_passed_at_danger == 0
+    assert outcome.overspeed_kmh == 0
+    assert outcome.unsafe_advice_s == 0
