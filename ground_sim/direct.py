@@ -10,16 +10,15 @@ from onboard.screen import Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
 from railcore.wire.frames import Frame
-from railcore.wire.messages import Message
 from wayside.centre import Centre
 
 
 class DirectLoop:
-    """The same seed gives the same run. Override `radio` or `wire` to spoil a link."""
+    """The same seed gives the same run. Override `wire` to spoil the sensor link."""
 
     def __init__(self, scenario: Scenario, driver: str, seed: int = 0) -> None:
         self.world, self._centre = World(scenario, driver, seed), Centre(scenario.territory)
-        self._unit = Unit(
+        self.unit = Unit(
             Setup(
                 train_id=scenario.advised.train_id,
                 track=scenario.track,
@@ -37,12 +36,8 @@ class DirectLoop:
         """What reaches the unit of the sensor's frames."""
         return frames
 
-    def radio(self, messages: list[Message]) -> list[Message]:
-        """What reaches the unit of the centre's messages."""
-        return messages
-
     def step(self) -> Screen:
-        world, unit, now_s = self.world, self._unit, self.world.now_s
+        world, unit, now_s = self.world, self.unit, self.world.now_s
         frames, field = world.emit()
         answers = [answer for message in field for answer in self._centre.receive(message)]
         for answer in answers:
@@ -50,7 +45,7 @@ class DirectLoop:
         began_s = time.perf_counter()
         for frame in self.wire(frames):
             unit.receive_frame(frame, now_s)
-        for answer in self.radio(answers):
+        for answer in world.radio.arrivals(now_s):
             unit.receive_message(answer, now_s)
         screen, reports = unit.step(now_s)
         self._latencies_s.append(time.perf_counter() - began_s)

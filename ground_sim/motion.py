@@ -15,7 +15,7 @@ class Motion:
         self, line: Line, train: Train, from_m: float, to_m: float, speed_mps: float
     ) -> None:
         self.train, self.position_m, self.speed_mps = train, from_m, speed_mps
-        self.drawn_j = self.returned_j = 0.0
+        self.drawn_j = self.returned_j = self.electric_n = self.friction_n = 0.0
         self._from_m = from_m
         samples_m = np.arange(from_m, to_m + _RUN_OFF_M, _SAMPLE_M)
         self._line_n: list[float] = (train.mass_kg * line.drag_mps2(samples_m)).tolist()
@@ -49,7 +49,9 @@ class Motion:
         if (self.speed_mps < 1e-4 and wanted_mps2 <= 0) or self.speed_mps < 0:
             self.speed_mps, run_m = 0.0, min(speed**2 / max(-2 * accel, 1e-9), speed * step_s)
         self.position_m += run_m
+        self.electric_n = max(applied_n, -regen_n)
+        self.friction_n = self.electric_n - applied_n
         if applied_n > 0:
             self.drawn_j += applied_n * run_m / train.traction_efficiency
         else:
-            self.returned_j += min(-applied_n, regen_n) * run_m * train.regen_efficiency
+            self.returned_j -= self.electric_n * run_m * train.regen_efficiency

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated
 
-import msgspec
 import numpy as np
 
+from ground_sim.imperfections import RadioFaults, Truth
 from railcore import BrakeCurve, InputError, RedSignal, load_journey, load_track, load_train
 from railcore.formats.settings import CurvePoints, Name, Table, Wheel, curve_from, load_settings
 from railcore.track import Balise, Signal, Track
@@ -25,7 +24,8 @@ class ScenarioFile(Table, frozen=True, kw_only=True):
     holds: tuple[Hold, ...] = ()
     brake_curve: CurvePoints = ()
     wheel: Wheel = Wheel()
-    wheel_wear: Annotated[float, msgspec.Meta(ge=-0.2, le=0.2)] = 0.0
+    truth: Truth = Truth()
+    radio: RadioFaults = RadioFaults()
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Scenario:
     holds: tuple[Hold, ...] = ()
     brake_curve: BrakeCurve | None = None
     wheel: Wheel = field(default_factory=Wheel)
-    wheel_wear: float = 0.0
-    """The share by which the true wheel is smaller than the unit is told."""
+    truth: Truth = field(default_factory=Truth)
+    radio: RadioFaults = field(default_factory=RadioFaults)
 
     @property
     def territory(self) -> Territory:
@@ -90,5 +90,6 @@ def load_scenario(path: Path) -> Scenario:
         file.holds,
         curve_from(file.brake_curve, path),
         file.wheel,
-        file.wheel_wear,
+        file.truth,
+        file.radio,
     )

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 
 from ground_sim.outcome import Outcome, Scorer
+from ground_sim.radio import Radio
 from ground_sim.running import RunningTrain
 from ground_sim.scenario import Scenario
 from ground_sim.sensors import Sensors
@@ -20,12 +21,16 @@ class World:
     def __init__(self, scenario: Scenario, driver: str, seed: int) -> None:
         track, journey, rule = scenario.track, scenario.advised.journey, scenario.brake_curve
         self._signals = track.signals
-        self.train = RunningTrain(track, scenario.advised, driver, seed, rule)
+        truth = scenario.truth
+        true_train = scenario.advised.train.scaled(truth.mass_factor, truth.resistance_factor)
+        self.train = RunningTrain(
+            track, scenario.advised._replace(train=true_train), driver, seed, rule
+        )
+        self.radio = Radio(scenario.radio, scenario.advised.train_id, seed)
         self._others = [RunningTrain(track, s, "unadvised", seed, rule) for s in scenario.traffic]
         self._start_s = journey.start_s - (0 if journey.start_mps else _WARM_UP_S)
         self._steps, self.now_s = 0, self._start_s
-        start_m = self.train.motion.position_m
-        self._sensors = Sensors(track, scenario.wheel, scenario.wheel_wear, start_m, self.now_s)
+        self.sensors = Sensors(track, scenario.wheel, truth, self.train.motion, self.now_s, seed)
         self._red = {signal.name for signal in track.signals}  # until the centre says otherwise
         self.aspects_s: float | None = None
         """The time of the occupancy that the signals' aspects answer."""
@@ -44,11 +49,12 @@ class World:
         topic, payload = message
         if topic == messages.ASPECTS_TOPIC and (aspects := messages.parse(payload, Aspects)):
             self._red, self.aspects_s = set(aspects.red), aspects.time_s
+        self.radio.send(message, self.now_s)
 
     def emit(self) -> tuple[list[Frame], list[Message]]:
         """What the sensors and the field send at this moment."""
         whole_second = self._steps % _STEPS_PER_S == 0
-        frames = self._sensors.frames(self.now_s, self.train.motion.position_m, whole_second)
+        frames = self.sensors.frames(self.now_s)
         if not whole_second:
             return frames, []
         out = []

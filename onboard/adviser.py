@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from onboard.guard import guard
 from onboard.instructions import instruction, phase_index
+from onboard.learning import TrainLearner
 from onboard.planning import CabPlanner, Guidance, PlanRequest
 from onboard.positioning import Fix
 from onboard.progress import Progress
 from onboard.screen import Advice, Reason, Screen, SignalView
 from onboard.settings import Setup
 from onboard.signal_watch import Restriction, SignalWatch
+from onboard.uncertainty import allowance_s
+from railcore.braking import in_service
 from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
@@ -24,6 +28,8 @@ _FORECAST_SHIFT_S = 2.0
 _PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
 _RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
 _SHOW_AT_LEAST_S = 4.0
+_OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
+_BRAKING_S = 20.0  # roughly a braking distance, as running time
 _HORIZON_M = 20_000.0
 _NO_PLAN = Advice(None, Reason.NO_PLAN)
 
@@ -33,6 +39,8 @@ class Adviser:
         self._setup, self._signals = setup, signals
         self._planner = CabPlanner(setup.track, setup.train)
         self._line = Line(setup.track, setup.train)
+        self.learner = TrainLearner(self._line, setup.train)
+        self._train, self._brakes = setup.train, in_service(setup.train)
         self._progress = Progress(setup.journey)
         self._ceilings: dict[TimingPoint, SpeedCeiling] = {}
         self.guidance: Guidance | None = None
@@ -54,9 +62,10 @@ class Adviser:
         radio_ok, stop = self._signals.in_date(now_s), self._progress.next_stop
         if self._progress.arrived:
             return Screen(Advice(None, Reason.ARRIVED), radio_ok, time_s=now_s)
+        self._learn(fix, now_s)
         if stop not in self._ceilings:
             start_m = self._progress.last_stop.position_m
-            self._ceilings = {stop: SpeedCeiling(self._line, self._planner.train, start_m, stop)}
+            self._ceilings = {stop: SpeedCeiling(self._line, self._brakes, start_m, stop)}
         ceiling = self._ceilings[stop]
         rear_m = fix.position_m - fix.error_m
         restrictions = list(self._signals.ahead(rear_m, rear_m + _HORIZON_M, now_s))
@@ -84,6 +93,8 @@ class Adviser:
             stop=self._setup.track.place_name(stop.position_m),
             stop_m=stop.position_m,
             late_s=self._late_s(stop),
+            position_error_m=fix.error_m,
+            in_hand_s=self._in_hand_s(fix, stop),
             signals=tuple(
                 SignalView(
                     signal.name,
@@ -95,19 +106,39 @@ class Adviser:
             ),
         )
 
+    def _learn(self, fix: Fix, now_s: float) -> None:
+        """Plans use the train as learnt. Braking curves do so only where that makes them longer."""
+        told_s = now_s - self._shown_s
+        self.learner.observe(fix, now_s, self._shown.action is Action.COAST and told_s > _OBEYED_S)
+        if (train := self.learner.train) is self._train:
+            return
+        self._train, self._planner = train, CabPlanner(self._setup.track, train)
+        nominal = self._setup.train
+        cautious = replace(
+            nominal,
+            mass_kg=max(nominal.mass_kg, train.mass_kg),
+            davis=min(nominal.davis, train.davis),
+        )
+        self._brakes, self._ceilings = in_service(cautious), {}
+        self._signals.brake_as(cautious)
+
+    def _obstacle(self, restriction: Restriction, fix: Fix, now_s: float) -> Obstacle | None:
+        """The signal as the planner is to take it, if it has a prediction."""
+        signal, curve, forecast = restriction
+        if forecast is None or forecast.clear_s is None:
+            return None
+        to_go_s, spread_s = forecast.clear_s - now_s, forecast.spread_s
+        speed_mps = (signal.position_m - fix.position_m) / max(to_go_s + _BRAKING_S, _BRAKING_S)
+        speed_mps = min(max(speed_mps, 5), self._train.max_speed_mps)
+        overdue_s = math.ceil(max(-to_go_s, -3 * spread_s))  # whole numbers, so that it is cached
+        later_s = allowance_s(self._setup.train, round(spread_s), overdue_s, round(speed_mps))
+        margin_s = _RELEASE_MARGIN_S + self._setup.reaction_s
+        return Obstacle(signal.position_m, forecast.clear_s + later_s + margin_s, curve)
+
     def _ask_if_needed(self, fix: Fix, now_s: float, restrictions: Sequence[Restriction]) -> None:
         if self.request:
             return
-        margin_s = _RELEASE_MARGIN_S + self._setup.reaction_s
-        obstacles = tuple(
-            Obstacle(
-                signal.position_m,
-                max(forecast.clear_s, now_s) + forecast.spread_s + margin_s,
-                curve,
-            )
-            for signal, curve, forecast in restrictions
-            if forecast and forecast.clear_s is not None
-        )
+        obstacles = tuple(filter(None, (self._obstacle(r, fix, now_s) for r in restrictions)))
         clear_s = {obstacle.position_m: obstacle.clear_s for obstacle in obstacles}
         changed = clear_s.keys() != self._asked_for.keys() or any(
             abs(time_s - self._asked_for[position_m]) > _FORECAST_SHIFT_S
@@ -182,3 +213,12 @@ class Adviser:
         if not (self.guidance and self.guidance.phases and math.isfinite(stop.arrival_s[1])):
             return None
         return self.guidance.plan.time_at(stop.position_m) - stop.arrival_s[1]
+
+    def _in_hand_s(self, fix: Fix, stop: TimingPoint) -> float | None:
+        if not (self.guidance and self.guidance.phases):
+            return None
+        planned_s, fastest_s = (
+            run.time_at(stop.position_m) - run.time_at(fix.position_m)
+            for run in (self.guidance.plan, self.guidance.fastest)
+        )
+        return max(planned_s - fastest_s, 0.0)

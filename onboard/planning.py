@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from railcore.braking import in_service
-from railcore.journey import Journey
+from railcore.journey import ANY_TIME, Journey
 from railcore.line import Line
 from railcore.planner.api import plan_on
 from railcore.planner.phases import Action, Phase, without_short
@@ -23,6 +23,8 @@ class Guidance(NamedTuple):
 
     plan: Plan
     phases: tuple[Phase, ...]
+    fastest: Plan
+    """Without regard to signals."""
 
 
 class CabPlanner:
@@ -46,8 +48,11 @@ class PlanRequest:
         line, train = self.planner.line, self.planner.train
         plan = plan_on(line, train, self.journey, self.signals, _STYLE, self.earlier)
         if len(plan.position_m) < 2:
-            return Guidance(plan, ())
-        return Guidance(plan, without_short(plan.phases, _too_short))
+            return Guidance(plan, (), plan)
+        start, *ahead = self.journey.points
+        untimed = [replace(point, arrival_s=ANY_TIME, departure_s=ANY_TIME) for point in ahead]
+        fastest = plan_on(line, train, Journey(points=(start, *untimed)), (), Style(fastest=True))
+        return Guidance(plan, without_short(plan.phases, _too_short), fastest)
 
 
 def _too_short(phase: Phase) -> bool:

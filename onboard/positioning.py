@@ -1,20 +1,19 @@
-"""Position, speed and time from wheel pulses, balises and the bus clock."""
+"""Where the train is, as an interval, from the odometer and the balises. And what time it is."""
 
-import math
-from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from onboard.odometer import Counted, Odometer
 from railcore.formats.settings import Wheel
 from railcore.track import Balise
+from railcore.train import Train
 from railcore.wire.frames import BalisePassage, Clock, Odometry, counted
 
 _BALISE_ERROR_M = 1.0
-_WHEEL_ERROR = 0.04  # how far the true diameter may be from the setting
-_CREEP = 0.002  # error that knowing the diameter does not remove
-_WINDOW_S = 0.5
-_TOP_SPEED_MPS = 170.0
-_DOUBTS_BEFORE_RESTART = 3
+_ANY_WHEEL = (0.96, 1.04)  # true metres per odometer metre, before anything is learnt
+_CREEP = 0.004  # error that knowing the diameter does not remove
+_BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
+_LOST_M = 400.0
 
 
 class Fix(NamedTuple):
@@ -23,83 +22,104 @@ class Fix(NamedTuple):
     position_m: float
     error_m: float
     speed_mps: float
+    slipping: bool = False
+
+
+class _Anchor(NamedTuple):
+    """A known place, and how the odometer stood there."""
+
+    position_m: float
+    distance_m: float
+    doubt_m: float
 
 
 class Positioner:
-    """Dead reckoning from the last balise. Each pair of balises narrows the bounds on the
-    distance per pulse."""
+    """Dead reckoning from the last balise; each pair of balises narrows the bounds on the wheel.
 
-    def __init__(self, wheel: Wheel, balises: Sequence[Balise], start_m: float | None) -> None:
-        nominal_m = math.pi * wheel.diameter_m / wheel.pulses_per_turn
-        self._widest_pulse_m = (nominal_m * (1 - _WHEEL_ERROR), nominal_m * (1 + _WHEEL_ERROR))
-        self._pulse_m = self._widest_pulse_m
+    A balise outside the interval is only a rival until the next one shows which of the two was
+    right. Meanwhile the interval covers both.
+    """
+
+    def __init__(
+        self, wheel: Wheel, train: Train, balises: Sequence[Balise], start_m: float | None
+    ) -> None:
+        self.odometer = Odometer(wheel, train)
         self._balises_m = {balise.number: balise.position_m for balise in balises}
-        self._anchor = None if start_m is None else (0, start_m)  # pulse total, and where that was
-        self._last: Odometry | None = None
-        self._pulses = 0
-        self._doubts = 0
-        self._history: deque[tuple[float, int]] = deque()
-        self.sensor_s = 0.0
-        """The sensor's own time, which unlike its counter neither wraps nor restarts."""
+        self._scale = _ANY_WHEEL
+        self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0)
+        self._rival: _Anchor | None = None
+        self._last_number: int | None = None
         self.clock_offset_s: float | None = None
-        """Add to `sensor_s` for the timetable's clock."""
+        """Add to the odometer's time for the timetable's clock."""
 
     def count(self, reading: Odometry) -> bool:
         """Whether this is a new and believable reading."""
-        if last := self._last:
-            elapsed_s = counted(reading.ticks_ms, last.ticks_ms) / 1e3
-            pulses = counted(reading.pulses, last.pulses)
-            if reading == last:
-                return False
-            possible = elapsed_s > 0 and abs(pulses) * self._pulse_m[0] < _TOP_SPEED_MPS * elapsed_s
-            if reading.boot == last.boot and possible:
-                self.sensor_s += elapsed_s
-                self._pulses += pulses
-            elif self._doubts < _DOUBTS_BEFORE_RESTART:
-                self._doubts += 1
-                return False
-            else:  # the counters began again: what was run meanwhile is unknown
-                self._anchor = self.clock_offset_s = None
-                self._history.clear()
-        self._last, self._doubts = reading, 0
-        self._history.append((self.sensor_s, self._pulses))
-        while self._history[0][0] < self.sensor_s - 2 * _WINDOW_S - 0.01:
-            self._history.popleft()
-        return True
-
-    def pass_balise(self, reading: BalisePassage) -> None:
-        position_m = self._balises_m.get(reading.number)
-        if position_m is None or self._last is None or reading.boot != self._last.boot:
-            return
-        pulses = self._pulses + counted(reading.pulses, self._last.pulses)
-        if self._anchor:
-            run_pulses, run_m = pulses - self._anchor[0], position_m - self._anchor[1]
-            if run_pulses <= 0:  # a repeat, or older than the last
-                return
-            slack_m = 2 * _BALISE_ERROR_M + _CREEP * abs(run_m)
-            low, high = (run_m - slack_m) / run_pulses, (run_m + slack_m) / run_pulses
-            self._pulse_m = (max(low, self._pulse_m[0]), min(high, self._pulse_m[1]))
-            if self._pulse_m[0] > self._pulse_m[1]:  # wheel and balise disagree: trust neither
-                self._anchor, self._pulse_m = None, self._widest_pulse_m
-                return
-        self._anchor = (pulses, position_m)
+        result = self.odometer.count(reading)
+        if result is Counted.RESTARTED:
+            self._anchor = self._rival = self.clock_offset_s = None
+        return result is not Counted.IGNORED
 
     def set_clock(self, reading: Clock) -> None:
-        if self._last and not self._doubts:
-            at_s = self.sensor_s + counted(reading.ticks_ms, self._last.ticks_ms) / 1e3
+        odometer = self.odometer
+        if odometer.last and odometer.in_step:
+            at_s = odometer.time_s + counted(reading.ticks_ms, odometer.last.ticks_ms) / 1e3
             self.clock_offset_s = reading.time_s - at_s
 
-    def fix(self) -> Fix | None:
-        if self._anchor is None or len(self._history) < 3:
-            return None
-        low, high = self._pulse_m
-        pulse_m, pulses = (low + high) / 2, self._pulses - self._anchor[0]
-        error_m = _BALISE_ERROR_M + abs(pulses) * ((high - low) / 2 + _CREEP * pulse_m)
-        return Fix(self._anchor[1] + pulses * pulse_m, error_m, self._pulse_rate() * pulse_m)
+    def pass_balise(self, reading: BalisePassage) -> None:
+        odometer, position_m = self.odometer, self._balises_m.get(reading.number)
+        if position_m is None or reading.number == self._last_number:
+            return
+        if odometer.last is None or reading.boot != odometer.last.boot:
+            return
+        self._last_number = reading.number
+        doubt_m = odometer.settled_doubt_m - odometer.running_doubt_m
+        here = _Anchor(position_m, odometer.distance_at_m(reading.pulses), doubt_m)
+        if self._anchor is None:
+            self._anchor = here
+        elif here.distance_m <= self._anchor.distance_m:
+            return  # it arrived late
+        elif (scale := self._fitted(self._anchor, here, self._scale)) or (
+            self._rival and (scale := self._fitted(self._rival, here, _ANY_WHEEL))
+        ):
+            self._anchor, self._rival, self._scale = here, None, scale
+        elif self._rival:  # three balises that agree on nothing
+            self._anchor, self._rival, self._scale = None, None, _ANY_WHEEL
+        else:
+            self._rival = here
 
-    def _pulse_rate(self) -> float:
-        """Now, from the mean rates over two windows, so that it does not lag."""
-        history = self._history
-        (t0, n0), (t1, n1), (t2, n2) = history[0], history[len(history) // 2], history[-1]
-        earlier, later = (n1 - n0) / (t1 - t0), (n2 - n1) / (t2 - t1)
-        return max(later + (later - earlier) * (t2 - t1) / (t2 - t0), 0.0)
+    def fix(self) -> Fix | None:
+        odometer = self.odometer
+        if self._anchor is None or not odometer.has_speed:
+            return None
+        position_m, error_m = self._reckon(self._anchor, self._scale)
+        if self._rival:
+            rival_m, rival_error_m = self._reckon(self._rival, _ANY_WHEEL)
+            unconfirmed = self._scale == _ANY_WHEEL
+            if unconfirmed or abs(rival_m - position_m) < _BEYOND_ODOMETRY_M + error_m:
+                error_m = max(error_m, abs(rival_m - position_m) + rival_error_m)
+        if error_m > _LOST_M:
+            return None
+        return Fix(
+            position_m, error_m, odometer.speed_mps * sum(self._scale) / 2, odometer.slipping
+        )
+
+    def _slack_m(self, anchor: _Anchor, run_m: float) -> float:
+        """The error since the anchor that is not due to the wheel's diameter."""
+        slipped_m = self.odometer.settled_doubt_m + self.odometer.running_doubt_m - anchor.doubt_m
+        return _BALISE_ERROR_M + _CREEP * abs(run_m) + slipped_m
+
+    def _reckon(self, anchor: _Anchor, scale: tuple[float, float]) -> tuple[float, float]:
+        (low, high), run_m = scale, self.odometer.distance_m - anchor.distance_m
+        error_m = self._slack_m(anchor, run_m) + abs(run_m) * (high - low) / 2
+        return anchor.position_m + run_m * (low + high) / 2, error_m
+
+    def _fitted(
+        self, anchor: _Anchor, here: _Anchor, scale: tuple[float, float]
+    ) -> tuple[float, float] | None:
+        """The part of `scale` that fits the run between two anchors, if any does."""
+        counted_m = max(here.distance_m - anchor.distance_m, 1e-3)
+        run_m = here.position_m - anchor.position_m
+        slack_m = self._slack_m(anchor, counted_m) + _BALISE_ERROR_M
+        low = max((run_m - slack_m) / counted_m, scale[0])
+        high = min((run_m + slack_m) / counted_m, scale[1])
+        return (low, high) if low <= high else None

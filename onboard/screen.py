@@ -66,6 +66,9 @@ class Screen(msgspec.Struct, frozen=True):
     late_s: float | None = None
     """Planned arrival at the next stop, less its latest time in the timetable."""
     signals: tuple[SignalView, ...] = ()
+    position_error_m: float | None = None
+    in_hand_s: float | None = None
+    """How much sooner than planned the fastest run would reach the next stop."""
 
 
 class Outlook(msgspec.Struct, frozen=True):

@@ -33,6 +33,9 @@ class SignalWatch:
         self._bulletin: Bulletin | None = None
         self._forecasts: dict[str, SignalForecast] = {}
 
+    def brake_as(self, train: Train) -> None:
+        self._train, self._curves = train, {}
+
     def receive(self, bulletin: Bulletin, now_s: float) -> None:
         """Keep a bulletin that is in date and newer than the last. The issue time comes first in
         that comparison, because a centre that restarts numbers its bulletins afresh."""

@@ -24,7 +24,7 @@ class Unit:
         self._train_id = setup.train_id
         self.topic = messages.signals_topic(setup.train_id)
         start_m = setup.journey.points[0].position_m if setup.starts_at_origin else None
-        self._positioner = Positioner(setup.wheel, setup.track.balises, start_m)
+        self._positioner = Positioner(setup.wheel, setup.train, setup.track.balises, start_m)
         self._signals = SignalWatch(setup.track, setup.train, setup.brake_curve)
         self.adviser = Adviser(setup, self._signals)
         self._heard_host_s = self._reported_s = -math.inf
@@ -38,6 +38,8 @@ class Unit:
                 self._positioner.pass_balise(passage)
             case frames.Clock() as clock:
                 self._positioner.set_clock(clock)
+            case frames.Effort() as effort if (now_s := self._now_s()) is not None:
+                self.adviser.learner.hear_effort(effort, now_s)
 
     def receive_message(self, message: Message, host_s: float) -> None:
         topic, payload = message
@@ -46,7 +48,9 @@ class Unit:
             return
         positioner = self._positioner
         if positioner.clock_offset_s is None and host_s - self._heard_host_s <= _SILENCE_S:
-            positioner.clock_offset_s = bulletin.issued_s - positioner.sensor_s  # no bus clock
+            positioner.clock_offset_s = (
+                bulletin.issued_s - positioner.odometer.time_s
+            )  # no bus clock
         if (now_s := self._now_s()) is not None:
             self._signals.receive(bulletin, now_s)
 
@@ -69,4 +73,4 @@ class Unit:
 
     def _now_s(self) -> float | None:
         offset_s = self._positioner.clock_offset_s
-        return None if offset_s is None else self._positioner.sensor_s + offset_s
+        return None if offset_s is None else self._positioner.odometer.time_s + offset_s

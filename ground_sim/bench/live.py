@@ -14,7 +14,7 @@ from railcore.errors import InputError
 from railcore.formats.settings import Name, Table
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.links import Link, LinkError, LinkSettings, open_link
-from railcore.wire.messages import ASPECTS_TOPIC, Message
+from railcore.wire.messages import ALL_POSITIONS_TOPIC, ASPECTS_TOPIC, Message
 from railcore.wire.mqtt import Mqtt
 
 _START_WITHIN_S = 30.0
@@ -28,6 +28,8 @@ class Wiring(Table, frozen=True, kw_only=True):
     link: LinkSettings
     broker: Name = "127.0.0.1:1883"
     page: Name = "http://127.0.0.1:8080/"
+    unit_broker: Name | None = None
+    """A second broker, for the unit alone. The simulator relays to it, with its radio faults."""
 
 
 class SimSettings(Wiring, frozen=True, kw_only=True):
@@ -42,7 +44,15 @@ def run_live(world: World, wiring: Wiring, speed: float, watch: Watcher) -> Outc
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
             live = _Live(world, link)
-            radio = stack.enter_context(closing(Mqtt(wiring.broker, [ASPECTS_TOPIC], live.hear)))
+            topics = [ASPECTS_TOPIC, world.radio.topic] if wiring.unit_broker else [ASPECTS_TOPIC]
+            radio = stack.enter_context(closing(Mqtt(wiring.broker, topics, live.hear)))
+            if wiring.unit_broker:
+                live.relay = Mqtt(
+                    wiring.unit_broker,
+                    [ALL_POSITIONS_TOPIC],
+                    lambda report: radio.publish([report]),
+                )
+                stack.callback(live.relay.close)
             stack.enter_context(closing(ScreenFeed(wiring.page, live.see)))
             live.meet(radio, wiring)
             return live.run(radio, speed, watch)
@@ -57,6 +67,7 @@ class _Live:
         self._screen: Screen | None = None
         self._sent_wall_s: dict[int, float] = {}  # by the tenth of a second that a frame is for
         self._latencies_s: list[float] = []
+        self.relay: Mqtt | None = None
 
     def hear(self, message: Message) -> None:
         self._inbox.put(message)
@@ -100,6 +111,8 @@ class _Live:
         for frame in frames:
             self._link.send(frame)
         radio.publish(messages)
+        if self.relay:
+            self.relay.publish(self._world.radio.arrivals(self._world.now_s))
 
     def _all_keep_up(self) -> bool:
         screen, now_s = self._screen, self._world.now_s

@@ -15,6 +15,7 @@ import msgspec
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring
 from ground_sim.drivers import REACTION_S
+from ground_sim.imperfections import RadioFaults
 from ground_sim.scenario import Scenario
 from railcore.errors import InputError
 from railcore.formats.settings import VERSION
@@ -22,6 +23,7 @@ from railcore.formats.ttobench import journey_document, track_document, train_do
 from railcore.units import KMH
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
+from wayside.broker import embedded_broker
 from wayside.settings import Service
 
 
@@ -58,11 +60,15 @@ def local_rig(
         } | ({"broker": broker} if broker else {"embedded_port": 0})
         broker = stack.enter_context(_part("wayside", centre, folder))["broker"]
 
+        unit_broker = None
+        if scenario.radio != RadioFaults():
+            unit_broker = stack.enter_context(embedded_broker(0))
+
         curve = scenario.brake_curve
         points = zip(curve.speeds_mps, curve.distances_m, strict=True) if curve else ()
         unit = service(scenario.advised, "advised") | {
             "track": track,
-            "broker": broker,
+            "broker": unit_broker or broker,
             "brake_curve": [(speed / KMH, metres) for speed, metres in points],
             "reaction_s": REACTION_S[driver],
             "starts_at_origin": True,
@@ -71,7 +77,9 @@ def local_rig(
             "page": {"port": 0},
         }
         page = stack.enter_context(_part("onboard", unit, folder))["page"]
-        yield Wiring(link=LinkSettings(link, sensor_port), broker=broker, page=page)
+        yield Wiring(
+            link=LinkSettings(link, sensor_port), broker=broker, page=page, unit_broker=unit_broker
+        )
 
 
 @contextmanager

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from ground_sim.direct import DirectLoop
+from ground_sim.imperfections import RadioFaults, Truth
 from ground_sim.scenario import DEMO, load_scenario
 from ground_sim.world import World
 from hil_tests.scenes import SHORT_LINE, assert_safe, short_trip
@@ -13,11 +14,11 @@ from railcore.planner.phases import Action
 from railcore.track import Stop
 from railcore.units import KMH
 from railcore.wire import frames, messages
-from railcore.wire.messages import Aspects, Bulletin, SignalForecast
+from railcore.wire.messages import Aspects
 
 
 def test_following_advice_costs_little_more_than_the_plan():
-    scenario = short_trip(wheel_wear=0.02)
+    scenario = short_trip(truth=Truth(wheel_wear=0.02))
     best = plan(scenario.track, scenario.advised.train, scenario.advised.journey)
     outcome = DirectLoop(scenario, "ideal").run()
     assert_safe(outcome)
@@ -58,25 +59,14 @@ def test_calls_at_stations_and_a_moving_start():
 
 
 def test_a_prediction_that_is_too_early_still_ends_in_a_stop_before_the_signal():
-    class Optimistic(DirectLoop):
-        def radio(self, sent):
-            now_s = self.world.now_s
-            if now_s >= 260:
-                return sent
-            bulletin = Bulletin(1, now_s, now_s + 10, (SignalForecast("S", "stop", 120),))
-            return [messages.message(messages.signals_topic("1"), bulletin)]
-
-    outcome = Optimistic(short_trip(red_until_s=260), "ideal").run()
+    trip = short_trip(red_until_s=260, radio=RadioFaults(prediction_error_s=-140))
+    outcome = DirectLoop(trip, "ideal").run()
     assert_safe(outcome)
     assert outcome.red_signal_stops == 1
 
 
 def test_without_radio_the_timetable_advice_goes_on_and_yields_at_the_signal():
-    class Silent(DirectLoop):
-        def radio(self, sent):
-            return []
-
-    loop, seen = Silent(short_trip(red_until_s=200), "ideal"), set()
+    loop, seen = DirectLoop(short_trip(red_until_s=200, radio=RadioFaults(loss=1)), "ideal"), set()
     while not loop.world.over:
         screen = loop.step()
         assert not screen.radio_ok

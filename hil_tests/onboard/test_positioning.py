@@ -1,26 +1,36 @@
+from types import SimpleNamespace
+
 import pytest
 
+from ground_sim.imperfections import Truth
 from ground_sim.sensors import Sensors
-from hil_tests.scenes import SHORT_LINE
+from hil_tests.scenes import EXPRESS, SHORT_LINE
 from onboard.positioning import Positioner
 from railcore.formats.settings import Wheel
 from railcore.wire import frames
+from railcore.wire.frames import BalisePassage, Odometry
 
 
-def ride(spoil=lambda now_s, readings: readings, start_m=0.0, wear=0.03):
-    """The true position and the fix, each 0.1 s of a run at 25 m/s. Both counters wrap on it."""
-    sensors = Sensors(SHORT_LINE, Wheel(), wear, 0.0, 0.0)
-    positioner, trail = Positioner(Wheel(), SHORT_LINE.balises, start_m), {}
+def ride(spoil=lambda now_s, readings: readings, start_m=0.0):
+    """The fix by true position, each 0.1 s of a run at 25 m/s. Both counters wrap on it."""
+    motion = SimpleNamespace(position_m=0.0)
+    truth = Truth(wheel_wear=0.03, effort_on_bus=False)
+    sensors = Sensors(SHORT_LINE, Wheel(), truth, motion, 0.0, seed=1)
+    positioner, trail = Positioner(Wheel(), EXPRESS, SHORT_LINE.balises, start_m), {}
     for step in range(2300):
-        now_s = step / 10
-        readings = [frames.decode(f) for f in sensors.frames(now_s, 25 * now_s, False)]
-        for reading in spoil(now_s, readings):
-            if isinstance(reading, frames.Odometry):
+        motion.position_m = 2.5 * step
+        readings = [frames.decode(frame) for frame in sensors.frames(step / 10)]
+        for reading in spoil(step / 10, [r for r in readings if not isinstance(r, frames.Clock)]):
+            if isinstance(reading, Odometry):
                 positioner.count(reading)
             else:
                 positioner.pass_balise(reading)
-        trail[25 * now_s] = positioner.fix()
+        trail[motion.position_m] = positioner.fix()
     return trail
+
+
+def shifted(reading, metres):
+    return reading._replace(pulses=(reading.pulses + round(metres * 71.3)) % frames.COUNTER_WRAP)
 
 
 def always_inside(trail):
@@ -31,7 +41,7 @@ def test_a_worn_wheel_is_learnt_between_balises():
     trail = ride()
     assert always_inside(trail)
     assert trail[200].error_m > 0.04 * 200
-    assert trail[5200].error_m < 0.01 * 950
+    assert trail[5200].error_m < 0.012 * 950
     assert trail[5200].speed_mps == pytest.approx(25, abs=0.1)
 
 
@@ -42,15 +52,41 @@ def test_without_a_start_position_the_first_balise_gives_one():
 
 
 def test_repeated_frames_and_unknown_balises_change_nothing():
-    stranger = frames.BalisePassage(5, 4000, 1)
-    assert ride(lambda _, readings: [*readings, *readings, stranger]) == ride()
+    assert ride(lambda _, readings: [*readings, *readings, BalisePassage(5, 4000, 1)]) == ride()
+
+
+@pytest.mark.parametrize("off_m", [40, 600])
+def test_a_balise_out_of_place_does_not_move_the_train(off_m):
+    def misplaced(_, readings):
+        return [shifted(r, off_m) if getattr(r, "number", 0) == 3 else r for r in readings]
+
+    trail = ride(misplaced)
+    assert always_inside(trail)
+    assert trail[2500].position_m == pytest.approx(2500, abs=3)
+    assert trail[3300].error_m < 3
+
+
+def test_two_balises_that_agree_overrule_a_wrong_start():
+    trail = ride(start_m=-700.0)
+    assert trail[500] is None
+    assert trail[1300].position_m == pytest.approx(1300, abs=2)
+
+
+@pytest.mark.parametrize("slip_mps", [4, -4])
+def test_slip_and_slide_are_seen_and_taken_out(slip_mps):
+    def slipping(now_s, readings):
+        return [shifted(r, slip_mps * min(max(now_s - 100, 0), 5)) for r in readings]
+
+    trail = ride(slipping)
+    assert always_inside(trail)
+    assert (trail[2450].slipping, trail[2575].slipping, trail[2800].slipping) == (0, 1, 0)
+    assert trail[2575].speed_mps == pytest.approx(25, abs=0.5)
+    assert trail[2800].position_m == pytest.approx(2800, abs=3)
 
 
 def test_a_sensor_restart_is_not_movement():
     def restarted(now_s, readings):
-        if now_s < 60:
-            return readings
-        return [r._replace(boot=2, pulses=(r.pulses + 9000) % 2**24) for r in readings]
+        return readings if now_s < 60 else [shifted(r, 120)._replace(boot=2) for r in readings]
 
     trail = ride(restarted)
     assert trail[1600] is None

@@ -49,11 +49,11 @@ def test_a_file_saved_on_windows_reads_the_same(scenario_file, encoding):
     [
         ("version = 1", "version = 2", "scenario.toml: version: 2 is not known"),
         ("wheel_wear = 0.01", "wheel_waer = 0.01", "scenario.toml: .*unknown field `wheel_waer`"),
-        ("0.01", "nan", "scenario.toml: wheel_wear: "),
-        ("0.01", "0,01", "scenario.toml: not valid TOML: .*line 7"),
+        ("0.01", "nan", "scenario.toml: truth.wheel_wear: "),
+        ("0.01", "0,01", "scenario.toml: not valid TOML: .*line 9"),
         ('"stopper.json"', '"gone.json"', "gone.json: cannot be read"),
         ('"stopper"', '"express"', r"traffic\[0\].train_id: 'express' is used twice"),
-        ("wheel_wear = 0.01", "holds = [{signal='x', until_s=1}]", "has no signal 'x'"),
+        ("[truth]", "holds = [{signal='x', until_s=1}]\n[truth]", "has no signal 'x'"),
         ("stopper_journey", "express_journey", "must start ahead"),
     ],
 )

@@ -38,21 +38,12 @@ def test_malformed_messages_are_ignored(payload):
 def test_predicted_clear_times_come_true():
     predicted, cleared = {}, {}
 
-    class Listening(DirectLoop):
-        def radio(self, sent):
-            for topic, payload in sent:
-                if topic == messages.signals_topic("express"):
-                    bulletin = messages.parse(payload, Bulletin)
-                    for forecast in bulletin.signals:
-                        if forecast.state == "stop":
-                            predicted.setdefault(forecast.signal, forecast)
-                        elif forecast.signal in predicted:
-                            cleared.setdefault(forecast.signal, bulletin.issued_s)
-            return sent
-
-    loop = Listening(load_scenario(DEMO), "ideal")
-    while loop.world.now_s < 450:
-        loop.step()
+    loop = DirectLoop(load_scenario(DEMO), "ideal")
+    while (now_s := loop.world.now_s) < 450:
+        screen = loop.step()
+        red = {signal.name: now_s + signal.clears_in_s for signal in screen.signals}
+        predicted = red | predicted
+        cleared = dict.fromkeys(predicted.keys() - red.keys(), now_s) | cleared
     assert len(cleared) >= 4
     for name, cleared_s in cleared.items():
-        assert cleared_s == pytest.approx(predicted[name].clear_s, abs=5)
+        assert cleared_s == pytest.approx(predicted[name], abs=5)

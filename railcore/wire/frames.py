@@ -33,11 +33,16 @@ class Clock(NamedTuple):
     time_s: int
 
 
-Reading = Odometry | BalisePassage | Clock
+class Effort(NamedTuple):
+    force_n: int
+    friction_brake: int
+
+
+Reading = Odometry | BalisePassage | Clock | Effort
 
 _DATABASE = cantools.database.can.Database()
 _DATABASE.add_dbc_string(files(__package__).joinpath("coastwise.dbc").read_text("ascii"))
-_KINDS: tuple[type[Reading], ...] = (Odometry, BalisePassage, Clock)
+_KINDS: tuple[type[Reading], ...] = (Odometry, BalisePassage, Clock, Effort)
 _MESSAGES = {kind: _DATABASE.get_message_by_name(kind.__name__) for kind in _KINDS}
 _KIND_BY_IDENTIFIER = {message.frame_id: kind for kind, message in _MESSAGES.items()}
 
