@@ -49,7 +49,8 @@ def plan(
     if as_json:
         options.print_json(report.as_json())
     else:
-        print(report.as_text())
+        encoding = sys.stdout.encoding or "utf-8"
+        print(report.as_text().encode(encoding, "replace").decode(encoding))
     for notice in report.plan.notices:
         print(f"coastwise: {report.explain(notice)}", file=sys.stderr)
     if not report.plan.keeps_timetable:

@@ -39,13 +39,14 @@ class _Judge:
         self.s, self.t, self.v = plan.position_m, plan.time_s, plan.speed_mps
         self.start_m, self.start_s = self.points[0].position_m, case.journey.start_s
         self.start_mps, self.end_m = case.journey.start_mps, self.points[-1].position_m
-        self.physics = Physics(case.track, case.train, max(self.end_m, self.s[-1]))
+        far_m = max(self.end_m, self.s[-1], *(notice.position_m for notice in plan.notices))
+        self.physics = Physics(case.track, case.train, far_m)
         self.causes = {notice.cause for notice in plan.notices}
         self.gave_up = bool(self.causes & {Cause.STALLS, Cause.RUNS_AWAY})
         self.red = [
             s for s in case.signals if s.position_m > self.start_m and s.clear_s > self.start_s
         ]
-        self.nodes = self._nodes(max(self.end_m, self.s[-1]))
+        self.nodes = self._nodes(far_m)
         self.braked = self.physics.braking(self.nodes, self.start_mps)
         self.braked[np.cumsum(self.braked == 0) > 0] = 0
         self.at_rest_m = self.nodes[np.argmin(self.braked)] if self.braked[-1] == 0 else math.inf
@@ -67,7 +68,7 @@ class _Judge:
         """Whether the train is as slow there as full braking from the start can make it."""
         least = np.interp(position, self.nodes, self.braked**2)
         allowed = least + _DOUBT * np.abs(self.start_mps**2 - least) + 0.002 * least + 0.5
-        return (speed**2 <= allowed) & (position <= self.at_rest_m * 1.0 + 1 + self._doubt_m())
+        return (speed**2 <= allowed) & (position <= self.at_rest_m + 1 + self._doubt_m())
 
     def _doubt_m(self):
         return 2 * _DOUBT * (self.at_rest_m - self.start_m)
@@ -109,7 +110,7 @@ class _Judge:
             at = point.position_m
             if self.gave_up and at >= self.s[-1]:
                 return
-            if Cause.OVERRUN in self.causes and 0 < k and at < self.at_rest_m + 5 + self._doubt_m():
+            if Cause.OVERRUN in self.causes and k > 0 and at < self.at_rest_m + 5 + self._doubt_m():
                 continue
             here = np.flatnonzero(np.abs(self.s - at) < 0.011 + 0.5 * point.is_stop * (k > 0))
             if point.is_stop:
@@ -146,7 +147,8 @@ class _Judge:
             inside = position + _curve_m(signal, speed) - signal.position_m > _CURVE_SLACK_M
             inside &= position > self.start_m
             if self.causes & {Cause.TOO_FAST, Cause.OVERRUN}:
-                inside &= ~self._braking_hard(position, speed)
+                last_step = self._braking_hard(self.s[k], self.v[k]) & (position > self.s[k])
+                inside &= ~(self._braking_hard(position, speed) | last_step)
             if inside.any():
                 yield f"inside the curve of the signal at {signal.position_m:.1f} m"
             if (position > signal.position_m + 0.5).any() and Cause.OVERRUN not in self.causes:
@@ -215,7 +217,7 @@ class _Judge:
         return sum(told) <= plain[1] + len(told) * (1 + 0.01 * running_s)
 
     def _is_early(self, notice):
-        """The plan takes about as long as crawling would."""
+        """Crawling would be early too, and the plan loses most of the time that it would."""
         physics, floor = self.physics, np.full(len(self.nodes), self.case.style.crawl_mps)
         for point in self.points[1:]:
             floor[self.nodes == point.position_m] = max(point.speed_mps[0], floor[0])
@@ -223,7 +225,8 @@ class _Judge:
         slowest = physics.braking(self.nodes, max(self.start_mps, floor[0]), floor)
         crawling_s = np.interp(notice.position_m, self.nodes, times(self.nodes, slowest))
         took_s = np.interp(notice.position_m, self.s, self.t) - self.start_s
-        return took_s > 0.9 * crawling_s - 1 or Cause.NOT_OPTIMISED in self.causes
+        needed = took_s + notice.amount > 0.9 * crawling_s - 1 and took_s > 0.75 * crawling_s - 1
+        return needed or Cause.NOT_OPTIMISED in self.causes
 
     def _is_too_slow(self, notice):
         point = min(self.points, key=lambda p: abs(p.position_m - notice.position_m))
@@ -259,7 +262,8 @@ class _Judge:
 
     def _is_stalls(self, notice):
         weak = any(self.physics.most_accel(0, *r) < 0.005 for r in self._around(notice.position_m))
-        if not weak or self.red:
+        overruns = any(p.is_stop and p.position_m < self.at_rest_m for p in self.points[1:])
+        if not weak or self.red or overruns:
             return weak and not self._plain_run()
         ceiling = self._ceiling()
         return (self._fastest(ceiling)[1:] < 1)[ceiling[1:] > 0].any()

@@ -1,4 +1,4 @@
-"""Train physics for the tests, sharing no code with the planner: the line is sampled every metre."""
+"""Train physics that shares no code with the planner: the line is sampled every metre."""
 
 import math
 

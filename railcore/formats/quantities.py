@@ -3,6 +3,7 @@
 import difflib
 import json
 import math
+import re
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from railcore.errors import InputError
 from railcore.formats.text import PathLike, read_text
 from railcore.units import KMH
 
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _LENGTHS = {"m": 1.0, "km": 1e3}
 _SPEEDS = {"m/s": 1.0, "km/h": KMH, "mph": 0.44704}
 _FORCES = {"N": 1.0, "kN": 1e3}
@@ -47,6 +50,12 @@ class Field(NamedTuple):
 
 def _key(text: str) -> str:
     return " ".join(text.lower().replace("_", " ").split())
+
+
+def label(value: Any) -> str:
+    """A name on one line, with nothing in it that a terminal would obey."""
+    text = f"{value:.15g}" if isinstance(value, float) else _COLOUR_CODE.sub("", str(value))
+    return " ".join(_CONTROL.sub(" ", text).split())
 
 
 def read_json(path: PathLike) -> Any:
@@ -122,7 +131,7 @@ class Document:
                 if cell is None and column.default is not None:
                     values.append(column.default)
                 elif column.dimension == "text":
-                    values.append(f"{cell:g}" if isinstance(cell, float) else str(cell).strip())
+                    values.append(label(cell))
                 else:
                     if column.name not in scales:
                         unit = units.get(column.name)
@@ -163,6 +172,8 @@ class Document:
         if not field.low <= number <= field.high:
             span = f"{field.low / scale:g} to {field.high / scale:g}"
             raise self.error(place, f"{number / scale:g} is outside the range {span}")
+        if field.dimension == "count" and not number.is_integer():
+            raise self.error(place, f"{number:g} is not a whole number")
         return number
 
 

@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from railcore.errors import InputError
-from railcore.formats.quantities import Document, Field, quantity_entry, read_json, table_entry
+from railcore.formats.quantities import (
+    Document,
+    Field,
+    label,
+    quantity_entry,
+    read_json,
+    table_entry,
+)
 from railcore.formats.text import PathLike
 from railcore.journey import ANY_TIME, Journey, TimingPoint
 from railcore.track import Balise, Signal, Stop, Track, Tunnel
@@ -99,11 +106,12 @@ def _open(data: Any, source: str, kind: str, known: list[str]) -> tuple[Document
     if (found := kind_of(data)) not in (kind, None):
         raise InputError(f"{source}: this is a {found} file, but a {kind} is needed here")
     document = Document(data, source, known)
-    if (version := document.metadata("coastwise version")) not in (None, VERSION):
+    given = document.metadata("coastwise version")
+    if given is not None and (version := label(given)) != str(VERSION):
         raise document.error(
             "metadata, coastwise version", f"{version} is not known; this release reads {VERSION}"
         )
-    return document, str(document.metadata("id") or Path(source).stem)
+    return document, label(document.metadata("id") or Path(source).stem)
 
 
 def _metadata(name: str) -> dict[str, Any]:
@@ -131,16 +139,16 @@ def parse_track(data: Any, source: str) -> Track:
             tables[key].insert(0, [0.0, *neutral])
 
     signals = tuple(
-        Signal(position_m, label or str(number))
-        for number, (position_m, label) in enumerate(tables["signals"], 1)
+        Signal(position_m, text or str(number))
+        for number, (position_m, text) in enumerate(tables["signals"], 1)
     )
     balises = tuple(Balise(position_m, int(number)) for position_m, number in tables["balises"])
     for key, items in (("signals", signals), ("balises", balises)):
         seen = set()
-        for number, (_, label) in enumerate(items, 1):
-            if label in seen:
-                raise document.error(f"{key}, row {number}", f"'{label}' is used twice")
-            seen.add(label)
+        for number, (_, mark) in enumerate(items, 1):
+            if mark in seen:
+                raise document.error(f"{key}, row {number}", f"'{mark}' is used twice")
+            seen.add(mark)
     return Track(
         name=name,
         stops=tuple(Stop(*row) for row in stops),

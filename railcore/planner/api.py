@@ -50,6 +50,7 @@ def plan_on(
     hints_m = {r.signal_m: r.position_m for r in earlier.releases} if earlier else {}
     start_s, start_mps = journey.start_s, journey.start_mps
     start_m = journey.points[0].position_m
+    signals = [signal for signal in signals if signal.position_m > start_m]
     parts: list[Plan] = []
     for first, *rest in sections(journey.points):
         rest = [point for point in rest if point.position_m > start_m + 0.1]  # after an overrun

@@ -18,6 +18,7 @@ _MAX_STEP_M = 100.0
 _STEPS_PER_LEG = 250
 _FINEST_STEP_M = 2.0
 _GRADING_M = np.cumsum(_FINEST_STEP_M * 1.5 ** np.arange(10))
+_RUN_UP_M = np.arange(10.0, 300.0, 10.0)  # a train may go from a crawl to a lowest speed here
 _BRAKING_GROWTH = 0.03
 _BRAKING_MPS2 = (0.3, 0.8)  # from gentle regeneration to a firm stop
 SAME_PLACE_M = 0.01
@@ -71,12 +72,16 @@ def build_grid(
     stops_m = np.array([point.position_m for point in points[1:] if point.is_stop])
     legs_m = np.unique(np.concatenate(([start_m], stops_m, [end_m])))
     leg_step_m = np.clip(np.diff(legs_m) / _STEPS_PER_LEG, 2 * _FINEST_STEP_M, _MAX_STEP_M)
+    leg_step_m = np.minimum(leg_step_m, np.maximum(np.diff(legs_m) / 8, _FINEST_STEP_M / 8))
     grading_m = _GRADING_M[2 * leg_step_m.max() > _GRADING_M]
     after_start_m = start_m + grading_m[grading_m > points[0].speed_mps[0] / 2]
     around_stops_m = (stops_m[:, None] + np.concatenate((-grading_m, grading_m))).ravel()
 
+    paced_m = np.array([point.position_m for point in points[1:] if point.speed_mps[0] > 0])
+    run_ups_m = (paced_m[:, None] - _RUN_UP_M).ravel()
+
     nodes_m = _add(places_m, np.concatenate((line.limit_starts_m, extra_m)), SAME_PLACE_M)
-    wishes_m = np.concatenate((line.breaks_m, after_start_m, around_stops_m))
+    wishes_m = np.concatenate((line.breaks_m, after_start_m, around_stops_m, run_ups_m))
     nodes_m = _add(nodes_m, wishes_m, _FINEST_STEP_M / 4)
     braking_m = _braking_nodes_m(line, train, points, float(leg_step_m.max()))
     nodes_m = _add(nodes_m, braking_m, _FINEST_STEP_M / 2)

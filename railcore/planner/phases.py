@@ -76,7 +76,8 @@ def split_into_phases(
             if 0.02 < share < 0.98 and action is not Action.WAIT:
                 (start_m, start_s, start_mps), run_m = rows[k], float(share * steps_m[k])
                 gain = 2 * (accel[k] + before - force[k]) * run_m
-                speed = math.sqrt(max(start_mps**2 + gain, 1e-6))
+                least_mps = min(start_mps, rows[k + 1][2]) / 2  # a switch is not a stop
+                speed = math.sqrt(max(start_mps**2 + gain, least_mps**2, 1e-6))
                 switch_s = min(start_s + 2 * run_m / (start_mps + speed), rows[k + 1][1])
                 switch = [start_m + run_m, switch_s, speed]
                 add(around[0], rows[k], switch)

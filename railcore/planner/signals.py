@@ -68,9 +68,9 @@ class Section:
     style: Style
 
     def plan(self, signals: Sequence[Obstacle], hints_m: Mapping[float, float]) -> Plan:
-        """`hints_m` gives, by signal position, the release points of an earlier plan."""
-        start_m = self.points[0].position_m
-        waiting = sorted(s for s in signals if s.position_m > start_m and s.clear_s > self.start_s)
+        """`hints_m` gives, by signal position, the release points of an earlier plan. A red
+        signal behind the start has been overrun, and the train stands until it clears."""
+        waiting = sorted(signal for signal in signals if signal.clear_s > self.start_s)
         releases: Releases = {}
         run = self._run(releases)
         while offence := max(((_too_soon_s(run.plan, s), s) for s in waiting), default=None):
@@ -211,7 +211,8 @@ def _too_soon_s(plan: Plan, signal: Obstacle) -> float:
 
 
 def _overruns(plan: Plan, releases: Releases) -> list[Notice]:
-    beyond = ((s.position_m, plan.state_at(s.clear_s)[0] - s.position_m) for s in releases)
+    ahead = (signal for signal in releases if signal.position_m > plan.position_m[0])
+    beyond = ((s.position_m, plan.state_at(s.clear_s)[0] - s.position_m) for s in ahead)
     return [Notice(Cause.OVERRUN, signal_m, by_m) for signal_m, by_m in beyond if by_m > 0]
 
 
