@@ -14,6 +14,7 @@ from railcore.planner.corridor import NoRunError
 from railcore.planner.phases import Action
 from railcore.planner.steady import steady_run
 from railcore.units import KMH
+from railcore.wire.frames import PERIOD_S
 
 REACTION_S = {"ideal": 0.0, "human": 5.0, "unadvised": 0.0, "flat-out": 0.0}
 """By driver: the reaction time that the unit is told to allow for."""
@@ -98,7 +99,12 @@ class Ideal:
             return min(motion.coasting_mps2(), 0.0)
         room_m = until_m - motion.position_m
         needed = (speed**2 - target**2) / (2 * room_m) if room_m > 1 else 2 * _FIRM_MPS2
-        return min(-min(needed, (speed - target) / 0.1), motion.coasting_mps2())
+        if advice.reason in (Reason.STOP, Reason.LIMIT) and room_m > 1:
+            # The electric brake first; friction when the driver's own braking curve calls for it.
+            train = motion.train
+            regen_mps2 = min(train.regen_n, train.regen_w / speed) / train.inertia_kg
+            needed = min(needed, regen_mps2 - motion.coasting_mps2())
+        return min(-min(needed, (speed - target) / PERIOD_S), motion.coasting_mps2())
 
 
 class Human(Ideal):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from onboard.guard import guard
+from onboard.guard import STANDING_MPS, guard
 from onboard.instructions import instruction, phase_index
 from onboard.learning import TrainLearner
 from onboard.planning import CabPlanner, Guidance, PlanRequest
@@ -28,6 +28,7 @@ _FORECAST_SHIFT_S = 2.0
 _PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
 _RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
 _SHOW_AT_LEAST_S = 4.0
+_SHOW_BURST_S = 2.0
 _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
 _BRAKING_S = 20.0  # roughly a braking distance, as running time
 _HORIZON_M = 20_000.0
@@ -37,7 +38,7 @@ _NO_PLAN = Advice(None, Reason.NO_PLAN)
 class Adviser:
     def __init__(self, setup: Setup, signals: SignalWatch) -> None:
         self._setup, self._signals = setup, signals
-        self._planner = CabPlanner(setup.track, setup.train)
+        self._planner = CabPlanner(setup.track, setup.train, setup.reaction_s)
         self._line = Line(setup.track, setup.train)
         self.learner = TrainLearner(self._line, setup.train)
         self._train, self._brakes = setup.train, in_service(setup.train)
@@ -112,7 +113,10 @@ class Adviser:
         self.learner.observe(fix, now_s, self._shown.action is Action.COAST and told_s > _OBEYED_S)
         if (train := self.learner.train) is self._train:
             return
-        self._train, self._planner = train, CabPlanner(self._setup.track, train)
+        self._train, self._planner = (
+            train,
+            CabPlanner(self._setup.track, train, self._setup.reaction_s),
+        )
         nominal = self._setup.train
         cautious = replace(
             nominal,
@@ -150,7 +154,9 @@ class Adviser:
             earlier = self.guidance.plan if self.guidance else None
             if self._progress.next_stop != self._asked_to:  # the old plan ended at this stop
                 self.guidance = None
-            self.request = PlanRequest(self._planner, journey, obstacles, earlier)
+            self.request = PlanRequest(
+                self._planner, journey, obstacles, earlier, self._shown.action
+            )
             self._asked_s, self._asked_for = now_s, clear_s
             self._asked_to = self._progress.next_stop
 
@@ -170,7 +176,7 @@ class Adviser:
         guidance, reaction_s = self.guidance, self._setup.reaction_s
         if not (guidance and guidance.phases):
             return _NO_PLAN, None, None
-        plan, phases, standing = guidance.plan, guidance.phases, fix.speed_mps < 0.3
+        plan, phases = guidance.plan, guidance.phases
         if now_s < plan.time_s[0] - 1e-6:
             return (
                 Advice(Action.WAIT, Reason.DEPARTURE),
@@ -178,7 +184,9 @@ class Adviser:
                 float(plan.time_s[0] - now_s),
             )
         position_m = fix.position_m + fix.speed_mps * reaction_s
-        k = phase_index(phases, position_m, now_s, standing)
+        k = phase_index(phases, position_m, fix.speed_mps, now_s)
+        if self._due and fix.speed_mps > STANDING_MPS:
+            k = max(k, self._due[0])
         if self._due is None or self._due[0] != k:
             line = self._planner.line
             self._due = k, instruction(guidance, k, self._setup.track, line, self._shown)
@@ -205,7 +213,8 @@ class Adviser:
                 )
                 return planned if harder else shown
             return planned
-        is_new = now_s - self._shown_s < _SHOW_AT_LEAST_S
+        burst = shown.action is Action.POWER and planned.action is Action.COAST
+        is_new = now_s - self._shown_s < (_SHOW_BURST_S if burst else _SHOW_AT_LEAST_S)
         differs = planned.instruction != shown.instruction
         return shown if is_new and differs and planned.action is not Action.BRAKE else planned
 

@@ -12,7 +12,7 @@ from railcore.units import KMH
 
 _DELAY_S = 0.5  # from measuring the train to showing the advice
 _LIMIT_TOLERANCE_MPS = 1.5 * KMH  # of the measured speed; never applied to a target
-_STANDING_MPS = 0.3
+STANDING_MPS = 0.3
 STEP_KMH = 5
 
 
@@ -33,14 +33,14 @@ def guard(
         safe = float(signal_curve.speed_mps(signal.position_m - front_m))
         if forecast is None and max(speed, wanted) >= safe:
             return Advice(None, Reason.SIGNAL_UNKNOWN, place=signal.name)
-        if speed < _STANDING_MPS and safe < STEP_KMH * KMH:
+        if speed < STANDING_MPS and safe < STEP_KMH * KMH:
             return Advice(Action.WAIT, Reason.RED_SIGNAL, place=signal.name)
         if speed >= safe and not (braking and wanted == 0 and (advice.until_m or 0) < signal[0]):
             stop_m = signal.position_m - signal_curve.distances_m[0]
             return Advice(Action.BRAKE, Reason.RED_SIGNAL, 0, stop_m, signal.name)
         allowed = min(allowed, safe)
 
-    if speed > max(curve, _STANDING_MPS):
+    if speed > max(curve, STANDING_MPS):
         target = ceiling.target(front_m)
         if not (braking and wanted <= target.speed_mps + 1e-6):
             reason = Reason.LIMIT if target.speed_mps else Reason.STOP
@@ -49,8 +49,10 @@ def guard(
         return Advice(Action.BRAKE, Reason.LIMIT, whole_kmh(limit), fix.position_m)
     if wanted <= allowed + 1e-6:
         return advice
-    if allowed == limit:
-        return Advice(advice.action, advice.reason, whole_kmh(limit), advice.until_m, advice.place)
+    ahead = ceiling.target(front_m).speed_mps
+    if allowed == limit or speed + STEP_KMH * KMH < ahead <= allowed:  # a figure that stays put
+        lower_kmh = whole_kmh(limit if allowed == limit else ahead)
+        return Advice(advice.action, advice.reason, lower_kmh, advice.until_m, advice.place)
     lower_kmh = STEP_KMH * (whole_kmh(allowed) // STEP_KMH)
     if braking or lower_kmh * KMH > speed + STEP_KMH * KMH:
         return Advice(advice.action, advice.reason, lower_kmh, advice.until_m, advice.place)

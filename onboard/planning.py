@@ -1,7 +1,10 @@
 """The cab's use of the planner: with service braking, and room for error."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from railcore.braking import in_service
 from railcore.journey import ANY_TIME, Journey
@@ -15,6 +18,8 @@ from railcore.train import Train
 
 _LIMIT_MARGIN_M = 25.0  # so that the guard, which allows for position error, has no need to act
 _STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0)
+_SMALLEST_CHANGE_MPS = 0.8
+_WORTH_A_BURST_S = 1.5  # left for later, lateness costs more
 _SHORTEST_S = {Action.POWER: 4.0, Action.HOLD: 8.0, Action.COAST: 8.0, Action.BRAKE: 2.0}
 
 
@@ -28,8 +33,8 @@ class Guidance(NamedTuple):
 
 
 class CabPlanner:
-    def __init__(self, track: Track, train: Train) -> None:
-        self.train = in_service(train)
+    def __init__(self, track: Track, train: Train, reaction_s: float) -> None:
+        self.train, self.reaction_s = in_service(train), reaction_s
         limits = tuple((start_m - _LIMIT_MARGIN_M, limit) for start_m, limit in track.limits)
         longer = replace(train, length_m=train.length_m + 2 * _LIMIT_MARGIN_M)
         self.line = Line(replace(track, limits=limits), longer)
@@ -43,6 +48,7 @@ class PlanRequest:
     journey: Journey
     signals: tuple[Obstacle, ...]
     earlier: Plan | None
+    doing: Action | None
 
     def solve(self) -> Guidance:
         line, train = self.planner.line, self.planner.train
@@ -52,9 +58,45 @@ class PlanRequest:
         start, *ahead = self.journey.points
         untimed = [replace(point, arrival_s=ANY_TIME, departure_s=ANY_TIME) for point in ahead]
         fastest = plan_on(line, train, Journey(points=(start, *untimed)), (), Style(fastest=True))
-        return Guidance(plan, without_short(plan.phases, _too_short), fastest)
+        phases = _evenly_braked(plan)
+        worth_s = _WORTH_A_BURST_S + self.planner.reaction_s
+        needed = {first for first, then in pairwise(phases) if _gain_s(first, then) > worth_s}
+        needed |= {phase for phase in phases[:1] if phase.action is self.doing}
+        kept = without_short(phases, lambda phase: phase not in needed and _too_short(phase))
+        return Guidance(plan, kept, fastest)
+
+
+def _evenly_braked(plan: Plan) -> list[Phase]:
+    """The optimum brakes lightly and then hard, a driver evenly. Start each braking as much later
+    as makes even braking take the planned time, as far as the electric brake alone can do that."""
+    even = []
+    for phase in plan.phases:
+        fast, slow, length_m = phase.start_mps, phase.end_mps, phase.end_m - phase.start_m
+        if phase.action is Action.BRAKE and fast > slow + _SMALLEST_CHANGE_MPS:
+            braking_m = (phase.duration_s - length_m / fast) / (2 / (fast + slow) - 1 / fast)
+            regen_n = max(float(plan.train.regen_limit_n(np.array(fast))), 1.0)
+            braking_m = max(braking_m, plan.train.inertia_kg * (fast**2 - slow**2) / (2 * regen_n))
+            if fast < (rolling_m := length_m - braking_m) < length_m:
+                at_m, at_s = phase.start_m + rolling_m, phase.start_s + rolling_m / fast
+                even.append(
+                    phase._replace(action=Action.COAST, end_m=at_m, end_s=at_s, end_mps=fast)
+                )
+                phase = phase._replace(start_m=at_m, start_s=at_s)
+        even.append(phase)
+    return even
+
+
+def _gain_s(phase: Phase, then: Phase) -> float:
+    """The time that power gains over the coasting that follows it."""
+    if phase.action is not Action.POWER or then.action is not Action.COAST:
+        return 0.0
+    return (1 - phase.start_mps / phase.end_mps) * then.duration_s
 
 
 def _too_short(phase: Phase) -> bool:
-    starts_or_stops = min(phase.start_mps, phase.end_mps) == 0
-    return phase.duration_s < _SHORTEST_S.get(phase.action, 0) and not starts_or_stops
+    if min(phase.start_mps, phase.end_mps) == 0:
+        return False
+    slight = abs(phase.end_mps - phase.start_mps) < _SMALLEST_CHANGE_MPS
+    if slight and phase.action in (Action.POWER, Action.BRAKE):
+        return phase.duration_s < 2 * _SHORTEST_S[Action.HOLD]
+    return phase.duration_s < _SHORTEST_S[phase.action]

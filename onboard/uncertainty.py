@@ -12,6 +12,7 @@ from railcore.braking import in_service
 from railcore.train import Train
 
 _PUNCTUALITY = 2.0  # a second lost costs this many times the energy of making it up
+_CRUISE_SHARE = 0.7  # of its top speed, at which the train would make up time
 _SAMPLES = np.linspace(0, 1, 61)
 
 
@@ -26,17 +27,17 @@ def allowance_s(train: Train, spread_s: float, overdue_s: float, speed_mps: floa
     score = np.minimum(clears_s / spread_s, 1e3) ** 2 / 2
     chance = np.exp(score.min() - score)
 
-    top_mps, decel = train.max_speed_mps, in_service(train).max_decel_mps2
-    cruising_w = top_mps**2 * (train.davis[1] + 2 * train.davis[2] * top_mps)
+    cruise_mps, decel = _CRUISE_SHARE * train.max_speed_mps, in_service(train).max_decel_mps2
+    cruising_w = cruise_mps**2 * (train.davis[1] + 2 * train.davis[2] * cruise_mps)
     price_w = _PUNCTUALITY * cruising_w / train.traction_efficiency
     pull_n = min(train.traction_n, train.traction_w / speed_mps)
 
-    red_s = np.maximum(clears_s - clears_s[:, None], 0)  # by aim and true clear time
+    aims_s = np.maximum(clears_s, 0)
+    red_s = np.maximum(clears_s - aims_s[:, None], 0)  # by aim and true clear time
     shed_mps = np.minimum(decel * red_s, speed_mps)
     kinetic_j = train.inertia_kg * shed_mps * (speed_mps - shed_mps / 2)
     regained = train.regen_efficiency * min(train.regen_n / (decel * train.inertia_kg), 1)
-    lost_s = red_s - (speed_mps - shed_mps / 2) * shed_mps / decel / speed_mps
-    lost_s += shed_mps**2 * train.inertia_kg / (2 * pull_n * speed_mps)
+    lost_s = red_s + shed_mps**2 * train.inertia_kg / (2 * pull_n * speed_mps)
     costs_j = kinetic_j * (1 / train.traction_efficiency - regained) + price_w * lost_s
-    expected_j = price_w * clears_s + costs_j @ chance / chance.sum()
-    return float(clears_s[np.argmin(expected_j)])
+    expected_j = price_w * aims_s + costs_j @ chance / chance.sum()
+    return float(aims_s[np.argmin(expected_j)])

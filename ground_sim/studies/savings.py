@@ -1,0 +1,96 @@
+"""Seeded trips by each driver over given lines, and what their means are worth."""
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ground_sim.direct import DirectLoop
+from ground_sim.imperfections import RadioFaults, Truth
+from ground_sim.outcome import Outcome
+from ground_sim.scenario import Scenario, with_balises
+from railcore import InputError, plan
+from railcore.journey import end_to_end
+from railcore.track import Track
+from railcore.train import Train
+from wayside.settings import Service
+
+DRIVERS = ("ideal", "human", "unadvised", "flat-out")
+_PREDICTION_SPREAD_S = 10.0
+
+
+class Conditions(NamedTuple):
+    slack: float = 0.15
+    """The timetable's share above the fastest run."""
+    model_error: float = 0.15
+    """True mass and resistance are each this share above or below the file's."""
+    red_signal_chance: float = 0.5
+
+
+class Estimate(NamedTuple):
+    mean: float
+    half_width: float | None
+    """Of the 95 % confidence interval; None from a single trip."""
+
+
+def seeded_trip(track: Track, train: Train, conditions: Conditions, seed: int) -> Scenario:
+    """From end to end. A red signal stands a quarter to a half of the way along, and clears up to
+    a minute after a train on time would be there."""
+    rng, track = random.Random(f"trip {seed}"), with_balises(track)
+    fastest = plan(track, train, end_to_end(track, 1e7), fastest=True)
+    if fastest.notices:
+        raise InputError(f"{train.name} cannot run on {track.name}: {fastest.notices[0]}")
+    stretch = 1 + conditions.slack
+    mass, resistance = (1 + rng.choice((-1, 1)) * conditions.model_error for _ in range(2))
+    scenario = Scenario(
+        track,
+        Service("1", train, end_to_end(track, round(stretch * fastest.time_s[-1]))),
+        truth=Truth(
+            mass_factor=mass, resistance_factor=resistance, wheel_wear=rng.uniform(0, 0.02)
+        ),
+    )
+    if rng.random() >= conditions.red_signal_chance:
+        return scenario
+    start_m = track.stops[0].position_m
+    signal_m = round(start_m + rng.uniform(0.25, 0.5) * (track.length_m - start_m))
+    clear_s = stretch * fastest.time_at(signal_m) + rng.uniform(0, 60)
+    radio = RadioFaults(
+        prediction_error_s=rng.gauss(0, _PREDICTION_SPREAD_S), spread_s=_PREDICTION_SPREAD_S
+    )
+    return replace(scenario.with_red_signal(signal_m, clear_s), radio=radio)
+
+
+def drive_all(scenario: Scenario, seed: int) -> dict[str, Outcome]:
+    """The same trip by each driver, without the rows."""
+    return {d: replace(DirectLoop(scenario, d, seed).run(), rows=[]) for d in DRIVERS}
+
+
+def estimate(values: Sequence[float]) -> Estimate:
+    """By Student's t."""
+    mean, count = float(np.mean(values)), len(values)
+    if count < 2:
+        return Estimate(mean, None)
+    return Estimate(
+        mean, float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count))
+    )
+
+
+def summarise(trips: Sequence[dict[str, Outcome]]) -> dict[str, dict[str, Estimate]]:
+    """Savings are paired trip by trip, as a share of what the unadvised driver drew: net energy
+    can be near zero downhill. The difference in arrival time stands beside them."""
+    summary = {}
+    for driver in DRIVERS:
+        pairs = [(trip[driver], trip["unadvised"]) for trip in trips]
+        columns = {
+            "net_kwh": [own.net_kwh for own, _ in pairs],
+            "saving_percent": [100 * (u.net_kwh - own.net_kwh) / u.drawn_kwh for own, u in pairs],
+            "later_than_unadvised_s": [own.time_s - u.time_s for own, u in pairs],
+            "arrival_error_s": [own.arrival_error_s for own, _ in pairs],
+            "red_signal_stops": [float(own.red_signal_stops) for own, _ in pairs],
+        }
+        summary[driver] = {name: estimate(values) for name, values in columns.items()}
+    return summary

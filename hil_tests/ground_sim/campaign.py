@@ -1,0 +1,172 @@
+"""Long seeded closed-loop campaigns: `python -m hil_tests.ground_sim.campaign [NAME]...`.
+
+Each prints its figures and returns whether they meet its targets.
+"""
+
+import random
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ground_sim.direct import DirectLoop
+from ground_sim.imperfections import RadioFaults, Truth
+from ground_sim.scenario import Scenario, with_balises
+from ground_sim.studies.savings import Conditions, drive_all, seeded_trip
+from hil_tests.conftest import SHARED
+from hil_tests.scenes import EXPRESS
+from railcore import load_track, load_train, plan
+from railcore.journey import Journey, TimingPoint
+from railcore.track import Stop, Track
+from railcore.units import KMH
+from wayside.settings import Service
+
+LINES = ("CH_Fribourg_Bern", "CH_StGallen_Wil", "SE_Vasteras_Kolback")
+TRAINS = ("NL_Intercity_VIRM6", "CH_Stadler_KISS_SBB", "CH_Stadler_FLIRT_TPF")
+
+
+def real_trip(line, train, conditions, seed):
+    data = SHARED / "data" / "ttobench"
+    track = load_track(data / "tracks" / f"{line}.json")
+    return seeded_trip(track, load_train(data / "trains" / f"{train}.json"), conditions, seed)
+
+
+def against_plan(case):
+    line, train, slack = case
+    trip = real_trip(line, train, Conditions(slack, 0, 0), 0)
+    best = plan(trip.track, trip.advised.train, trip.advised.journey)
+    run = DirectLoop(trip, "ideal").run()
+    excess = 100 * (run.net_kwh - best.net_kwh) / best.drawn_kwh
+    return excess, abs(run.arrival_error_s), 60 * run.advice_changes / run.time_s
+
+
+def following(each):
+    cases = list(product(LINES, TRAINS, (0.07, 0.15, 0.3)))
+    results = np.array(list(each(against_plan, cases)))
+    for case, row in zip(cases, results, strict=True):
+        if (row > (2, 5, 2)).any():
+            print("  misses:", case, row.round(2))
+    names = ("% above the plan", "s off time", "changes a minute")
+    for name, column in zip(names, results.T, strict=True):
+        print(f"  {name}: median {np.median(column):.2f}, worst {column.max():.2f}")
+    return (results <= (2, 5, 2)).all()
+
+
+def wrong_model(case):
+    line, train, seed = case
+    return drive_all(real_trip(line, train, Conditions(0.15, 0.15, 0), seed), seed)
+
+
+def humans(each):
+    pairs = list(product(LINES, TRAINS)) * 3
+    trips = list(each(wrong_model, [(*pair, seed) for seed, pair in enumerate(pairs)]))
+    kwh = {driver: sum(trip[driver].net_kwh for trip in trips) for driver in trips[0]}
+    kept = (kwh["flat-out"] - kwh["human"]) / (kwh["flat-out"] - kwh["ideal"])
+    errors_s = np.array([trip["human"].arrival_error_s for trip in trips])
+    later_s = np.mean([trip["human"].time_s - trip["unadvised"].time_s for trip in trips])
+    punctual = np.mean(abs(errors_s) <= 15)
+    unsafe_s = sum(trip["human"].unsafe_advice_s for trip in trips)
+    print(f"  {len(trips)} trips: {kept:.1%} of the ideal saving over flat-out remains")
+    print(f"  {punctual:.1%} within 15 s (worst {abs(errors_s).max():.1f} s); unsafe {unsafe_s} s")
+    print(f"  {1 - kwh['human'] / kwh['unadvised']:.1%} below unadvised, {later_s:+.1f} s later")
+    return kept >= 0.8 and punctual >= 0.95 and unsafe_s == 0
+
+
+def approach(seed, error_s=None):
+    """At line speed towards a signal that clears up to 80 s after the train would be there. The
+    prediction is out by `error_s`; or else by up to 60 s, and lost in two cases out of five."""
+    rng = random.Random(seed)
+    speed, signal_m = rng.choice((80, 100, 120, 140)) * KMH, round(rng.uniform(2000, 3500))
+    end_m = signal_m + 300.0
+    slopes = tuple((m, rng.uniform(-0.015, 0.015)) for m in range(0, 4000, 800))
+    stops = (Stop(0.0, ""), Stop(end_m, ""))
+    track = with_balises(Track(name="t", stops=stops, limits=((0.0, speed),), gradients=slopes))
+    start = TimingPoint(position_m=0.0, departure_s=(0.0, 0.0), speed_mps=(speed, speed))
+    end = TimingPoint(position_m=end_m, arrival_s=(0.0, 1.1 * end_m / speed))
+    clear_s = signal_m / speed + rng.uniform(0, 80)
+    radio = RadioFaults(prediction_error_s=error_s, spread_s=10)
+    if error_s is None:
+        silences_s = rng.choice([(), (), (), ((0, 1e4),), ((rng.uniform(0, clear_s), 1e4),)])
+        radio = RadioFaults(
+            prediction_error_s=rng.uniform(-60, 60), spread_s=10, silences_s=silences_s
+        )
+    service = Service("1", EXPRESS, Journey(points=(start, end)))
+    return Scenario(track, service, radio=radio).with_red_signal(signal_m, clear_s)
+
+
+def wrong_prediction(seed):
+    run = DirectLoop(approach(seed), ("ideal", "human")[seed % 2], seed).run()
+    return run.signals_passed_at_danger, run.unsafe_advice_s, not run.arrived
+
+
+def safety(each):
+    results = np.array(list(each(wrong_prediction, range(1000))))
+    passed, unsafe_s, stuck = results.sum(axis=0)
+    print(f"  1000 approaches: {passed:g} passed at danger, {unsafe_s:g} s unsafe, {stuck:g} stuck")
+    if results.any():
+        print("  seeds:", np.flatnonzero(results.any(axis=1))[:20])
+    return not results.any()
+
+
+def stops_at_red(seed):
+    trip = approach(seed, random.Random(-seed).gauss(0, 10))
+    return [
+        DirectLoop(trip, d, seed).run().red_signal_stops for d in ("ideal", "human", "unadvised")
+    ]
+
+
+def green_wave(each):
+    ideal, human, unadvised = np.sum(list(each(stops_at_red, range(1, 151))), axis=0)
+    print(f"  stops at red in 150 approaches: ideal {ideal}, human {human}, unadvised {unadvised}")
+    return max(ideal, human) <= 0.2 * unadvised
+
+
+def interval_record(trip, seed):
+    """Steps with a position, steps with the truth outside it, the widest interval against
+    5 m + 5 % of the distance since the last balise, and all steps."""
+    loop, record = DirectLoop(trip, "human", seed), [0, 0, 0.0, 0]
+    while not loop.world.over:
+        true_m = loop.world.train.motion.position_m
+        screen = loop.step()
+        record[3] += 1
+        if screen.position_m is not None:
+            allowed_m = 5 + 0.05 * (true_m - loop.world.sensors.last_balise_m)
+            record[0] += 1
+            record[1] += abs(screen.position_m - true_m) > screen.position_error_m
+            record[2] = max(record[2], screen.position_error_m / allowed_m)
+    return record
+
+
+def worn_wheel(case):
+    line, train, slip_chance, seed = case
+    truth = Truth(wheel_wear=0.03, missed_balises=0.1, slip_chance=slip_chance)
+    return interval_record(replace(real_trip(line, train, Conditions(), seed), truth=truth), seed)
+
+
+def positioning(each):
+    met = True
+    for slip_chance, rounds in ((0.1, 2), (0.0, 1)):
+        pairs = list(product(LINES, TRAINS)) * rounds
+        cases = [(*pair, slip_chance, seed) for seed, pair in enumerate(pairs)]
+        records = np.array(list(each(worn_wheel, cases)))
+        fixes, outside, _, steps = records.sum(axis=0)
+        inside, widest = 1 - outside / fixes, records[:, 2].max()
+        print(
+            f"  slip chance {slip_chance}, {len(cases)} trips: a position {fixes / steps:.2%} of the "
+            f"time, inside {inside:.3%}, at most {widest:.2f} of 5 m + 5 %"
+        )
+        met &= inside >= 0.999 and (slip_chance > 0 or widest <= 1)
+    return met
+
+
+if __name__ == "__main__":
+    campaigns = {c.__name__: c for c in (following, humans, safety, green_wave, positioning)}
+    missed = []
+    with ProcessPoolExecutor() as pool:
+        for name in sys.argv[1:] or campaigns:
+            print(name, flush=True)
+            if not campaigns[name](pool.map):
+                missed.append(name)
+    sys.exit(f"targets missed: {', '.join(missed)}" if missed else 0)
