@@ -20,12 +20,13 @@ class Display:
     def __init__(self, host: str, port: int) -> None:
         self._latest: dict[bytes, Screen | Outlook] = {}
         self._viewers: set[asyncio.Event] = set()
+        self._closing = False
         self._loop = asyncio.new_event_loop()
         app = web.Application()
         app.router.add_get("/", self._index)
         app.router.add_get("/events", self._events)
         app.router.add_static("/page", _PAGE)
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         self._loop.run_until_complete(self._runner.setup())
         try:
             self._loop.run_until_complete(web.TCPSite(self._runner, host, port).start())
@@ -41,6 +42,8 @@ class Display:
         self._loop.call_soon_threadsafe(self._wake)
 
     def close(self) -> None:
+        self._closing = True
+        self._loop.call_soon_threadsafe(self._wake)
         asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
@@ -65,7 +68,7 @@ class Display:
             with contextlib.suppress(ConnectionError):
                 await response.prepare(request)
                 await response.write(b"retry: 500\n\n")
-                while await viewer.wait():
+                while not self._closing and await viewer.wait():
                     viewer.clear()
                     for name, value in self._latest.items():
                         if sent.get(name) is not value:

@@ -36,6 +36,9 @@ class Estimate(NamedTuple):
     half_width: float | None
     """Of the 95 % confidence interval; None from a single trip."""
 
+    def __str__(self) -> str:
+        return f"{self.mean:.1f}" + ("" if self.half_width is None else f" ± {self.half_width:.1f}")
+
 
 def seeded_trip(track: Track, train: Train, conditions: Conditions, seed: int) -> Scenario:
     """From end to end. A red signal stands a quarter to a half of the way along, and clears up to

@@ -1,0 +1,58 @@
+"""`coastwise study savings`: each driver over seeded trips."""
+
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coastwise.options import AsJson, print_json
+
+_HEADINGS = {
+    "net_kwh": "net energy, kWh",
+    "saving_percent": "saving on unadvised, %",
+    "later_than_unadvised_s": "later than unadvised, s",
+    "arrival_error_s": "arrival, s (+ is late)",
+    "red_signal_stops": "stops at red",
+}
+
+
+def savings(
+    track: Annotated[
+        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+    ] = None,
+    train: Annotated[
+        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+    ] = None,
+    trips: Annotated[int, typer.Option(min=1, help="For each track and train.")] = 8,
+    slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
+    seed: Annotated[int, typer.Option(help="The first trip's seed.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals."""
+    from rich.console import Console
+    from rich.progress import track as with_progress
+
+    from ground_sim.scenario import DEMO
+    from ground_sim.studies.savings import DRIVERS, Conditions, drive_all, seeded_trip, summarise
+    from railcore import load_track, load_train
+
+    lines = [load_track(path) for path in track or [DEMO.parent / "track.json"]]
+    trains = [load_train(path) for path in train or [DEMO.parent / "express.json"]]
+    conditions, console, cases = Conditions(slack=slack / 100), Console(stderr=True), []
+    for line, vehicle in product(lines, trains):
+        seeds = with_progress(range(seed, seed + trips), "Driving", console=console, transient=True)
+        summary = summarise(
+            [drive_all(seeded_trip(line, vehicle, conditions, s), s) for s in seeds]
+        )
+        drivers = {d: {k: v._asdict() for k, v in row.items()} for d, row in summary.items()}
+        cases.append(
+            {"track": line.name, "train": vehicle.name, "trips": trips, "drivers": drivers}
+        )
+        if not as_json:
+            print(f"{vehicle.name} on {line.name}, {trips} trips, with 95 % confidence intervals")
+            print(" " * 24 + "".join(f"{driver:>16}" for driver in DRIVERS))
+            for key, heading in _HEADINGS.items():
+                print(f"{heading:24}" + "".join(f"{summary[d][key]!s:>16}" for d in DRIVERS))
+    if as_json:
+        print_json({"cases": cases})
