@@ -55,8 +55,15 @@ class Corridor:
     notices: tuple[Notice, ...]
 
     def slowest_e(self) -> Floats:
-        """Full braking down to the floor: no run is slower."""
+        """Full braking down to the floor, and full traction up to each lowest speed that is asked
+        for: no run is slower."""
         e = np.where(self.fixed, self.fastest_e, self.floor_e)
+        for node, point in zip(self.point_nodes.tolist(), self.points, strict=True):
+            for step in reversed(range(node if point.speed_mps[0] > 0 else 0)):
+                needed_e = min(self.dynamics.run_up(e[step + 1], step), self.fastest_e[step])
+                if needed_e <= e[step]:
+                    break
+                e[step] = needed_e
         step = int(np.argmin(self.fixed)) - 1
         while (
             0 <= step < len(e) - 1 and (braked := self.dynamics.braked(e[step], step)) > e[step + 1]

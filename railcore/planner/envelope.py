@@ -44,6 +44,10 @@ class Dynamics:
         """e at the end of a step under full braking; 0 if the train stops within it."""
         return self._reach(e, step, -self._steps[step], self._braking)
 
+    def run_up(self, e: float, step: int) -> float:
+        """The least e at the start of a step from which full traction gives e at its end."""
+        return self._reach(e, step, -self._steps[step], self._traction)
+
     def decel_mps2(self, e: float, step: int) -> float:
         """The mean deceleration of a full stop from e on a step, running resistance aside."""
         force, power, friction, comfort, _ = self._braking

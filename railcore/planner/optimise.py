@@ -139,7 +139,7 @@ def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
                 share[node : bound.node + 1] = min(running_s / max(time_s - now_s, 1e-3), 0.97) ** 2
             node, now_s = bound.node, time_s
     e = share * corridor.fastest_e
-    if corridor.fastest_e[0] > 0:
+    if any(point.speed_mps[0] > 0 for point in corridor.points):
         e = np.maximum(e, corridor.slowest_e())
     room_e = corridor.fastest_e - corridor.floor_e
     e = np.clip(e, corridor.floor_e + 0.01 * room_e, corridor.fastest_e - 0.03 * room_e)
