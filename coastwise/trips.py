@@ -43,7 +43,7 @@ Speed = Annotated[
     float,
     typer.Option(help="Times faster than real time, at most, over wires.", callback=_checked_speed),
 ]
-Seed = Annotated[int, typer.Option(help="Seed for the human driver.")]
+Seed = Annotated[int, typer.Option(help="Seed for the human driver and for faults.")]
 Broker = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="An outside MQTT broker to use.")
 ]

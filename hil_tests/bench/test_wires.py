@@ -8,9 +8,12 @@ import sys
 import psutil
 import pytest
 
+from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
+from ground_sim.imperfections import RadioFaults
 from ground_sim.scenario import DEMO, load_scenario
-from hil_tests.scenes import short_trip
+from ground_sim.world import World
+from hil_tests.scenes import assert_safe, short_trip
 from railcore.formats.ttobench import journey_document, track_document
 from wayside.broker import embedded_broker
 
@@ -74,3 +77,14 @@ def test_no_process_outlives_the_demo(how, tmp_path, monkeypatch):
     assert "Traceback" not in said
     _, alive = psutil.wait_procs(parts, timeout=5)
     assert [part for part in alive if part.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_radio_faults_reach_the_unit_over_wires():
+    trip, heard = short_trip(radio=RadioFaults(silences_s=((100, 200),))), {}
+
+    def watch(world, screen):
+        heard[round(world.now_s)] = bool(screen and screen.radio_ok)
+
+    with local_rig(trip, "ideal", "can", None) as wiring:
+        assert_safe(run_live(World(trip, "ideal", 0), wiring, 50, watch))
+    assert (heard[90], heard[150], heard[250]) == (True, False, True)

@@ -154,8 +154,8 @@ def positioning(each):
         fixes, outside, _, steps = records.sum(axis=0)
         inside, widest = 1 - outside / fixes, records[:, 2].max()
         print(
-            f"  slip chance {slip_chance}, {len(cases)} trips: a position {fixes / steps:.2%} of the "
-            f"time, inside {inside:.3%}, at most {widest:.2f} of 5 m + 5 %"
+            f"  slip chance {slip_chance}, {len(cases)} trips: a position {fixes / steps:.2%} of "
+            f"the time, inside {inside:.3%}, at most {widest:.2f} of 5 m + 5 %"
         )
         met &= inside >= 0.999 and (slip_chance > 0 or widest <= 1)
     return met
