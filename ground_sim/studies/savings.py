@@ -17,6 +17,7 @@ from railcore import InputError, plan
 from railcore.journey import end_to_end
 from railcore.track import Track
 from railcore.train import Train
+from railcore.wire.frames import Frame
 from wayside.settings import Service
 
 DRIVERS = ("ideal", "human", "unadvised", "flat-out")
@@ -67,9 +68,19 @@ def seeded_trip(track: Track, train: Train, conditions: Conditions, seed: int) -
     return replace(scenario.with_red_signal(signal_m, clear_s), radio=radio)
 
 
+class _UnitOff(DirectLoop):
+    def wire(self, frames: list[Frame]) -> list[Frame]:
+        return []
+
+
+def drive(scenario: Scenario, driver: str, seed: int) -> Outcome:
+    """Without the rows. For a driver who takes no advice the unit is off, which saves its plans."""
+    loop = DirectLoop if driver in ("ideal", "human") else _UnitOff
+    return replace(loop(scenario, driver, seed).run(), rows=[])
+
+
 def drive_all(scenario: Scenario, seed: int) -> dict[str, Outcome]:
-    """The same trip by each driver, without the rows."""
-    return {d: replace(DirectLoop(scenario, d, seed).run(), rows=[]) for d in DRIVERS}
+    return {driver: drive(scenario, driver, seed) for driver in DRIVERS}
 
 
 def estimate(values: Sequence[float]) -> Estimate:

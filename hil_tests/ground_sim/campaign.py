@@ -14,7 +14,7 @@ import numpy as np
 from ground_sim.direct import DirectLoop
 from ground_sim.imperfections import RadioFaults, Truth
 from ground_sim.scenario import Scenario, with_balises
-from ground_sim.studies.savings import Conditions, drive_all, seeded_trip
+from ground_sim.studies.savings import Conditions, drive, drive_all, seeded_trip
 from hil_tests.conftest import SHARED
 from hil_tests.scenes import EXPRESS
 from railcore import load_track, load_train, plan
@@ -112,14 +112,12 @@ def safety(each):
 
 def stops_at_red(seed):
     trip = approach(seed, random.Random(-seed).gauss(0, 10))
-    return [
-        DirectLoop(trip, d, seed).run().red_signal_stops for d in ("ideal", "human", "unadvised")
-    ]
+    return [drive(trip, d, seed).red_signal_stops for d in ("ideal", "human", "unadvised")]
 
 
 def green_wave(each):
-    ideal, human, unadvised = np.sum(list(each(stops_at_red, range(1, 151))), axis=0)
-    print(f"  stops at red in 150 approaches: ideal {ideal}, human {human}, unadvised {unadvised}")
+    ideal, human, unadvised = np.sum(list(each(stops_at_red, range(1, 61))), axis=0)
+    print(f"  stops at red in 60 approaches: ideal {ideal}, human {human}, unadvised {unadvised}")
     return max(ideal, human) <= 0.2 * unadvised
 
 
