@@ -36,19 +36,22 @@ class Mqtt:
             CallbackAPIVersion.VERSION2, f"cw-{uuid.uuid4().hex[:20]}", protocol=paho.MQTTv311
         )
 
+        def on_connect(_client: Any, _data: Any, _flags: Any, _code: Any, _extra: Any) -> None:
+            client.subscribe([(topic, 0) for topic in topics])
+
         def on_subscribe(_client: Any, _data: Any, _id: int, codes: Any, _extra: Any) -> None:
             if not any(code.is_failure for code in codes):
                 self.subscribed.set()
 
         def on_message(_client: Any, _data: Any, received: paho.MQTTMessage) -> None:
             if not received.retain:  # a retained message may be of any age
-                enqueue((received.topic, received.payload))
+                enqueue((received.topic, bytes(received.payload)))
 
         def on_socket_open(_client: Any, _data: Any, opened: Any) -> None:
             opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
         client.suppress_exceptions = True
-        client.on_connect = lambda *_: client.subscribe([(topic, 0) for topic in topics])
+        client.on_connect = on_connect
         client.on_subscribe, client.on_message = on_subscribe, on_message
         client.on_socket_open = on_socket_open
         client.reconnect_delay_set(1, 2)
