@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from coastwise import demo, parts, plan, run, sim
+from coastwise import demo, parts, plan, run, sim, study
 
 app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
@@ -15,6 +15,7 @@ app = typer.Typer(
 )
 for command in (demo.demo, plan.plan, run.run, parts.onboard, parts.wayside, sim.sim):
     app.command()(command)
+app.add_typer(study.app, name="study")
 
 
 def main() -> None:

@@ -5,6 +5,8 @@ from itertools import pairwise
 import pytest
 
 from ground_sim.scenario import DEMO
+from hil_tests.scenes import SHORT_LINE
+from railcore.formats.ttobench import track_document
 
 FILES = ("--track", DEMO.parent / "track.json", "--train", DEMO.parent / "express.json")
 
@@ -47,3 +49,12 @@ def test_bad_input_exits_2_with_a_message(coastwise, arguments, message):
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_the_savings_study_compares_all_drivers(coastwise, tmp_path):
+    (tmp_path / "line.json").write_text(json.dumps(track_document(SHORT_LINE)))
+    done = coastwise("study", "savings", "--track", tmp_path / "line.json", "--trips", 3, "--json")
+    drivers = json.loads(done.stdout)["cases"][0]["drivers"]
+    kwh = {name: figures["net_kwh"] for name, figures in drivers.items()}
+    assert kwh["ideal"]["mean"] < kwh["unadvised"]["mean"] < kwh["flat-out"]["mean"]
+    assert kwh["human"]["half_width"] > 0
