@@ -28,7 +28,7 @@ def plan(
     Exits with 3 if the timetable cannot be kept; the fastest safe plan is still written.
     """
     import railcore
-    from coastwise import plan_plot, plan_report
+    from coastwise import plan_plot, plan_report, plots
 
     track, train = railcore.load_track(track_file), railcore.load_train(train_file)
     journey = options.read_journey(track, journey_file, time_s, dwell_s)
@@ -39,7 +39,7 @@ def plan(
     if len(set(outputs) - inputs) < len(outputs):
         raise railcore.InputError("--csv and --plot each need a file that no other option names")
     if plot:
-        plan_plot.check_possible(plot)
+        plots.check_possible(plot)
 
     report = plan_report.Report(track, train, journey, signals)
     if csv:

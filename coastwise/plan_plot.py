@@ -1,34 +1,24 @@
 """A picture of a plan: speed, limits, phases and red signals above, altitude below."""
 
-import importlib.util
-import io
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from railcore import InputError, Plan, RedSignal
-from railcore.formats.text import write_bytes
+from coastwise import plots
+from railcore import Plan, RedSignal
 from railcore.line import Line
 from railcore.planner.phases import Action
 from railcore.track import Track
 from railcore.units import KMH
 
-_SUFFIXES = (".png", ".svg", ".pdf")
 _COLOURS = {
     Action.POWER: "#e69f00",
     Action.HOLD: "#56b4e9",
     Action.COAST: "#009e73",
     Action.BRAKE: "#cc79a7",
 }
-
-
-def check_possible(path: Path) -> None:
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("--plot needs matplotlib: install coastwise with its extra 'bench'")
 
 
 def write(path: Path, track: Track, plan: Plan, signals: Sequence[RedSignal]) -> None:
@@ -70,7 +60,4 @@ def write(path: Path, track: Track, plan: Plan, signals: Sequence[RedSignal]) ->
     height.fill_between(along_m / 1e3, altitude_m, altitude_m.min() - 2, color="0.75")
     height.set(xlabel="position (km)", ylabel="altitude (m)")
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
-
-    image = io.BytesIO()
-    figure.savefig(image, format=path.suffix.lower()[1:])
-    write_bytes(path, image.getvalue())
+    plots.save(figure, path)

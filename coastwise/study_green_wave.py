@@ -1,6 +1,5 @@
 """`coastwise study green-wave`: the paper's approaches to a red signal, and ours."""
 
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,13 +23,16 @@ def green_wave(
     ] = None,
     clear: Annotated[float, typer.Option(help="Seconds until it clears.")] = 133,
     train: Annotated[Path | None, typer.Option(help="Default: the paper's ED250.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw profiles and savings (PNG).")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw profiles and savings.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Szkopiński's variants W1 to W5 beside the published figures and the planner's approach."""
+    from coastwise import plots
     from ground_sim.studies.green_wave import paper, study
     from railcore import InputError, load_train
 
+    if plot:
+        plots.check_possible(plot)
     distances_m = distance or list(paper.TABLES_2_AND_3)
     if not all(1300 <= metres <= 50_000 for metres in distances_m):
         raise InputError(
@@ -68,15 +70,10 @@ def _print_row(name: str, values: Mapping[str, Any], published: Mapping[str, flo
 
 
 def _draw(result: dict[str, Any], path: Path) -> None:
-    from railcore import InputError
-    from railcore.formats.text import write_bytes
+    from matplotlib.figure import Figure
 
-    if path.suffix.lower() != ".png":
-        raise InputError(f"--plot {path}: the name must end in .png")
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("--plot needs the `bench` extra: pip install '.[bench]'") from None
+    from coastwise import plots
+
     cases = result["cases"]
     figure = Figure(figsize=(5 * len(cases) + 5, 4.5), layout="constrained")
     *panels, savings = figure.subplots(1, len(cases) + 1)
@@ -93,6 +90,4 @@ def _draw(result: dict[str, Any], path: Path) -> None:
     savings.set(xlabel="prediction arrives (s before clearing)", ylabel="kWh")
     savings.set_title("Saving on a prediction at the braking curve")
     savings.legend()
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    write_bytes(path, image.getvalue())
+    plots.save(figure, path)

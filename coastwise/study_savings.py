@@ -2,7 +2,7 @@
 
 from itertools import product
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,16 +27,20 @@ def savings(
     trips: Annotated[int, typer.Option(min=1, help="For each track and train.")] = 8,
     slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
     seed: Annotated[int, typer.Option(help="The first trip's seed.")] = 0,
+    plot: Annotated[Path | None, typer.Option(help="Draw the means and intervals.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals."""
     from rich.console import Console
     from rich.progress import track as with_progress
 
+    from coastwise import plots
     from ground_sim.scenario import DEMO
     from ground_sim.studies.savings import DRIVERS, Conditions, drive_all, seeded_trip, summarise
     from railcore import load_track, load_train
 
+    if plot:
+        plots.check_possible(plot)
     lines = [load_track(path) for path in track or [DEMO.parent / "track.json"]]
     trains = [load_train(path) for path in train or [DEMO.parent / "express.json"]]
     conditions, console, cases = Conditions(slack=slack / 100), Console(stderr=True), []
@@ -56,3 +60,22 @@ def savings(
                 print(f"{heading:24}" + "".join(f"{summary[d][key]!s:>16}" for d in DRIVERS))
     if as_json:
         print_json({"cases": cases})
+    if plot:
+        _draw(cases, plot)
+
+
+def _draw(cases: list[dict[str, Any]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from coastwise import plots
+
+    figure = Figure(figsize=(13, 3.5 * len(cases)), layout="constrained")
+    for row, case in zip(figure.subfigures(len(cases), squeeze=False).flat, cases, strict=True):
+        row.suptitle(f"{case['train']} on {case['track']}", parse_math=False)
+        keys = ("net_kwh", "arrival_error_s", "red_signal_stops")
+        for panel, key in zip(row.subplots(1, len(keys)), keys, strict=True):
+            found = [figures[key] for figures in case["drivers"].values()]
+            widths = [estimate["half_width"] or 0 for estimate in found]
+            panel.bar(list(case["drivers"]), [e["mean"] for e in found], yerr=widths, capsize=4)
+            panel.set_ylabel(_HEADINGS[key])
+    plots.save(figure, path)

@@ -53,7 +53,9 @@ def test_bad_input_exits_2_with_a_message(coastwise, arguments, message):
 
 def test_the_savings_study_compares_all_drivers(coastwise, tmp_path):
     (tmp_path / "line.json").write_text(json.dumps(track_document(SHORT_LINE)))
-    done = coastwise("study", "savings", "--track", tmp_path / "line.json", "--trips", 3, "--json")
+    options = ("--track", tmp_path / "line.json", "--trips", 3, "--plot", tmp_path / "s.png")
+    done = coastwise("study", "savings", *options, "--json")
+    assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
     drivers = json.loads(done.stdout)["cases"][0]["drivers"]
     kwh = {name: figures["net_kwh"] for name, figures in drivers.items()}
     assert kwh["ideal"]["mean"] < kwh["unadvised"]["mean"] < kwh["flat-out"]["mean"]
