@@ -45,7 +45,7 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
         data = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if (version := data.pop("version", None)) != VERSION:
+    if str(version := data.pop("version", None)) != str(VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
         raise InputError(f"{path}: version: {found}; this release reads `version = {VERSION}`")
     try:
