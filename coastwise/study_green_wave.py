@@ -88,6 +88,6 @@ def _draw(result: dict[str, Any], path: Path) -> None:
         points = [(point["notice_s"], point["saving_kwh"]) for point in case["by_notice"]]
         savings.plot([s for s, _ in points], [kwh for _, kwh in points], "o-", label=title)
     savings.set(xlabel="prediction arrives (s before clearing)", ylabel="kWh")
-    savings.set_title("Saving on a prediction at the braking curve")
+    savings.set_title("Saving on a prediction 200 m before the curve")
     savings.legend()
     plots.save(figure, path)
