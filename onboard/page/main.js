@@ -1,71 +1,53 @@
-// Show the newest screen from the unit, and nothing once it is old.
+// Draw the page whenever the unit, the driver or the device changes something.
 
-import { drawOutlook } from "./outlook.js";
-import { ACTIONS, lateness, reason } from "./words.js";
+import { showAdvice } from "./advice.js";
+import { holdDevice, trouble } from "./device.js";
+import { follow, latest } from "./feed.js";
+import { showOutlook } from "./outlook.js";
+import { offerReplayControls, showReplay } from "./replay.js";
+import { offerSettings } from "./settings.js";
+import { showShape } from "./shapes.js";
+import { showFigures, showHealth, showNotices } from "./status.js";
+import { soundChanges, toneBlocked } from "./tone.js";
 
-const STALE_MS = 1500;
-const SHAPES = {
-  power: "M50 8 96 88H4Z",
-  hold: "M6 24H94V42H6ZM6 58H94V76H6Z",
-  coast: "M50 6a44 44 0 1 0 .1 0ZM50 22a28 28 0 1 0 .1 0Z",
-  brake: "M50 92 96 12H4Z",
-  wait: "M20 10H42V90H20ZM58 10H80V90H58Z",
-};
+const REST_MS = 80; // between drawings, however fast a bench or a replay runs
 
-const element = (id) => document.getElementById(id);
-const kmh = (value) => (value == null ? "" : `${Math.round(value)} km/h`);
-let screen = null;
-let outlook = null;
-let expiry;
-let frame;
+let resting = false;
+let owed = false;
 
 function draw() {
-  const action = screen?.advice.action;
-  const texts = {
-    action: ACTIONS[action] ?? "No advice",
-    target: kmh(screen?.advice.target_kmh),
-    reason: screen ? reason(screen) : "No connection to the unit",
-    next: screen?.next_action ? `${ACTIONS[screen.next_action]} in ${Math.ceil(screen.next_in_s)} s` : "",
-    stop: screen?.stop ?? "",
-    late: screen ? lateness(screen.late_s) : "",
-    speed: kmh(screen?.speed_kmh),
-    limit: kmh(screen?.limit_kmh),
-    radio: action && !screen.radio_ok ? "No radio: timetable advice only" : "",
-  };
-  for (const [id, text] of Object.entries(texts)) {
-    if (element(id).textContent !== text) element(id).textContent = text;
-  }
-  element("shape").setAttribute("d", SHAPES[action] ?? "");
-  drawOutlook(element("outlook"), outlook, screen);
+  const { screen, outlook, route, recording, replay } = latest;
+  showReplay(replay);
+  showAdvice(screen);
+  soundChanges(screen?.advice);
+  showFigures(screen, route);
+  showHealth(screen?.health);
+  showNotices({
+    ...trouble,
+    noRadio: screen?.advice.action && !screen.radio_ok,
+    toneBlocked: toneBlocked(),
+    notRecording: recording === "stopped",
+  });
+  showOutlook(screen, outlook, route);
 }
 
-function blank() {
-  screen = null;
+function changed() {
+  owed = true;
+  if (!latest.screen) draw(); // blanking cannot wait: a frozen tab runs no timers
+  else if (!resting) drawAndRest();
+}
+
+function drawAndRest() {
+  resting = owed;
+  if (!owed) return;
+  owed = false;
+  setTimeout(drawAndRest, REST_MS);
   draw();
 }
 
-function connect() {
-  const events = new EventSource("/events");
-  events.addEventListener("outlook", ({ data }) => (outlook = JSON.parse(data)));
-  events.addEventListener("screen", ({ data }) => {
-    if (document.hidden) return;
-    screen = JSON.parse(data);
-    cancelAnimationFrame(frame);
-    frame = requestAnimationFrame(draw);
-    watch(events);
-  });
-  watch(events);
-}
-
-// A link that dies in silence raises no error, so silence itself starts a new connection.
-function watch(events) {
-  clearTimeout(expiry);
-  expiry = setTimeout(() => {
-    blank();
-    events.close();
-    connect();
-  }, STALE_MS);
-}
-
-document.addEventListener("visibilitychange", blank); // a frozen tab keeps its last picture
-connect();
+for (const svg of document.querySelectorAll("[data-shape]")) showShape(svg, svg.dataset.shape);
+offerSettings(draw);
+offerReplayControls(changed);
+holdDevice(changed);
+follow(changed);
+addEventListener("resize", draw);

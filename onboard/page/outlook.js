@@ -1,46 +1,195 @@
 // The look-ahead. Distance runs upwards, compressed with range; speed runs to the right.
+// From left to right: distance, gradient, limits with the plan, and the line with its places.
+
+import { place } from "./placing.js";
+import { SHAPES } from "./shapes.js";
+import { element } from "./text.js";
+import { decimal, distance, forecast, whole, words } from "./words.js";
 
 const RANGE_M = 8000;
-const NEAR_M = 500;
-const MARGIN = 64;
+const NEAR_M = 600; // the scale is nearly linear up to here
+const SCALE_KM = [0, 0.5, 1, 2, 4, 8];
 
-export function drawOutlook(svg, outlook, screen) {
-  svg.replaceChildren();
-  if (!outlook || screen?.position_m == null) return;
-  const { width, height } = svg.getBoundingClientRect();
-  const here = screen.position_m;
-  const topKmh = Math.max(...outlook.limit_kmh) * 1.1;
-  const x = (kmh) => MARGIN + (kmh / topKmh) * (width - MARGIN);
-  const share = (m) => Math.log1p(Math.max(m - here, 0) / NEAR_M) / Math.log1p(RANGE_M / NEAR_M);
-  const y = (m) => height - share(m) * (height - 24);
-  const add = (tag, attributes, text) => {
-    const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
-    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-    element.textContent = text ?? "";
-  };
-  const across = (m, kind) => add("line", { class: kind, x1: MARGIN, x2: width, y1: y(m), y2: y(m) });
+export function showOutlook(screen, outlook, route) {
+  const chart = new Chart(screen?.position_m ?? 0);
+  drawScale(chart);
+  if (screen?.position_m != null) {
+    const limits = route?.limits ?? outlook?.position_m.map((m, k) => [m, outlook.limit_kmh[k]]) ?? [];
+    const endM = route?.stops.at(-1)?.[0] ?? outlook?.position_m.at(-1) ?? Infinity;
+    chart.topKmh = limits.reduce((top, [, kmh]) => Math.max(top, kmh), 40);
+    drawGradients(chart, chart.sections(route?.gradients ?? [], endM));
+    drawLimits(chart, chart.sections(limits, endM));
+    if (outlook && screen.advice.action) drawPlan(chart, outlook);
+    drawPlaces(chart, places(screen, route));
+    drawTrain(chart, screen.speed_kmh);
+  }
+  chart.show();
+}
 
-  const { position_m: at, speed_kmh: speeds, limit_kmh: limits } = outlook;
-  const rows = [...at.keys()].filter((k) => k + 1 < at.length && at[k + 1] > here && at[k] < here + RANGE_M);
-  if (rows.length) {
-    const edge = rows.map((k) => `${x(limits[k])},${y(at[k])} ${x(limits[k])},${y(at[k + 1])}`);
-    add("polygon", { class: "limit", points: `${x(0)},${height} ${edge.join(" ")} ${x(0)},${y(at[rows.at(-1) + 1])}` });
-    const planned = [rows[0], ...rows.map((k) => k + 1)].map((k) => `${x(speeds[k])},${y(at[k])}`);
-    add("polyline", { class: "plan", points: planned.join(" ") });
+/** One drawing: its scales, and what is on it so far. Lengths are in rem. */
+class Chart {
+  #shapes = [];
+  #labels = [];
+  #rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  topKmh = 1;
+
+  constructor(hereM) {
+    const { clientWidth, clientHeight } = element("outlook");
+    this.hereM = hereM;
+    this.width = clientWidth / this.#rem;
+    this.top = 3.25;
+    this.bottom = clientHeight / this.#rem - 1.5;
+    this.slopeX = 3.25;
+    this.zeroX = 6.75;
+    this.trackX = this.width - Math.max(11, this.width * 0.3);
   }
-  for (const km of [0.5, 1, 2, 4, 8]) {
-    across(here + 1000 * km, "grid");
-    add("text", { x: 0, y: y(here + 1000 * km) + 5 }, `${km} km`);
+
+  x(kmh) {
+    return this.zeroX + Math.min(kmh / this.topKmh, 1.05) * (this.trackX - 2.5 - this.zeroX);
   }
-  const marks = screen.signals.map(({ name, position_m, clears_in_s }) => [
-    position_m,
-    `Signal ${name}: red${clears_in_s > 0 ? `, about ${Math.ceil(clears_in_s)} s` : ""}`,
-  ]);
-  let lastY = Infinity;
-  for (const [m, text] of [...marks, [screen.stop_m, screen.stop]].sort((a, b) => a[0] - b[0])) {
-    if (m < here || m > here + RANGE_M) continue;
-    across(m, "mark");
-    lastY = Math.min(y(m) - 5, lastY - 22);
-    add("text", { class: "name", x: width, y: lastY }, text);
+
+  y(m) {
+    const share = Math.log1p(Math.max(m - this.hereM, 0) / NEAR_M) / Math.log1p(RANGE_M / NEAR_M);
+    return this.bottom - Math.min(share, 1) * (this.bottom - this.top);
   }
+
+  /** The sections in view of a list of [start, value], with equal neighbours joined. */
+  sections(steps, endM) {
+    return steps
+      .filter(([, value], k) => value !== steps[k - 1]?.[1])
+      .map(([from, value], k, all) => ({ from, to: all[k + 1]?.[0] ?? endM, value }))
+      .filter(({ from, to }) => to > Math.max(from, this.hereM) && from < this.hereM + RANGE_M);
+  }
+
+  line(kind, points, tag = "polyline") {
+    this.#add(tag, { class: kind, points: points.flat().map((length) => length * this.#rem).join(" ") });
+  }
+
+  box(kind, left, right, near, far) {
+    this.line(kind, [[left, near], [right, near], [right, far], [left, far]], "polygon");
+  }
+
+  symbol(shape, x, y, size, kind = shape) {
+    const [left, top, scale] = [x - size / 2, y - size / 2, size / 24].map((length) => length * this.#rem);
+    this.#add("path", { class: kind, d: SHAPES[shape], transform: `translate(${left} ${top}) scale(${scale})` });
+  }
+
+  label(kind, { left, width, middle, height }, text, detail) {
+    const box = Object.assign(document.createElement("div"), { className: kind });
+    for (const [side, length] of Object.entries({ left, width, height, top: middle - height / 2 })) {
+      box.style[side] = `${length}rem`;
+    }
+    const add = (className, textContent) =>
+      box.append(Object.assign(document.createElement("span"), { className, textContent }));
+    add(kind.startsWith("place") ? "name" : "", text);
+    if (detail) add("detail", detail);
+    this.#labels.push(box);
+  }
+
+  show() {
+    element("chart").replaceChildren(...this.#shapes);
+    element("chart-labels").replaceChildren(...this.#labels);
+  }
+
+  #add(tag, attributes) {
+    const shape = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
+    this.#shapes.push(shape);
+  }
+}
+
+function drawScale(chart) {
+  const { slopeX, zeroX, trackX } = chart;
+  const heading = { middle: 1.375, height: 1.5 };
+  chart.label("scale", { ...heading, left: 0.25, width: 2.5 }, words.km);
+  chart.label("heading", { ...heading, left: slopeX, width: 3 }, "‰");
+  chart.label("heading", { ...heading, left: zeroX, width: trackX - 2.5 - zeroX }, words.kmh);
+  for (const km of SCALE_KM) {
+    const middle = chart.y(chart.hereM + 1000 * km);
+    chart.label("scale", { left: 0.25, width: 2.5, middle, height: 1.25 }, decimal(km));
+    chart.line("grid", [[slopeX - 0.25, middle], [trackX, middle]]);
+  }
+  chart.line("track", [[trackX, chart.bottom], [trackX, chart.top]]);
+}
+
+function drawGradients(chart, sections) {
+  for (const { from, to, value } of sections) {
+    const [near, far, permil] = [chart.y(from), chart.y(to), Math.round(value)];
+    if (permil === 0) continue;
+    chart.box(`slope ${permil > 0 ? "rising" : "falling"}`, chart.slopeX, chart.slopeX + 3, near, far);
+    if (near - far < 1.25) continue;
+    const at = { left: chart.slopeX, width: 3, middle: (near + far) / 2, height: 1.25 };
+    chart.label("gradient", at, `${permil > 0 ? "↗" : "↘"}${Math.abs(permil)}`);
+  }
+}
+
+function drawLimits(chart, sections) {
+  if (!sections.length) return;
+  const edge = sections.flatMap(({ from, to, value }) => [from, to].map((m) => [chart.x(value), chart.y(m)]));
+  chart.line("allowed", [[chart.zeroX, edge[0][1]], ...edge, [chart.zeroX, edge.at(-1)[1]]], "polygon");
+  chart.line("limit", edge);
+  const signs = sections.slice(1).map(({ from, value }, k) => ({
+    y: chart.y(from) - 0.875,
+    height: 1.75,
+    value,
+    lower: value < sections[k].value,
+  }));
+  signs.sort((a, b) => b.lower - a.lower); // where there is room for one only, it is the reduction
+  for (const { middle, value, lower } of place(signs, chart.top - 1, chart.bottom - 0.75)) {
+    const left = Math.min(chart.x(value) + 0.375, chart.trackX - 3.75);
+    chart.label(lower ? "sign lower" : "sign", { left, width: 2.875, middle, height: 1.625 }, whole(value));
+  }
+}
+
+function drawPlan(chart, { position_m: at, speed_kmh: speeds }) {
+  const points = [];
+  for (let k = 0; k + 1 < at.length; k++) {
+    const [from, to] = [Math.max(at[k], chart.hereM), Math.min(at[k + 1], chart.hereM + RANGE_M)];
+    if (from >= to) continue;
+    for (const m of [from, (from + to) / 2, to]) {
+      const share = (m - at[k]) / (at[k + 1] - at[k]); // at even acceleration, v² is linear in distance
+      const kmh = Math.sqrt((1 - share) * speeds[k] ** 2 + share * speeds[k + 1] ** 2);
+      points.push([chart.x(kmh), chart.y(m)]);
+    }
+  }
+  if (points.length) chart.line("plan", points);
+}
+
+/** Signals at danger and the next stop, nearest first; then what is only there for bearings. */
+function places({ signals, stop, stop_m, position_m }, route) {
+  const essential = signals.map(({ name, position_m: m, clears_in_s }) => {
+    const wait = forecast(clears_in_s);
+    return { kind: "danger", m, name, detail: wait ? words.redFor(wait) : words.red };
+  });
+  if (stop_m != null) essential.push({ kind: "stop", m: stop_m, name: stop, detail: distance(stop_m - position_m) });
+  const others = (kind, shownAs, list = []) =>
+    list
+      .filter(([m]) => m >= position_m && !essential.some((shown) => shown.kind === shownAs && shown.m === m))
+      .map(([m, name]) => ({ kind, m, name }));
+  return [
+    ...essential.sort((a, b) => a.m - b.m).map((mark) => ({ ...mark, essential: true })),
+    ...others("station", "stop", route?.stops),
+    ...others("signal", "danger", route?.signals),
+  ].filter(({ m }) => m <= position_m + RANGE_M);
+}
+
+function drawPlaces(chart, marks) {
+  const { trackX, zeroX } = chart;
+  const labels = marks.map((mark) => ({ ...mark, y: chart.y(mark.m), height: mark.essential ? 3.125 : 1.375 }));
+  const last = (label) => (label.kind === "danger" ? 2 : label.essential ? 1 : 0); // drawn on top
+  for (const { kind, y, essential } of [...labels].sort((a, b) => last(a) - last(b))) {
+    if (essential) chart.line(`across ${kind}`, [[zeroX, y], [trackX, y]]);
+    const half = essential ? 0.625 : 0.3125;
+    chart.box("backing", trackX - half, trackX + half, y + half, y - half);
+    chart.symbol(kind, trackX, y, essential ? 1.75 : 1.375);
+  }
+  const left = trackX + 1.625;
+  for (const { kind, y, middle, height, name, detail } of place(labels, 0.5, chart.bottom + 1.25)) {
+    if (Math.abs(middle - y) > 0.5) chart.line("leader", [[trackX + 0.875, y], [left - 0.125, middle]]);
+    chart.label(`place ${kind}`, { left, width: chart.width - left - 0.5, middle, height }, name, detail);
+  }
+}
+
+function drawTrain(chart, kmh) {
+  if (kmh != null) chart.symbol("power", chart.x(kmh), chart.bottom + 0.375, 1.75, "now");
 }

@@ -1,29 +1,79 @@
-// What the page says.
+// What the page says, in the driver's language.
 
-export const ACTIONS = { power: "Power", hold: "Hold", coast: "Coast", brake: "Brake", wait: "Wait" };
+import de from "./languages/de.js";
+import en from "./languages/en.js";
+import pl from "./languages/pl.js";
+import uk from "./languages/uk.js";
 
-export function reason({ advice, signals, in_hand_s }) {
-  const signal = signals.find(({ name }) => name === advice.place);
-  const clearsIn = signal?.clears_in_s ?? 0;
-  const clears = clearsIn > 2 ? `clears in about ${5 * Math.ceil(clearsIn / 5)} s` : "is not clear yet";
-  return {
-    timetable: in_hand_s >= 3 ? `${Math.round(in_hand_s)} s in hand` : "To keep the timetable",
-    limit: "Speed limit",
-    stop: `Stop at ${advice.place || "the next stop"}`,
-    departure: "Wait for the departure time",
-    signal_forecast: signal ? `Signal ${advice.place} ${clears}` : "To keep the timetable",
-    red_signal: `Signal ${advice.place} is at danger: obey the signal`,
-    signal_unknown: `Signal ${advice.place}: aspect unknown, obey the signal`,
-    no_odometry: "No odometry",
-    no_position: "Position unknown until the next balise",
-    no_clock: "The time is not known yet",
-    no_plan: "No plan for the run",
-    arrived: "The journey has ended",
-  }[advice.reason];
+export const LANGUAGES = { en, pl, de, uk };
+export let words = en;
+
+const LONGEST_NAME = 28;
+const ON_TIME_S = 3;
+
+export function speak(language) {
+  words = LANGUAGES[language];
+  document.documentElement.lang = language;
+  for (const box of document.querySelectorAll("[data-word]")) box.textContent = words[box.dataset.word];
+  for (const box of document.querySelectorAll("[data-label]")) label(box, words[box.dataset.label]);
 }
 
+export function label(control, text) {
+  control.setAttribute("aria-label", text);
+  if (control.tagName !== "SECTION") control.title = text;
+}
+
+export const decimal = (text) => String(text).replace(".", words.decimalMark);
+export const whole = (value) => (value == null ? "" : String(Math.round(value)).replace("-", "−"));
+const twoDigits = (value) => String(Math.floor(value)).padStart(2, "0");
+
+export function distance(metres) {
+  const rounded = 10 * Math.round(Math.max(metres, 0) / 10);
+  return rounded < 1000 ? `${rounded} ${words.m}` : `${decimal((metres / 1000).toFixed(1))} ${words.km}`;
+}
+
+export function duration(seconds) {
+  const rounded = Math.max(Math.ceil(seconds), 0);
+  return rounded < 180 ? `${rounded}\u00a0${words.s}` : `${Math.round(rounded / 60)}\u00a0${words.min}`;
+}
+
+export function timeOfDay(seconds) {
+  if (seconds == null) return "––:––:––";
+  const today = ((seconds % 86400) + 86400) % 86400;
+  return [today / 3600, (today / 60) % 60, today % 60].map(twoDigits).join(":");
+}
+
+export const stopwatch = (seconds) => `${Math.floor(seconds / 60)}:${twoDigits(seconds % 60)}`;
+
+/** A predicted wait, no finer than it is known; null if there is none or it has run out. */
+export const forecast = (seconds) => (seconds > 2 ? duration(5 * Math.ceil(seconds / 5)) : null);
+
+export const isLate = (seconds) => Math.round(seconds) >= ON_TIME_S;
+
 export function lateness(seconds) {
-  if (seconds === null) return "";
-  const whole = Math.round(Math.abs(seconds));
-  return whole < 3 ? "on time" : `${whole} s ${seconds > 0 ? "late" : "early"}`;
+  if (seconds == null) return "";
+  const size = Math.round(Math.abs(seconds));
+  if (size < ON_TIME_S) return words.onTime;
+  return (seconds > 0 ? words.late : words.early)(duration(size));
+}
+
+export function reason({ advice, signals, in_hand_s }) {
+  const { reasons } = words;
+  const place = shortened(advice.place);
+  const signal = signals.find(({ name }) => name === advice.place);
+  if (advice.reason === "timetable" && in_hand_s >= 3) return words.inHand(duration(Math.round(in_hand_s)));
+  if (advice.reason === "stop" && !place) return words.nextStop;
+  if (advice.reason === "signal_forecast") {
+    if (!signal) return reasons.timetable;
+    const wait = forecast(signal.clears_in_s);
+    return wait ? reasons.signal_forecast(place, wait) : words.notClearYet(place);
+  }
+  const phrase = reasons[advice.reason] ?? "";
+  return typeof phrase === "function" ? phrase(place) : phrase;
+}
+
+/** A long name must not push the rest of its sentence out. */
+function shortened(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
 }
