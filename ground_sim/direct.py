@@ -1,11 +1,13 @@
 """The closed loop in one process: the same frames and messages, handed over without wires."""
 
 import time
+from collections.abc import Callable
 
 from ground_sim.drivers import REACTION_S
 from ground_sim.outcome import Outcome
 from ground_sim.scenario import Scenario
 from ground_sim.world import World
+from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, Shown
 from onboard.screen import Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
@@ -13,23 +15,31 @@ from railcore.wire.frames import Frame
 from wayside.centre import Centre
 
 
+def unit_setup(scenario: Scenario, driver: str) -> Setup:
+    return Setup(
+        train_id=scenario.advised.train_id,
+        track=scenario.track,
+        train=scenario.advised.train,
+        journey=scenario.advised.journey,
+        wheel=scenario.wheel,
+        brake_curve=scenario.brake_curve,
+        reaction_s=REACTION_S[driver],
+        starts_at_origin=True,
+    )
+
+
 class DirectLoop:
     """The same seed gives the same run. Override `wire` to spoil the sensor link."""
 
-    def __init__(self, scenario: Scenario, driver: str, seed: int = 0) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        driver: str,
+        seed: int = 0,
+        record: Callable[[Event], None] = lambda _: None,
+    ) -> None:
         self.world, self._centre = World(scenario, driver, seed), Centre(scenario.territory)
-        self.unit = Unit(
-            Setup(
-                train_id=scenario.advised.train_id,
-                track=scenario.track,
-                train=scenario.advised.train,
-                journey=scenario.advised.journey,
-                wheel=scenario.wheel,
-                brake_curve=scenario.brake_curve,
-                reaction_s=REACTION_S[driver],
-                starts_at_origin=True,
-            )
-        )
+        self.unit, self._record = Unit(unit_setup(scenario, driver)), record
         self._latencies_s: list[float] = []
 
     def wire(self, frames: list[Frame]) -> list[Frame]:
@@ -43,14 +53,17 @@ class DirectLoop:
         for answer in answers:
             world.receive(answer)
         began_s = time.perf_counter()
-        for frame in self.wire(frames):
-            unit.receive_frame(frame, now_s)
-        for answer in world.radio.arrivals(now_s):
-            unit.receive_message(answer, now_s)
+        inputs: list[Input] = [CanFrame(now_s, *frame) for frame in self.wire(frames)]
+        inputs += [RadioMessage(now_s, *answer) for answer in world.radio.arrivals(now_s)]
+        for event in inputs:
+            unit.receive(event)
+            self._record(event)
         screen, reports = unit.step(now_s)
         self._latencies_s.append(time.perf_counter() - began_s)
+        self._record(Shown(now_s, screen, unit.adviser.request is not None))
         if request := unit.adviser.request:
             unit.adviser.adopt(request.solve())
+            self._record(PlanReady(now_s, solved=True))
         for report in reports:
             self._centre.receive(report)
         world.advance(screen.advice)

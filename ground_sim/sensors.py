@@ -35,7 +35,7 @@ class Sensors:
     def __init__(
         self, track: Track, wheel: Wheel, truth: Truth, motion: Motion, start_s: float, seed: int
     ) -> None:
-        self._pulse_m = math.pi * wheel.diameter_m * (1 - truth.wheel_wear) / wheel.pulses_per_turn
+        self._pulse_m = wheel.pulse_m * (1 - truth.wheel_wear)
         self._balises, self._truth, self._motion = track.balises, truth, motion
         self._start_m, self._start_s = motion.position_m, start_s
         self._random = random.Random(f"sensors {seed}")

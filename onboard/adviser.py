@@ -33,6 +33,8 @@ _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasti
 _BRAKING_S = 20.0  # roughly a braking distance, as running time
 _HORIZON_M = 20_000.0
 _NO_PLAN = Advice(None, Reason.NO_PLAN)
+_WAIT = Advice(Action.WAIT, Reason.DEPARTURE)
+_AT_A_STOP = (Reason.STOP, Reason.DEPARTURE)
 
 
 class Adviser:
@@ -62,7 +64,14 @@ class Adviser:
         self._progress.update(fix, now_s)
         radio_ok, stop = self._signals.in_date(now_s), self._progress.next_stop
         if self._progress.arrived:
-            return Screen(Advice(None, Reason.ARRIVED), radio_ok, time_s=now_s)
+            return Screen(
+                Advice(None, Reason.ARRIVED),
+                radio_ok,
+                time_s=now_s,
+                position_m=fix.position_m,
+                speed_kmh=fix.speed_mps / KMH,
+                position_error_m=fix.error_m,
+            )
         self._learn(fix, now_s)
         if stop not in self._ceilings:
             start_m = self._progress.last_stop.position_m
@@ -175,14 +184,11 @@ class Adviser:
         follows it when."""
         guidance, reaction_s = self.guidance, self._setup.reaction_s
         if not (guidance and guidance.phases):
-            return _NO_PLAN, None, None
+            just_arrived = self._progress.at_stop and self._shown.reason in _AT_A_STOP
+            return _WAIT if just_arrived and self.request else _NO_PLAN, None, None
         plan, phases = guidance.plan, guidance.phases
         if now_s < plan.time_s[0] - 1e-6:
-            return (
-                Advice(Action.WAIT, Reason.DEPARTURE),
-                phases[0].action,
-                float(plan.time_s[0] - now_s),
-            )
+            return _WAIT, phases[0].action, float(plan.time_s[0] - now_s)
         position_m = fix.position_m + fix.speed_mps * reaction_s
         k = phase_index(phases, position_m, fix.speed_mps, now_s)
         if self._due and fix.speed_mps > STANDING_MPS:

@@ -49,7 +49,7 @@ class Odometer:
     then taken to go on as it did, and the doubt grows until the wheel grips again."""
 
     def __init__(self, wheel: Wheel, train: Train) -> None:
-        self._pulse_m, self._train = math.pi * wheel.diameter_m / wheel.pulses_per_turn, train
+        self._pulse_m, self._train = wheel.pulse_m, train
         brakes_mps2 = (train.regen_n + train.friction_n) / train.inertia_kg + _UNSEEN_MPS2
         self._hardest_brake_mps2 = min(brakes_mps2, train.max_decel_mps2)
         self.last: Odometry | None = None

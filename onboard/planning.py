@@ -1,5 +1,6 @@
 """The cab's use of the planner: with service braking, and room for error."""
 
+import logging
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,6 +50,14 @@ class PlanRequest:
     signals: tuple[Obstacle, ...]
     earlier: Plan | None
     doing: Action | None
+
+    def attempt(self) -> Guidance | None:
+        """None if the planner fails: that withdraws the advice, but must not end the unit."""
+        try:
+            return self.solve()
+        except Exception as error:
+            logging.getLogger(__name__).error("the planner failed: %r", error)
+            return None
 
     def solve(self) -> Guidance:
         line, train = self.planner.line, self.planner.train

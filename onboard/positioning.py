@@ -1,5 +1,6 @@
 """Where the train is, as an interval, from the odometer and the balises. And what time it is."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,6 +46,7 @@ class Positioner:
     ) -> None:
         self.odometer = Odometer(wheel, train)
         self._balises_m = {balise.number: balise.position_m for balise in balises}
+        self._places_m = sorted(self._balises_m.values())
         self._scale = _ANY_WHEEL
         self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0)
         self._rival: _Anchor | None = None
@@ -102,6 +104,13 @@ class Positioner:
         return Fix(
             position_m, error_m, odometer.speed_mps * sum(self._scale) / 2, odometer.slipping
         )
+
+    def doubts_balises(self, fix: Fix) -> bool:
+        """Whether the last one was missed, or did not fit."""
+        if self._rival or self._anchor is None:
+            return True
+        passed = bisect_right(self._places_m, fix.position_m - fix.error_m - fix.speed_mps)
+        return passed > bisect_right(self._places_m, self._anchor.position_m)
 
     def _slack_m(self, anchor: _Anchor, run_m: float) -> float:
         """The error since the anchor that is not due to the wheel's diameter."""

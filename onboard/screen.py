@@ -50,6 +50,18 @@ class SignalView(msgspec.Struct, frozen=True):
     clears_in_s: float | None
 
 
+class Condition(StrEnum):
+    OK = "ok"
+    DOUBTFUL = "doubtful"
+    LOST = "lost"
+
+
+class Health(msgspec.Struct, frozen=True):
+    odometry: Condition = Condition.LOST
+    balises: Condition = Condition.LOST
+    radio: Condition = Condition.LOST
+
+
 class Screen(msgspec.Struct, frozen=True):
     advice: Advice
     radio_ok: bool = False
@@ -69,6 +81,11 @@ class Screen(msgspec.Struct, frozen=True):
     position_error_m: float | None = None
     in_hand_s: float | None = None
     """How much sooner than planned the fastest run would reach the next stop."""
+    health: Health = Health()
+    net_kwh: float | None = None
+    """Since the unit started."""
+    energy_measured: bool = False
+    """From the effort on the bus; otherwise it is estimated from the motion."""
 
 
 class Outlook(msgspec.Struct, frozen=True):
@@ -78,3 +95,15 @@ class Outlook(msgspec.Struct, frozen=True):
     speed_kmh: list[float]
     limit_kmh: list[float]
     """From each position to the next."""
+
+
+class Route(msgspec.Struct, frozen=True):
+    """The line, sent once. Each row starts with a position in metres."""
+
+    train_id: str
+    limits: list[tuple[float, float]]
+    """In km/h."""
+    gradients: list[tuple[float, float]]
+    """In permil."""
+    stops: list[tuple[float, str]]
+    signals: list[tuple[float, str]]

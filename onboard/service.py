@@ -7,16 +7,18 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from functools import partial
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
 from onboard.display import Display
+from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, SerialBytes, Shown
+from onboard.pairing import tls_context
 from onboard.planning import Guidance
 from onboard.screen import Outlook
 from onboard.settings import Setup, UnitSettings
+from onboard.trips.recorder import Recorder
 from onboard.unit import Unit
-from railcore.line import Line
-from railcore.units import KMH
+from onboard.views import outlook_of, route_of
 from railcore.wire.frames import Frame
 from railcore.wire.links import LinkError, LinkSettings, open_link
 from railcore.wire.mqtt import Mqtt
@@ -25,68 +27,90 @@ _IDLE_S = 0.2
 _RETRY_S = 0.5
 log = logging.getLogger(__name__)
 
+Answer = Future[Guidance | None]
+
 
 def serve(
-    settings: UnitSettings, setup: Setup, stop: threading.Event, ready: Callable[[str], None]
+    settings: UnitSettings,
+    setup: Setup,
+    stop: threading.Event,
+    ready: Callable[[str], None],
+    trip_file: Path | None = None,
 ) -> None:
     """Advise until `stop` is set. `ready` is told the page's address."""
     sys.setswitchinterval(0.001)  # so that the planner's thread keeps the sensor loop waiting less
-    unit, line = Unit(setup), Line(setup.track, setup.train)
-    events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-    outlook, solving = None, False
-
-    def adopt(future: Future[Guidance]) -> None:
-        nonlocal outlook, solving
-        if error := future.exception():
-            log.error("the planner failed: %r", error)
-        guidance = None if error else future.result()
-        unit.adviser.adopt(guidance)
-        outlook, solving = _outlook(guidance, line) if guidance else None, False
-
+    page = settings.page
     with ExitStack() as stack:
-        display = stack.enter_context(closing(Display(settings.page.host, settings.page.port)))
-        planner = stack.enter_context(ThreadPoolExecutor(1))
-        radio = None
+        display = stack.enter_context(closing(Display(page.host, page.port, tls_context(page))))
+        cab = _Cab(setup, display, stack.enter_context(ThreadPoolExecutor(1)))
         if settings.broker:
-            radio = Mqtt(
+            cab.radio = Mqtt(
                 settings.broker,
-                [unit.topic],
-                lambda message: events.put(
-                    partial(unit.receive_message, message, time.monotonic())
-                ),
+                [cab.unit.topic],
+                lambda message: cab.inbox.put(RadioMessage(time.monotonic(), *message)),
             )
-            stack.callback(radio.close)
-        reader = threading.Thread(
-            target=_read_link,
-            args=(
-                settings.link,
-                lambda frame: events.put(partial(unit.receive_frame, frame, time.monotonic())),
-                stop,
-            ),
-        )
+            stack.callback(cab.radio.close)
+        if target := trip_file or settings.record:
+            link = settings.link
+            notes = {"link": f"{link.kind} {link.port}"}
+            cab.recorder = stack.enter_context(closing(Recorder(target, setup, notes)))
+        reader = threading.Thread(target=_read_link, args=(settings.link, cab.inbox.put, stop))
         reader.start()
         stack.callback(reader.join)
         stack.callback(stop.set)
         ready(display.url)
-
         while not stop.is_set():
-            try:
-                events.get(timeout=_IDLE_S)()
-                for _ in range(events.qsize()):
-                    events.get()()
-            except queue.Empty:
-                pass
-            screen, reports = unit.step(time.monotonic())
-            display.show(screen, outlook)
-            if radio:
-                radio.publish(reports)
-            if unit.adviser.request and not solving:
-                solving, future = True, planner.submit(unit.adviser.request.solve)
-                future.add_done_callback(lambda done: events.put(partial(adopt, done)))
+            cab.take_inputs()
+            cab.step()
+
+
+class _Cab:
+    def __init__(self, setup: Setup, display: Display, planner: ThreadPoolExecutor) -> None:
+        self.unit, self._display, self._planner = Unit(setup), display, planner
+        self.inbox: queue.SimpleQueue[Input | Answer] = queue.SimpleQueue()
+        self.radio: Mqtt | None = None
+        self.recorder: Recorder | None = None
+        self._outlook: Outlook | None = None
+        self._solving = False
+        display.tell("route", route_of(setup))
+
+    def take_inputs(self) -> None:
+        with suppress(queue.Empty):
+            self._take(self.inbox.get(timeout=_IDLE_S))
+            for _ in range(self.inbox.qsize()):
+                self._take(self.inbox.get())
+
+    def step(self) -> None:
+        host_s = time.monotonic()
+        screen, reports = self.unit.step(host_s)
+        request = self.unit.adviser.request
+        if self.recorder:
+            self._display.tell("recording", "stopped" if self.recorder.stopped else "on")
+        self._display.show(screen, self._outlook)
+        self._record(Shown(host_s, screen, request is not None))
+        if self.radio:
+            self.radio.publish(reports)
+        if request and not self._solving:
+            self._solving = True
+            self._planner.submit(request.attempt).add_done_callback(self.inbox.put)
+
+    def _take(self, item: Input | Answer) -> None:
+        if isinstance(item, Future):
+            guidance, self._solving = item.result(), False
+            self._record(PlanReady(time.monotonic(), solved=guidance is not None))
+            self.unit.adviser.adopt(guidance)
+            self._outlook = outlook_of(guidance, self.unit.line)
+        else:
+            self._record(item)
+            self.unit.receive(item)
+
+    def _record(self, event: Event) -> None:
+        if self.recorder:
+            self.recorder.add(event)
 
 
 def _read_link(
-    settings: LinkSettings, enqueue: Callable[[Frame], None], stop: threading.Event
+    settings: LinkSettings, enqueue: Callable[[Input], None], stop: threading.Event
 ) -> None:
     """Keep the link open, whatever is unplugged."""
     complaint = ""
@@ -94,20 +118,15 @@ def _read_link(
         try:
             with closing(open_link(settings)) as link:
                 while not stop.is_set():
-                    for frame in link.receive():
-                        complaint = ""
-                        enqueue(frame)
+                    if (raw := link.receive()) is None:
+                        continue
+                    complaint, host_s = "", time.monotonic()
+                    if isinstance(raw, Frame):
+                        enqueue(CanFrame(host_s, *raw))
+                    else:
+                        enqueue(SerialBytes(host_s, raw))
         except LinkError as error:
             if str(error) != complaint:
                 log.warning("sensor link: %s; trying again", error)
             complaint = str(error)
             stop.wait(_RETRY_S)
-
-
-def _outlook(guidance: Guidance, line: Line) -> Outlook:
-    plan = guidance.plan
-    return Outlook(
-        plan.position_m.round(1).tolist(),
-        (plan.speed_mps / KMH).round(1).tolist(),
-        (line.limit_mps(plan.position_m + 0.05) / KMH).round(1).tolist(),
-    )

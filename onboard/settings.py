@@ -17,20 +17,33 @@ from railcore.wire.links import LinkSettings
 class Page(Table, frozen=True, kw_only=True):
     host: Name = "127.0.0.1"
     port: Port = 8080
+    certificate: Path | None = None
+    key: Path | None = None
 
 
-class UnitSettings(Table, frozen=True, kw_only=True):
+class Recording(Table, frozen=True, kw_only=True):
+    folder: Path
+    quota_mb: Annotated[float, msgspec.Meta(gt=0, le=1e9)] | None = None
+
+
+class Tuning(Table, frozen=True, kw_only=True):
+    """The settings that a replay can change."""
+
+    wheel: Wheel = Wheel()
+    reaction_s: Annotated[float, msgspec.Meta(ge=0, le=15)] = 4.0
+    starts_at_origin: bool = False
+
+
+class UnitSettings(Tuning, frozen=True, kw_only=True):
     train_id: Name
     track: Path
     train: Path
     journey: Path
     link: LinkSettings
     broker: str | None = None
-    wheel: Wheel = Wheel()
     page: Page = Page()
+    record: Recording | None = None
     brake_curve: CurvePoints = ()
-    reaction_s: Annotated[float, msgspec.Meta(ge=0, le=15)] = 4.0
-    starts_at_origin: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

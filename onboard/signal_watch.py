@@ -1,5 +1,6 @@
 """What the radio has said about the signals ahead, for as long as it holds."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -51,6 +52,12 @@ class SignalWatch:
         return last is not None and (
             -_CLOCK_SLACK_S <= now_s - last.issued_s < _LONGEST_VALIDITY_S
             and now_s < last.expires_s
+        )
+
+    def age_s(self, now_s: float) -> float:
+        """Of the bulletin that holds; infinite without one."""
+        return (
+            now_s - self._bulletin.issued_s if self._bulletin and self.in_date(now_s) else math.inf
         )
 
     def ahead(self, from_m: float, to_m: float, now_s: float) -> Iterator[Restriction]:

@@ -29,7 +29,11 @@ from wayside.settings import Service
 
 @contextmanager
 def local_rig(
-    scenario: Scenario, driver: str, link: Literal["can", "serial"], broker: str | None
+    scenario: Scenario,
+    driver: str,
+    link: Literal["can", "serial"],
+    broker: str | None,
+    record: Path | None = None,
 ) -> Iterator[Wiring]:
     """Yields the simulator's ends of the wires. Without `broker` the centre starts its own."""
     if not find_spec("tomli_w"):
@@ -76,19 +80,22 @@ def local_rig(
             "link": LinkSettings(link, unit_port),
             "page": {"port": 0},
         }
-        page = stack.enter_context(_part("onboard", unit, folder))["page"]
+        flags = ["--record", str(record.absolute())] if record else []
+        page = stack.enter_context(_part("onboard", unit, folder, *flags))["page"]
         yield Wiring(
             link=LinkSettings(link, sensor_port), broker=broker, page=page, unit_broker=unit_broker
         )
 
 
 @contextmanager
-def _part(command: str, settings: dict[str, Any], folder: Path) -> Iterator[dict[str, str]]:
+def _part(
+    command: str, settings: dict[str, Any], folder: Path, *flags: str
+) -> Iterator[dict[str, str]]:
     """Run one part and yield what it says when ready. It ends when its standard input closes, so
     it cannot outlive this process, however that ends."""
     path = folder / f"{command}.toml"
     path.write_bytes(msgspec.toml.encode({"version": VERSION} | settings))
-    arguments = [command, "--config", str(path), "--json", "--until-eof"]
+    arguments = [command, "--config", str(path), "--json", "--until-eof", *flags]
     with subprocess.Popen(
         [sys.executable, "-m", "coastwise", *arguments],
         stdin=subprocess.PIPE,

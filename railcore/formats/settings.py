@@ -1,7 +1,9 @@
 """TOML settings and scenarios, checked against a msgspec structure."""
 
+import math
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -29,6 +31,10 @@ class Wheel(Table, frozen=True, kw_only=True):
     diameter_m: Annotated[float, msgspec.Meta(ge=0.2, le=2.5)] = 0.92
     pulses_per_turn: Annotated[int, msgspec.Meta(ge=100, le=10_000)] = 200
 
+    @property
+    def pulse_m(self) -> float:
+        return math.pi * self.diameter_m / self.pulses_per_turn
+
 
 _T = TypeVar("_T", bound=Table)
 
@@ -48,11 +54,20 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
     if str(version := data.pop("version", None)) != str(VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
         raise InputError(f"{path}: version: {found}; this release reads `version = {VERSION}`")
+    return checked(data, kind, path, beside)
+
+
+def checked(
+    data: object,
+    kind: type[_T],
+    source: object,
+    hook: Callable[[type, object], object] | None = None,
+) -> _T:
     try:
-        return msgspec.convert(data, kind, dec_hook=beside, strict=False)
+        return msgspec.convert(data, kind, dec_hook=hook, strict=False)
     except msgspec.ValidationError as error:
         cause, *place = re.split(r" - at `\$\.?", str(error))
-        raise InputError(": ".join([str(path), *(p.rstrip("`") for p in place), cause])) from None
+        raise InputError(": ".join([str(source), *(p.rstrip("`") for p in place), cause])) from None
 
 
 def curve_from(points: CurvePoints, path: Path) -> BrakeCurve | None:

@@ -2,9 +2,10 @@
 
 import codecs
 import csv
-import io
 import os
-from collections.abc import Iterable, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from railcore.errors import InputError
@@ -17,7 +18,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_FORMULA_MARKS = tuple("=+-@\t\r")
+
 PathLike = str | os.PathLike[str]
+Row = Sequence[str | float | None]
+
+
+def encoding_of(start: bytes) -> str:
+    """From the first four bytes of a file."""
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
 
 
 def read_text(path: PathLike) -> str:
@@ -29,9 +41,7 @@ def read_text(path: PathLike) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 2**20} MiB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -46,17 +56,18 @@ def read_text(path: PathLike) -> str:
     return text
 
 
-def write_bytes(path: PathLike, data: bytes) -> None:
-    """Write a file whole, or leave what was there."""
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A path to write to, with the same suffix. It becomes `path` only if all goes well."""
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
-            target.write_bytes(data)
+            yield target
             return
         target = target.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+        draft = target.with_name(f".part-{uuid.uuid4().hex[:12]}{target.suffix}")
         try:
-            draft.write_bytes(data)
+            yield draft
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
@@ -64,13 +75,30 @@ def write_bytes(path: PathLike, data: bytes) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
-    """Text that a spreadsheet would run as a formula is quoted with an apostrophe."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-            for cell in row
-        )
-    write_bytes(path, buffer.getvalue().encode())
+def write_bytes(path: PathLike, data: bytes) -> None:
+    """Write a file whole, or leave what was there."""
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def csv_rows(path: PathLike, header: Sequence[str]) -> Iterator[Callable[[Row], None]]:
+    """Yields a function that writes one row. Text that a spreadsheet would run as a formula is
+    quoted with an apostrophe."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+
+        def write(row: Row) -> None:
+            writer.writerow(
+                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_MARKS) else cell
+                for cell in row
+            )
+
+        write(header)
+        yield write
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Row]) -> None:
+    with csv_rows(path, header) as write:
+        for row in rows:
+            write(row)

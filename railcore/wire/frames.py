@@ -9,10 +9,12 @@ import cantools.database
 COUNTER_WRAP = 2**24
 PERIOD_S = 0.1
 DATA_BYTES = 8
+EXTENDED, REMOTE, ERROR = 1 << 31, 1 << 30, 1 << 29
 
 
 class Frame(NamedTuple):
     identifier: int
+    """With the flags above, as in SocketCAN."""
     data: bytes
 
 

@@ -7,8 +7,8 @@ import can
 import msgspec
 import serial
 
-from railcore.wire.frames import Frame
-from railcore.wire.serial_framing import Unpacker, pack
+from railcore.wire.frames import DATA_BYTES, ERROR, EXTENDED, REMOTE, Frame
+from railcore.wire.serial_framing import pack
 
 _WAIT_S = 0.05
 
@@ -29,8 +29,8 @@ class LinkError(Exception):
 class Link(Protocol):
     def send(self, frame: Frame) -> None: ...
 
-    def receive(self) -> list[Frame]:
-        """What has arrived, after a short wait at most."""
+    def receive(self) -> Frame | bytes | None:
+        """A CAN frame or serial bytes as they arrived, after a short wait at most."""
         ...
 
     def close(self) -> None: ...
@@ -42,6 +42,24 @@ def open_link(settings: LinkSettings) -> Link:
     except (can.CanError, OSError, ValueError) as error:
         cause = error.__cause__ or error
         raise LinkError(f"cannot open {settings.kind} port {settings.port}: {cause}") from error
+
+
+def from_can(message: can.Message) -> Frame:
+    flags = EXTENDED * message.is_extended_id | REMOTE * message.is_remote_frame
+    flags |= ERROR * message.is_error_frame
+    return Frame(message.arbitration_id % ERROR | flags, bytes(message.data))
+
+
+def to_can(frame: Frame, timestamp: float = 0.0) -> can.Message:
+    return can.Message(
+        timestamp,
+        frame.identifier % ERROR,
+        is_extended_id=bool(frame.identifier & EXTENDED),
+        is_remote_frame=bool(frame.identifier & REMOTE),
+        is_error_frame=bool(frame.identifier & ERROR),
+        is_fd=len(frame.data) > DATA_BYTES,
+        data=frame.data,
+    )
 
 
 class _CanLink:
@@ -60,24 +78,19 @@ class _CanLink:
             self._bus = can.Bus(settings.port, settings.interface, bitrate=settings.bitrate)
 
     def send(self, frame: Frame) -> None:
-        message = can.Message(
-            arbitration_id=frame.identifier, data=frame.data, is_extended_id=False
-        )
         try:
-            self._bus.send(message, timeout=1.0)
+            self._bus.send(to_can(frame), timeout=1.0)
         except (can.CanError, OSError) as error:
             raise LinkError(str(error)) from error
 
-    def receive(self) -> list[Frame]:
+    def receive(self) -> Frame | None:
         try:
             message = self._bus.recv(_WAIT_S)
         except (ValueError, LookupError):  # a damaged slcan line
-            return []
+            return None
         except (can.CanError, OSError) as error:  # unplugged, or a byte that jams slcan's buffer
             raise LinkError(str(error)) from error
-        if message is None or message.is_error_frame or message.is_extended_id:
-            return []
-        return [Frame(message.arbitration_id, bytes(message.data))]
+        return None if message is None else from_can(message)
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # after an unplug this raises and leaves the port open
@@ -91,7 +104,7 @@ class _SerialLink:
         self._port = serial.serial_for_url(
             settings.port, settings.baudrate, timeout=_WAIT_S, write_timeout=1.0, exclusive=True
         )
-        self._unpacker, self._sequence = Unpacker(), 0
+        self._sequence = 0
 
     def send(self, frame: Frame) -> None:
         self._sequence += 1
@@ -100,9 +113,9 @@ class _SerialLink:
         except OSError as error:
             raise LinkError(str(error)) from error
 
-    def receive(self) -> list[Frame]:
+    def receive(self) -> bytes | None:
         try:
-            return self._unpacker.feed(self._port.read(max(1, self._port.in_waiting)))
+            return self._port.read(1) + self._port.read(self._port.in_waiting) or None
         except OSError as error:
             raise LinkError(str(error)) from error
 

@@ -36,8 +36,11 @@ class Mqtt:
             CallbackAPIVersion.VERSION2, f"cw-{uuid.uuid4().hex[:20]}", protocol=paho.MQTTv311
         )
 
-        def on_connect(_client: Any, _data: Any, _flags: Any, _code: Any, _extra: Any) -> None:
-            client.subscribe([(topic, 0) for topic in topics])
+        def on_connect(_client: Any, _data: Any, _flags: Any, code: Any, _extra: Any) -> None:
+            if topics:
+                client.subscribe([(topic, 0) for topic in topics])
+            elif not code.is_failure:
+                self.subscribed.set()
 
         def on_subscribe(_client: Any, _data: Any, _id: int, codes: Any, _extra: Any) -> None:
             if not any(code.is_failure for code in codes):

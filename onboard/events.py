@@ -1,0 +1,44 @@
+"""Everything that happens to the unit. The same events in the same order give the same advice.
+
+Trip logs store these as JSON, so a field may be added, with a default, but not changed.
+"""
+
+import msgspec
+
+from onboard.screen import Screen
+
+
+class _Event(msgspec.Struct, frozen=True):
+    host_s: float
+    """The host's monotonic clock."""
+
+
+class CanFrame(_Event, frozen=True):
+    identifier: int
+    data: bytes
+
+
+class SerialBytes(_Event, frozen=True):
+    data: bytes
+
+
+class RadioMessage(_Event, frozen=True):
+    topic: str
+    payload: bytes
+
+
+class PlanReady(_Event, frozen=True):
+    """The moment at which the planner's answer was taken up."""
+
+    solved: bool
+
+
+class Shown(_Event, frozen=True):
+    """One step of the unit, and its result."""
+
+    screen: Screen
+    awaits_plan: bool
+
+
+Input = CanFrame | SerialBytes | RadioMessage
+Event = Input | PlanReady | Shown

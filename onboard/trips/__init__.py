@@ -1,0 +1,1 @@
+"""Record trips, replay them and debrief them. See `docs/trips.md`."""
