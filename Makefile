@@ -21,6 +21,7 @@ lint: setup
 bench: setup
 	$(BIN)/python -m benchmarks.planner
 	$(BIN)/python -m benchmarks.loop
+	$(BIN)/python -m benchmarks.replay
 
 campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000

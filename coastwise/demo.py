@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from coastwise import trips
-from coastwise.options import AsJson, print_json
+from coastwise.options import AsJson, Record, print_json
 
 
 def demo(
     link: Annotated[trips.Wire, typer.Option(help="The sensor link.")] = trips.Wire.CAN,
     speed: trips.Speed = 15,
     broker: trips.Broker = None,
+    record: Record = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow a slower train over an invented line, with and without advice."""
@@ -26,7 +27,7 @@ def demo(
         "Coastwise only advises: it controls no train and replaces no signal or train protection.",
         file=sys.stderr,
     )
-    advised = trips.drive_on_rig(scenario, trips.Driver.IDEAL, 0, link, broker, speed)
+    advised = trips.drive_on_rig(scenario, trips.Driver.IDEAL, 0, link, broker, speed, record)
     print("The same trip without advice, for comparison...", file=sys.stderr)
     unadvised = DirectLoop(scenario, trips.Driver.UNADVISED).run()
     saving_percent = 100 * (1 - advised.net_kwh / unadvised.net_kwh)

@@ -1,10 +1,11 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import logging
 import sys
 
 import typer
 
-from coastwise import demo, parts, plan, run, sim, study
+from coastwise import demo, parts, plan, replay, report, run, sim, study
 
 app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
@@ -13,12 +14,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, plan.plan, run.run, parts.onboard, parts.wayside, sim.sim):
+for command in (
+    demo.demo,
+    plan.plan,
+    run.run,
+    replay.replay,
+    report.report,
+    parts.onboard,
+    parts.wayside,
+    sim.sim,
+):
     app.command()(command)
 app.add_typer(study.app, name="study")
 
 
 def main() -> None:
+    logging.basicConfig(format="coastwise: %(message)s")
     try:
         app(prog_name="coastwise")
     except ValueError as error:

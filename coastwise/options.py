@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,6 +35,30 @@ Curve = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _recordable(path: Path | None) -> Path | None:
+    if path:
+        from onboard.trips.recorder import check_can_record
+
+        check_can_record(path)
+    return path
+
+
+Record = Annotated[
+    Path | None, typer.Option(metavar="TRIP", help="Record the trip (MCAP).", callback=_recordable)
+]
+
+
+def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over an input, or to one file twice. `outputs` is by flag."""
+    from railcore.errors import InputError
+
+    taken = {path.resolve() for path in inputs if path}
+    for flag, path in outputs.items():
+        if path and path.resolve() in taken:
+            raise InputError(f"{flag} {path}: needs a file that no other option names")
+        taken |= {path.resolve()} if path else set()
 
 
 def print_json(result: dict[str, Any]) -> None:

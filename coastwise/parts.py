@@ -1,22 +1,25 @@
 """`coastwise onboard` and `coastwise wayside`: one part alone, until it is told to stop."""
 
-import logging
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from coastwise.options import AsJson, print_json
+from coastwise.options import AsJson, Record, print_json
 
 Config = Annotated[Path, typer.Option(help="Settings file (TOML).")]
 UntilEof = Annotated[bool, typer.Option("--until-eof", hidden=True)]
 
 
-def onboard(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
+def onboard(
+    config: Config, record: Record = None, as_json: AsJson = False, until_eof: UntilEof = False
+) -> None:
     """Run the unit in the cab: read the sensors and the radio, and serve the driver's page."""
     from onboard.service import serve
     from onboard.settings import UnitSettings, load_setup
@@ -24,7 +27,7 @@ def onboard(config: Config, as_json: AsJson = False, until_eof: UntilEof = False
 
     settings = load_settings(config, UnitSettings)
     setup = load_setup(settings, config)
-    serve(settings, setup, _stop_event(until_eof), _announcer("page", as_json))
+    serve(settings, setup, stop_event(until_eof), page_announcer(as_json), record)
 
 
 def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
@@ -35,17 +38,27 @@ def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False
 
     settings = load_settings(config, CentreSettings)
     territory = load_territory(settings, config)
-    serve(settings, territory, _stop_event(until_eof), _announcer("broker", as_json))
+    serve(settings, territory, stop_event(until_eof), partial(_announce, "broker", as_json, {}))
 
 
-def _announcer(what: str, as_json: bool) -> Callable[[str], None]:
-    logging.basicConfig(format="coastwise: %(message)s")
+def page_announcer(as_json: bool, result: dict[str, Any] | None = None) -> Callable[[str], None]:
+    from onboard.pairing import invitation
+
+    def announce(url: str) -> None:
+        print(invitation(url), end="", file=sys.stderr, flush=True)
+        _announce("page", as_json, result or {}, url)
+
+    return announce
+
+
+def _announce(what: str, as_json: bool, result: dict[str, Any], address: str) -> None:
     if as_json:
-        return lambda address: print_json({what: address})
-    return lambda address: print(f"The {what} is at {address}. Ctrl-C stops.", flush=True)
+        print_json(result | {what: address})
+    else:
+        print(f"The {what} is at {address} (Ctrl-C stops)", flush=True)
 
 
-def _stop_event(until_eof: bool) -> threading.Event:
+def stop_event(until_eof: bool = False) -> threading.Event:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())

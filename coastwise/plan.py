@@ -34,10 +34,7 @@ def plan(
     journey = options.read_journey(track, journey_file, time_s, dwell_s)
     curve = options.read_curve(curve_text)
     signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
-    outputs = [path.resolve() for path in (csv, plot) if path]
-    inputs = {path.resolve() for path in (track_file, train_file, journey_file) if path}
-    if len(set(outputs) - inputs) < len(outputs):
-        raise railcore.InputError("--csv and --plot each need a file that no other option names")
+    options.check_outputs({"--csv": csv, "--plot": plot}, (track_file, train_file, journey_file))
     if plot:
         plots.check_possible(plot)
 

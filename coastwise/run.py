@@ -34,14 +34,17 @@ def run(
     seed: trips.Seed = 0,
     broker: trips.Broker = None,
     csv: trips.TrueRun = None,
+    record: options.Record = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Drive a simulated trip, with the unit advising a simulated driver."""
-    from ground_sim.direct import DirectLoop
     from ground_sim.scenario import Scenario, load_scenario, with_balises
     from railcore import InputError, load_track, load_train, plan
     from wayside.settings import Service
 
+    options.check_outputs(
+        {"--csv": csv, "--record": record}, (scenario_file, track, train, journey)
+    )
     if broker and link is Link.DIRECT:
         raise InputError("--broker needs --link can or --link serial")
     if scenario_file and track is None:
@@ -65,9 +68,9 @@ def run(
 
     best = plan(scenario.track, scenario.advised.train, scenario.advised.journey, scenario.reds)
     if link is Link.DIRECT:
-        outcome = DirectLoop(scenario, driver, seed).run()
+        outcome = trips.drive_direct(scenario, driver, seed, record)
     else:
-        outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed)
+        outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record)
     trips.finish(outcome, driver, csv, as_json)
     if not best.keeps_timetable:
         missed = "; ".join(map(str, best.notices))

@@ -3,7 +3,7 @@
 import signal
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -50,13 +50,32 @@ Broker = Annotated[
 TrueRun = Annotated[Path | None, typer.Option("--csv", help="Write the true run, a row a second.")]
 
 
+def drive_direct(scenario: "Scenario", driver: str, seed: int, record: Path | None) -> "Outcome":
+    from ground_sim.direct import DirectLoop, unit_setup
+    from onboard.trips.recorder import Recorder
+
+    if record is None:
+        return DirectLoop(scenario, driver, seed).run()
+    recorder = Recorder(record, unit_setup(scenario, driver), {"link": "direct"}, patient=True)
+    with closing(recorder):
+        return DirectLoop(scenario, driver, seed, recorder.add).run()
+
+
 def drive_on_rig(
-    scenario: "Scenario", driver: str, seed: int, wire: str, broker: str | None, speed: float
+    scenario: "Scenario",
+    driver: str,
+    seed: int,
+    wire: str,
+    broker: str | None,
+    speed: float,
+    record: Path | None,
 ) -> "Outcome":
     from ground_sim.bench.rig import local_rig
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
-    with local_rig(scenario, driver, "can" if wire == "can" else "serial", broker) as wiring:
+    with local_rig(
+        scenario, driver, "can" if wire == "can" else "serial", broker, record
+    ) as wiring:
         return drive_live(scenario, driver, seed, wiring, speed)
 
 

@@ -1,5 +1,6 @@
 """Fixtures for all tests, and the rule that in CI a skip fails."""
 
+import json
 import os
 import subprocess
 import sys
@@ -24,6 +25,18 @@ def coastwise():
     def run(*arguments):
         command = [sys.executable, "-m", "coastwise", *map(str, arguments)]
         return subprocess.run(command, capture_output=True, text=True, timeout=400)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def result_of(coastwise):
+    """The JSON of a command that must succeed."""
+
+    def run(*arguments):
+        done = coastwise(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
 
     return run
 

@@ -1,9 +1,11 @@
 """Small scenarios for closed-loop tests."""
 
+import json
 from dataclasses import replace
 
 from ground_sim.scenario import DEMO, Scenario, with_balises
 from railcore import load_train
+from railcore.formats.ttobench import journey_document, track_document, train_document
 from railcore.journey import end_to_end
 from railcore.track import Signal, Stop, Track
 from railcore.units import KMH
@@ -26,6 +28,22 @@ def short_trip(time_s=330.0, red_until_s=None, **changes):
     if red_until_s:
         scenario = scenario.with_red_signal(3000.0, red_until_s)
     return replace(scenario, **changes)
+
+
+def save_scenario(scenario, folder, more=""):
+    """As the files that a user would write. `more` is added to the scenario's TOML."""
+    for name, document in (
+        ("track", track_document(scenario.track)),
+        ("train", train_document(scenario.advised.train)),
+        ("journey", journey_document(scenario.advised.journey)),
+    ):
+        (folder / f"{name}.json").write_text(json.dumps(document))
+    holds = ", ".join(f"{{signal = '{h.signal}', until_s = {h.until_s}}}" for h in scenario.holds)
+    (folder / "trip.toml").write_text(
+        "version = 1\ntrack = 'track.json'\ntrain = 'train.json'\njourney = 'journey.json'\n"
+        f"holds = [{holds}]\n{more}"
+    )
+    return folder / "trip.toml"
 
 
 def assert_safe(outcome):

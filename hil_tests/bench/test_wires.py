@@ -11,10 +11,9 @@ import pytest
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
 from ground_sim.imperfections import RadioFaults
-from ground_sim.scenario import DEMO, load_scenario
+from ground_sim.scenario import load_scenario
 from ground_sim.world import World
-from hil_tests.scenes import assert_safe, short_trip
-from railcore.formats.ttobench import journey_document, track_document
+from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from wayside.broker import embedded_broker
 
 
@@ -44,14 +43,7 @@ def test_the_demo_beats_the_unadvised_driver(coastwise):
 
 
 def test_the_simulator_alone_with_an_outside_broker(coastwise, tmp_path):
-    trip = short_trip()
-    (tmp_path / "track.json").write_text(json.dumps(track_document(trip.track)))
-    (tmp_path / "journey.json").write_text(json.dumps(journey_document(trip.advised.journey)))
-    (tmp_path / "trip.toml").write_text(
-        "version = 1\ntrack = 'track.json'\njourney = 'journey.json'\n"
-        f"train = '{DEMO.parent / 'express.json'}'\nholds = [{{signal = 'S', until_s = 150}}]"
-    )
-    scenario = load_scenario(tmp_path / "trip.toml")
+    scenario = load_scenario(save_scenario(short_trip(red_until_s=150), tmp_path))
     with embedded_broker(0) as broker, local_rig(scenario, "ideal", "serial", broker) as wiring:
         (tmp_path / "sim.toml").write_text(
             f"version = 1\nscenario = 'trip.toml'\nbroker = '{broker}'\npage = '{wiring.page}'\n"

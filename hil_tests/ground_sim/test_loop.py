@@ -55,6 +55,7 @@ def test_calls_at_stations_and_a_moving_start():
     outcome = DirectLoop(short_trip(track=track, advised=advised), "ideal").run()
     assert_safe(outcome)
     assert abs(outcome.arrival_error_s) <= 5
+    assert all(row[5] for row in outcome.rows if 1900 < row[0] < 2100)
     assert 30 <= sum(abs(row[0] - 2000) < 1 and row[2] == 0 for row in outcome.rows) <= 32
 
 

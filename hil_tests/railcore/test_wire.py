@@ -76,9 +76,10 @@ def test_a_link_carries_frames_past_damage_and_reports_an_unplug(kind):
             os.close(descriptor)
             for frame in FRAMES:
                 sender.send(frame)
-            received = []
+            received, unpacker = [], Unpacker()
             for _ in range(500):
-                received += receiver.receive() if len(received) < len(FRAMES) else []
+                if len(received) < len(FRAMES) and (raw := receiver.receive()):
+                    received += [raw] if kind == "can" else unpacker.feed(raw)
             assert received == FRAMES
         with pytest.raises(LinkError):
             receiver.receive()

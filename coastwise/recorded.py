@@ -1,0 +1,123 @@
+"""What `replay` and `report` share: opening a trip, with any changes to its set-up."""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coastwise import options
+
+if TYPE_CHECKING:
+    from onboard.settings import Setup
+    from onboard.trips.can_log import CanLog
+    from onboard.trips.reader import Trip
+
+TrackFile = Annotated[
+    Path | None, typer.Option("--track", help="For a CAN log, or in place of the recorded track.")
+]
+TrainFile = Annotated[
+    Path | None, typer.Option("--train", help="For a CAN log, or in place of the recorded train.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change reaction_s, starts_at_origin, wheel.diameter_m or wheel.pulses_per_turn.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """What the user gives in place of the recorded set-up."""
+
+    track: Path | None
+    train: Path | None
+    journey: Path | None
+    time_s: float | None
+    dwell_s: float | None
+    curve: str | None
+    changes: list[str] | None
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.track, self.train, self.journey]
+
+    def trips_in(self, folder: Path) -> list[Path]:
+        """CAN logs count only if there is a track and train to read them with."""
+        from onboard.trips.can_log import SUFFIXES, format_of
+
+        kinds = (".mcap", *(SUFFIXES if self.track and self.train else ()))
+        return sorted(p for p in folder.glob("[!.]*") if p.is_file() and format_of(p) in kinds)
+
+    def open(self, path: Path) -> "tuple[Trip, Setup | None]":
+        """There is no set-up if the log was cut before it."""
+        from onboard.trips.can_log import CanLog
+        from onboard.trips.reader import TripLog, is_trip_log
+
+        if is_trip_log(path):
+            log = TripLog(path)
+            return log, log.setup and self._with_settings(self._with_files(log.setup))
+        frames = CanLog(path)
+        frames.check_has_odometry()
+        setup = self._with_settings(self._for_frames(frames))
+        return frames, self._with_settings(frames.placed(setup))
+
+    def _with_files(self, setup: "Setup") -> "Setup":
+        from railcore import load_track, load_train
+
+        if self.track:
+            track = load_track(self.track)
+            setup = replace(
+                setup, track=replace(track, balises=track.balises or setup.track.balises)
+            )
+        if (self.journey, self.time_s, self.dwell_s) != (None, None, None):
+            journey = options.read_journey(setup.track, self.journey, self.time_s, self.dwell_s)
+            setup = replace(setup, journey=journey)
+        setup.journey.check_fits(setup.track)
+        return replace(setup, train=load_train(self.train)) if self.train else setup
+
+    def _for_frames(self, log: "CanLog") -> "Setup":
+        from ground_sim.scenario import with_balises
+        from onboard.settings import Setup
+        from railcore import InputError, load_track, load_train
+        from railcore.journey import end_to_end
+
+        if not (self.track and self.train):
+            raise InputError(f"{log.path}: a CAN log needs --track and --train")
+        track = with_balises(load_track(self.track))
+        if (self.journey, self.time_s, self.dwell_s) == (None, None, None):
+            journey = end_to_end(track, log.end_s)
+            warn(log.path, "no timetable given: taking the last stop to be due when the log ends")
+        else:
+            journey = options.read_journey(track, self.journey, self.time_s, self.dwell_s)
+        log.start_clock_at(journey.start_s)
+        return Setup(train_id="1", track=track, train=load_train(self.train), journey=journey)
+
+    def _with_settings(self, setup: "Setup") -> "Setup":
+        import msgspec
+
+        from onboard.settings import Tuning
+        from railcore import InputError
+        from railcore.formats.settings import checked
+
+        values: dict[str, Any] = {k: getattr(setup, k) for k in Tuning.__struct_fields__}
+        values = msgspec.to_builtins(values)
+        for change in self.changes or []:
+            key, equals, value = (part.strip() for part in change.partition("="))
+            if not equals:
+                raise InputError(f"--set {change}: expected KEY=VALUE, such as reaction_s=2")
+            table, _, name = key.rpartition(".")
+            (values[table] if table == "wheel" else values)[name if table == "wheel" else key] = (
+                value
+            )
+        tuning = msgspec.structs.asdict(checked(values, Tuning, "--set"))
+        curve = options.read_curve(self.curve) or setup.brake_curve
+        return replace(setup, brake_curve=curve, **tuning)
+
+
+def warn(path: Path, text: str) -> None:
+    print(f"coastwise: {path}: {text}", file=sys.stderr)
