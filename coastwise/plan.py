@@ -9,6 +9,7 @@ import typer
 from coastwise import options
 
 _IMPOSSIBLE = 3
+_NO_DEADLINE_S = 1e7
 
 
 def plan(
@@ -19,6 +20,9 @@ def plan(
     dwell_s: options.Dwell = None,
     signal_texts: options.Signals = None,
     curve_text: options.Curve = None,
+    fastest: Annotated[
+        bool, typer.Option("--fastest", help="The least running time; needs no --time.")
+    ] = False,
     csv: Annotated[Path | None, typer.Option(help="Write the run, row by row.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
     as_json: options.AsJson = False,
@@ -31,6 +35,8 @@ def plan(
     from coastwise import plan_plot, plan_report, plots
 
     track, train = railcore.load_track(track_file), railcore.load_train(train_file)
+    if fastest and journey_file is None and time_s is None:
+        time_s = _NO_DEADLINE_S
     journey = options.read_journey(track, journey_file, time_s, dwell_s)
     curve = options.read_curve(curve_text)
     signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
@@ -38,7 +44,7 @@ def plan(
     if plot:
         plots.check_possible(plot)
 
-    report = plan_report.Report(track, train, journey, signals)
+    report = plan_report.Report(track, train, journey, signals, fastest)
     if csv:
         report.write_csv(csv)
     if plot:

@@ -32,16 +32,21 @@ class Yardstick(NamedTuple):
 
 class Report:
     def __init__(
-        self, track: Track, train: Train, journey: Journey, signals: Sequence[railcore.RedSignal]
+        self,
+        track: Track,
+        train: Train,
+        journey: Journey,
+        signals: Sequence[railcore.RedSignal],
+        fastest: bool = False,
     ) -> None:
         self._track, self._train, self._journey = track, train, journey
-        self.plan = railcore.plan(track, train, journey, signals)
+        self.plan = railcore.plan(track, train, journey, signals, fastest=fastest)
         self._time_s = float(self.plan.time_s[-1] - self.plan.time_s[0])
         self._fastest = self._steady = None
-        if self.plan.position_m[-1] >= journey.points[-1].position_m:
-            fastest = railcore.plan(track, train, journey, signals, fastest=True)
-            time_s = float(fastest.time_s[-1] - fastest.time_s[0])
-            self._fastest = Yardstick("the fastest safe run", fastest.net_kwh, time_s)
+        if not fastest and self.plan.position_m[-1] >= journey.points[-1].position_m:
+            flat_out = railcore.plan(track, train, journey, signals, fastest=True)
+            time_s = float(flat_out.time_s[-1] - flat_out.time_s[0])
+            self._fastest = Yardstick("the fastest safe run", flat_out.net_kwh, time_s)
             self._steady = self._steady_yardstick()
 
     def _steady_yardstick(self) -> Yardstick | None:

@@ -39,7 +39,7 @@ class Motion:
         middle = speed
         for _ in range(2):
             regen_n = min(train.regen_n, train.regen_w / max(middle, 0.01))
-            traction_n = min(train.traction_n, train.traction_w / max(middle, 0.01))
+            traction_n = train.full_traction_n(middle)
             applied_n = min(max(force_n, -regen_n - train.friction_n), traction_n)
             resistance_n = self.resistance_n(self.position_m + middle * step_s / 2, middle)
             accel = (applied_n - resistance_n) / train.inertia_kg

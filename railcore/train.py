@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from railcore.curve import Curve, Points
 from railcore.units import Floats
 
 
@@ -17,6 +19,8 @@ class Train:
     max_speed_mps: float
     traction_n: float
     traction_w: float = math.inf
+    traction_curve: Points = ()
+    """Rising speeds in m/s, each with the most force there. The two limits above hold as well."""
     regen_n: float = 0.0
     regen_w: float = math.inf
     friction_n: float = 0.0
@@ -42,8 +46,19 @@ class Train:
         sections, coefficients = zip(*self.tunnel_drag, strict=True)
         return float(np.interp(cross_section_m2, sections, coefficients))
 
+    @cached_property
+    def pull(self) -> Curve | None:
+        """What limits traction besides `traction_n` and `traction_w`, if anything does."""
+        return Curve(*zip(*self.traction_curve, strict=True)) if self.traction_curve else None
+
     def traction_limit_n(self, speed_mps: Floats) -> Floats:
-        return np.minimum(self.traction_n, self.traction_w / np.maximum(speed_mps, 1e-6))
+        limit_n = np.minimum(self.traction_n, self.traction_w / np.maximum(speed_mps, 1e-6))
+        return np.minimum(limit_n, self.pull(speed_mps)) if self.pull else limit_n
+
+    def full_traction_n(self, speed_mps: float) -> float:
+        """`traction_limit_n` at one speed."""
+        limit_n = min(self.traction_n, self.traction_w / max(speed_mps, 1e-6))
+        return min(limit_n, self.pull.at(speed_mps)[0]) if self.pull else limit_n
 
     def regen_limit_n(self, speed_mps: Floats) -> Floats:
         return np.minimum(self.regen_n, self.regen_w / np.maximum(speed_mps, 1e-6))

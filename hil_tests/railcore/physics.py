@@ -57,6 +57,8 @@ class Physics:
     def most_accel(self, speed, constant, square):
         train = self.train
         pull = min(train.traction_n, train.traction_w / max(speed, 1e-6))
+        if train.traction_curve:
+            pull = min(pull, float(np.interp(speed, *zip(*train.traction_curve, strict=True))))
         drag = constant + train.davis[1] * speed + square * speed * speed
         return min((pull - drag) / self.inertia, train.max_accel_mps2)
 

@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from railcore.braking import BrakeCurve, service_curve
@@ -33,7 +33,20 @@ def random_case(seed):
     journey = _journey(rng, track, train)
     signals = _signals(rng, track, train, journey)
     style = Style(crawl_mps=rng.choice([1.0, 4.0]), fastest=rng.random() < 0.05)
+    if rng.random() < 0.2:
+        train = replace(train, traction_curve=_traction_curve(rng, train))
     return Case(track, train, journey, signals, style)
+
+
+def _traction_curve(rng, train):
+    """Falling, but unevenly and with humps, as measured curves are."""
+    step_mps, corner_mps = rng.choice([1 / 3.6, 2.0, 8.0]), rng.uniform(5, 25)
+    speeds = [k * step_mps for k in range(int(62 / step_mps))]
+    noise = min(0.01 * step_mps, 0.05)
+    return tuple(
+        (v, train.traction_n * corner_mps / max(v, corner_mps) * rng.uniform(1 - noise, 1))
+        for v in speeds
+    )
 
 
 def _spread(rng, low, high):

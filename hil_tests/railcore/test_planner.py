@@ -8,6 +8,7 @@ import pytest
 
 import railcore
 from railcore.braking import BrakeCurve, service_curve
+from railcore.formats.ttobench import parse_train, train_document
 from railcore.journey import Journey, TimingPoint, end_to_end, stop_at
 from railcore.line import Line
 from railcore.planner.api import plan_on
@@ -158,3 +159,15 @@ def test_planning_again_and_again_keeps_outside_the_curve_and_arrives_on_time(cl
         if now_s < clear_s:
             assert position_m + signal.curve.distance_m(speed_mps) < 3001
     assert plan.time_s[-1] == pytest.approx(clear_s + 350, abs=0.2)
+
+
+def test_a_tabulated_traction_curve_limits_the_run_and_survives_the_train_document():
+    curve = ((0.0, 4e4), (10.0, 4e4), (30.0, 1e4))
+    train = replace(TRAIN, traction_curve=curve)
+    assert parse_train(train_document(train), "again") == train
+    fastest = railcore.plan(LEVEL, train, end_to_end(LEVEL, 600), fastest=True)
+    assert fastest.time_s[-1] > FASTEST_S + 10
+    for plan in (fastest, railcore.plan(LEVEL, train, end_to_end(LEVEL, 430))):
+        limit_n = np.interp((plan.speed_mps[1:] + plan.speed_mps[:-1]) / 2, *np.transpose(curve))
+        assert not plan.notices
+        assert (plan.force_n / limit_n).max() == pytest.approx(1, abs=0.003)

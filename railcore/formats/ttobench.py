@@ -72,6 +72,7 @@ _TUNNEL_DRAG = (
     Field("cross section", "area", 1, 1e3),
     Field("coefficient", "force/speed²", 0, 1e4),
 )
+_TRACTION_CURVE = (Field("velocity", "speed", 0, 170), Field("force", "force", 0, 1e8))
 _TIMING_POINTS = (
     _POSITION,
     Field("lower time constraint", "time", -1e7, 1e7, -math.inf),
@@ -185,8 +186,20 @@ def track_document(track: Track) -> dict[str, Any]:
 
 def parse_train(data: Any, source: str) -> Train:
     fields = [*_TRAIN_FIELDS.values(), *_DAVIS]
-    document, name = _open(data, source, "train", [f.name for f in fields] + ["tunnel resistance"])
-    values = {attribute: document.quantity(field) for attribute, field in _TRAIN_FIELDS.items()}
+    tables = ["tunnel resistance", "traction curve"]
+    document, name = _open(data, source, "train", [f.name for f in fields] + tables)
+    curve = tuple(map(tuple, document.table("traction curve", _TRACTION_CURVE)))
+    for number, (before, row) in enumerate(pairwise(curve), 2):
+        if row[0] <= before[0]:
+            raise document.error(f"traction curve, row {number}", "the speeds must rise")
+    wanted = dict(_TRAIN_FIELDS)
+    if curve:
+        if curve[0][1] < 100:
+            raise document.error("traction curve, row 1", "the train has no force to start with")
+        most_n = max(force_n for _, force_n in curve)
+        wanted["traction_n"] = wanted["traction_n"]._replace(default=most_n)
+    values: dict[str, Any] = {key: document.quantity(field) for key, field in wanted.items()}
+    values["traction_curve"] = curve
     if values["regen_w"] == 0:
         values["regen_n"] = 0.0
     elif math.isfinite(values["regen_w"]) and "max reg braking force" not in document:
@@ -203,6 +216,8 @@ def train_document(train: Train) -> dict[str, Any]:
     values = [(field, getattr(train, attribute)) for attribute, field in _TRAIN_FIELDS.items()]
     values += zip(_DAVIS, train.davis, strict=True)
     document = {f.name: quantity_entry(f, value) for f, value in values if math.isfinite(value)}
+    if train.traction_curve:
+        document["traction curve"] = table_entry(_TRACTION_CURVE, train.traction_curve)
     if train.tunnel_drag:
         document["tunnel resistance"] = table_entry(_TUNNEL_DRAG, train.tunnel_drag)
     return _metadata(train.name) | document

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcore.curve import Curve
 from railcore.planner.grid import Grid
 from railcore.units import Floats
 
@@ -17,6 +18,7 @@ class _Effort(NamedTuple):
     friction: float
     comfort: float
     resistance_sign: float  # resistance works against traction and with the brakes
+    curve: Curve | None = None  # in newtons
 
 
 class Dynamics:
@@ -24,9 +26,14 @@ class Dynamics:
 
     def __init__(self, grid: Grid) -> None:
         train, inertia = grid.train, grid.train.inertia_kg
-        self._grid = grid
+        self._grid, self._inertia_kg = grid, inertia
         self._traction = _Effort(
-            train.traction_n / inertia, train.traction_w / inertia, 0, train.max_accel_mps2, -1
+            train.traction_n / inertia,
+            train.traction_w / inertia,
+            0,
+            train.max_accel_mps2,
+            -1,
+            train.pull,
         )
         self._braking = _Effort(
             train.regen_n / inertia,
@@ -50,7 +57,7 @@ class Dynamics:
 
     def decel_mps2(self, e: float, step: int) -> float:
         """The mean deceleration of a full stop from e on a step, running resistance aside."""
-        force, power, friction, comfort, _ = self._braking
+        force, power, friction, comfort, *_ = self._braking
         return min(
             min(force, power / math.sqrt(e / 2 + 1e-9)) + friction + self._drag[step], comfort
         )
@@ -71,6 +78,9 @@ class Dynamics:
         with np.errstate(invalid="ignore"):
             by_power = effort.power * grid.durations_s(ceiling_e) / grid.steps_m
         available = np.minimum(effort.force, by_power) + effort.friction
+        if effort.curve:
+            mean_mps = grid.steps_m / grid.durations_s(ceiling_e)
+            available = np.minimum(available, effort.curve(mean_mps) / self._inertia_kg)
         short = sign * grid.forces_mps2(ceiling_e) > available
         short |= sign * np.diff(ceiling_e) > effort.comfort * grid.steps_m
         starts: list[int] = np.flatnonzero(short).tolist()
@@ -91,7 +101,7 @@ class Dynamics:
 
     def _reach(self, e: float, step: int, length_m: float, effort: _Effort) -> float:
         """Solve x = e + length·rate(mean speed) for the step's other end, by Newton's method."""
-        force, power, friction, comfort, sign = effort
+        force, power, friction, comfort, sign, curve = effort
         constant = friction + sign * self._drag[step]
         linear, square = sign * self._linear, sign * self._square[step]
         known = math.sqrt(2 * e)
@@ -100,7 +110,12 @@ class Dynamics:
             other = math.sqrt(2 * x) if x > 1e-9 else 4e-5
             mean = (known + other) / 2
             rate, slope = constant + linear * mean + square * (e + x), square
-            if power < force * mean:
+            if curve and (tabled := curve.at(mean))[0] < self._inertia_kg * min(
+                force, power / mean
+            ):
+                rate += tabled[0] / self._inertia_kg
+                slope += tabled[1] / (2 * self._inertia_kg * other)
+            elif power < force * mean:
                 rate += power / mean
                 slope -= power / (2 * mean * mean * other)
             else:

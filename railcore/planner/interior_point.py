@@ -23,6 +23,7 @@ _WARY_ITERATIONS = 100
 _RELATIVE_GAP = 1e-4
 _FORCE_TOLERANCE_MPS2 = 2e-4
 _TIME_TOLERANCE_S = 5e-3
+_CURVE_SPAN_MPS = 0.05  # slopes of a traction curve are taken across this, to round its corners
 _LEAST_TIME_PRICE = 1e-3  # "not before" is concave, so the Hessian's time term is floored
 
 # Each limit on a step is linear in these quantities of the step.
@@ -75,7 +76,8 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
 
 def _step_limits(problem: Problem) -> tuple[Floats, Floats, int]:
     """Rows of `coefficients · quantities + constants ≤ 0`, and how many of them, from the top,
-    bound the cost. Rows that cannot bind are left out."""
+    bound the cost. Rows that cannot bind are left out. A traction curve is the first row after
+    those of the cost; the solver subtracts its force."""
     train, inertia = problem.grid.train, problem.grid.train.inertia_kg
     top_mps = math.sqrt(2 * problem.ceiling_e.max())
     gain, friction = train.regen_efficiency, train.friction_n / inertia
@@ -93,6 +95,7 @@ def _step_limits(problem: Problem) -> tuple[Floats, Floats, int]:
     if regen_fades and friction > 0:
         costs.append(({_PACE: -gain * regen_power}, 0.0))
     candidates = [
+        (train.pull is not None, {_FORCE: 1.0}, 0.0),
         (True, {_FORCE: 1.0}, -pull),
         (pull_power < pull * top_mps, {_FORCE: 1.0, _PACE: -pull_power}, 0.0),
         (train.max_accel_mps2 < pull - drag.min(), {_ACCEL: 1.0}, -train.max_accel_mps2),
@@ -187,6 +190,8 @@ class _Solver:
         rows = self.values[self.steps].reshape(self.shape)
         np.matmul(self.coefficients, quantities, out=rows)
         rows += self.constants
+        if pull := grid.train.pull:
+            rows[self.cost_rows] -= pull(total / 2) / grid.train.inertia_kg
         self.values[self.times] = (
             self.on_paces @ pace + self.on_extras @ self.y - self.problem.bounds_s
         )
@@ -249,6 +254,11 @@ class _Solver:
         costs = slice(0, self.cost_rows)
         # Measuring each step's cost from its weighted mean slope takes z out of the system.
         self.jacobian = jacobian = self.coefficients[:, :_COST] @ self.slopes
+        if pull := (train := self.problem.grid.train).pull:
+            mean_mps = 1 / self.quantities[_PACE]
+            rise_n = pull(mean_mps + _CURVE_SPAN_MPS) - pull(mean_mps - _CURVE_SPAN_MPS)
+            slope = rise_n / (2 * _CURVE_SPAN_MPS * train.inertia_kg)
+            jacobian[:, self.cost_rows] -= slope * self.inverse / 2
         self.cost_weight = weights[costs].sum(axis=0)
         self.cost_slopes = np.einsum("erk,rk->ek", jacobian[:, costs], weights[costs])
         self.cost_slopes /= self.cost_weight
