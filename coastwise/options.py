@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -63,6 +64,12 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False), flush=True)
+
+
+def print_text(text: str) -> None:
+    """Print names from users' files on a terminal that may not have their letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def read_pair(flag: str, text: str, form: str) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import difflib
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
@@ -13,14 +14,25 @@ from railcore.units import KMH
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_LENGTHS = {"m": 1.0, "km": 1e3}
+SPELLINGS = {
+    **dict.fromkeys(("kmh", "kph", "km/hr"), "km/h"),
+    **dict.fromkeys(("permille", "promille", "mm/m", "o/oo", "0/00"), "permil"),
+    **dict.fromkeys(("metres", "meters", "metre", "meter"), "m"),
+    **dict.fromkeys(("sec", "seconds"), "s"),
+    "mps": "m/s",
+    "m2": "m^2",
+    "miles": "mi",
+    "minutes": "min",
+    "percent": "%",
+}
+_LENGTHS = {"m": 1.0, "km": 1e3, "mi": 1609.344, "ft": 0.3048}
 _SPEEDS = {"m/s": 1.0, "km/h": KMH, "mph": 0.44704}
 _FORCES = {"N": 1.0, "kN": 1e3}
 
 UNITS: dict[str, dict[str, float]] = {
     "length": _LENGTHS,
     "area": {"m^2": 1.0},
-    "time": {"s": 1.0, "min": 60.0, "h": 3600.0},
+    "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3},
     "speed": _SPEEDS,
     "acceleration": {"m/s^2": 1.0},
     "mass": {"kg": 1.0, "t": 1e3},
@@ -47,6 +59,28 @@ class Field(NamedTuple):
     default: float | str | None = None
     """Stands for a missing value. Without one the value is required."""
 
+    def fault(self, value: float, scale: float = 1.0) -> str | None:
+        """What is wrong with a value in SI, told in the unit that it was given in."""
+        if not self.low <= value <= self.high:
+            span = f"{self.low / scale:g} to {self.high / scale:g}"
+            return f"{value / scale:g} is outside the range {span}"
+        if self.dimension == "count" and not value.is_integer():
+            return f"{value:g} is not a whole number"
+        return None
+
+
+def unit_scale(dimension: str, unit: Any) -> float:
+    """What a unit is in SI. Raises ValueError, which the caller gives a place."""
+    if dimension == "count":
+        return 1.0
+    scales = UNITS[dimension]
+    spelt = "".join(str(unit).split()).replace("²", "^2")
+    for name, scale in scales.items():
+        if name.lower() == SPELLINGS.get(spelt.lower(), spelt.lower()) and spelt != "mW":
+            return scale
+    cause = "no unit is given" if unit is None else f"unknown unit '{label(unit)}'"
+    raise ValueError(f"{cause}; use one of {', '.join(scales)}")
+
 
 def _key(text: str) -> str:
     return " ".join(text.lower().replace("_", " ").split())
@@ -55,7 +89,7 @@ def _key(text: str) -> str:
 def label(value: Any) -> str:
     """A name on one line, with nothing in it that a terminal would obey."""
     text = f"{value:.15g}" if isinstance(value, float) else _COLOUR_CODE.sub("", str(value))
-    return " ".join(_CONTROL.sub(" ", text).split())
+    return unicodedata.normalize("NFC", " ".join(_CONTROL.sub(" ", text).split()))
 
 
 def read_json(path: PathLike) -> Any:
@@ -151,15 +185,10 @@ class Document:
         return entry
 
     def _scale(self, field: Field, unit: Any, place: str) -> float:
-        if field.dimension == "count":
-            return 1.0
-        scales = UNITS[field.dimension]
-        spelt = "".join(str(unit).split()).replace("²", "^2")
-        for name, scale in scales.items():
-            if name.lower() == spelt.lower() and spelt != "mW":
-                return scale
-        cause = "no unit is given" if unit is None else f"unknown unit '{unit}'"
-        raise self.error(place, f"{cause}; use one of {', '.join(scales)}")
+        try:
+            return unit_scale(field.dimension, unit)
+        except ValueError as error:
+            raise self.error(place, str(error)) from None
 
     def _number(self, field: Field, value: Any, scale: float, place: str) -> float:
         try:
@@ -169,11 +198,8 @@ class Document:
         if math.isnan(number):
             shown = json.dumps(value, ensure_ascii=False)[:40]
             raise self.error(place, "missing" if value is None else f"{shown} is not a number")
-        if not field.low <= number <= field.high:
-            span = f"{field.low / scale:g} to {field.high / scale:g}"
-            raise self.error(place, f"{number / scale:g} is outside the range {span}")
-        if field.dimension == "count" and not number.is_integer():
-            raise self.error(place, f"{number:g} is not a whole number")
+        if cause := field.fault(number, scale):
+            raise self.error(place, cause)
         return number
 
 

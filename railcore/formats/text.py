@@ -3,14 +3,18 @@
 import codecs
 import csv
 import os
+import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from railcore.errors import InputError
+from railcore.formats.notes import note
 
 MAX_BYTES = 64 * 2**20
+ENCODING_VARIABLE = "COASTWISE_ENCODING"
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,24 +36,59 @@ def encoding_of(start: bytes) -> str:
     return encoding
 
 
-def read_text(path: PathLike) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and any line ending."""
+def read_bytes(path: PathLike, first: int | None = None) -> bytes:
+    """A whole file within the limit on size, or only its `first` bytes."""
     try:
         with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            too_large = first is None and os.fstat(file.fileno()).st_size > MAX_BYTES
+            data = b"" if too_large else file.read(first or MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
+    if too_large or len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 2**20} MiB")
+    return data
+
+
+def opening(path: PathLike) -> str:
+    """Roughly how a file begins, to tell its format by."""
+    data = read_bytes(path, 2**14)
+    return data.decode(encoding_of(data), "replace").lstrip("\ufeff \t\r\n")
+
+
+def read_text(path: PathLike, code_pages: bool = False) -> str:
+    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and any line ending.
+    `code_pages` is for formats that programs also save in the system's code page."""
+    return decoded(read_bytes(path), path, code_pages)
+
+
+def _from_code_page(data: bytes, path: object) -> str | None:
+    """In the code page that the user names. Failing that, only where the Western and Central
+    European ones agree and the text cannot well be in another script."""
+    if named := os.environ.get(ENCODING_VARIABLE):
+        try:
+            return data.decode(named)
+        except (LookupError, ValueError) as error:
+            raise InputError(f"{path}: {ENCODING_VARIABLE}={named}: {error}") from None
+    text = data.decode("cp1252", "replace")
+    if "\ufffd" in text or text != data.decode("cp1250", "replace") or _OTHER_SCRIPT.search(data):
+        return None
+    note(path, f"not UTF-8: read as Windows-1252; {ENCODING_VARIABLE} can name another code page")
+    return text
+
+
+def decoded(data: bytes, path: object, code_pages: bool = False) -> str:
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text; "
-            "save the file as UTF-8"
-        ) from None
+        code_pages &= encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8)
+        if not (code_pages and (text := _from_code_page(data, path) or "")):
+            line = data.count(b"\n", 0, error.start) + 1
+            other = f", or name its code page, as in {ENCODING_VARIABLE}=cp1252" * code_pages
+            raise InputError(
+                f"{path}: line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} "
+                f"text; save the file as UTF-8{other}"
+            ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")

@@ -1,0 +1,72 @@
+"""`coastwise inspect`: what a file is, and how it was read."""
+
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from coastwise import options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("coastwise.inspect_railway",)
+"""Asked in turn. Each module has `describe(path) -> Description | None`: None for a file of
+another kind, InputError for a faulty one of its own."""
+
+
+class Description(NamedTuple):
+    kind: str
+    facts: dict[str, Any]
+    """Keys of the JSON result, with the unit in the name."""
+    draw: "Callable[[Figure], None] | None" = None
+
+
+def inspect(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a SFERA folder.")],
+    plot: Annotated[Path | None, typer.Option(help="Draw it: .png, .svg or .pdf.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Say what a file is, how it was read, and what had to be assumed."""
+    from coastwise import plots
+    from railcore import InputError
+    from railcore.formats.notes import collected
+
+    options.check_outputs({"--plot": plot}, [path])
+    if plot:
+        plots.check_possible(plot)
+    for module in KINDS:
+        with collected() as notes:
+            if found := importlib.import_module(module).describe(path):
+                break
+    else:
+        raise InputError(f"{path}: not a kind of file that Coastwise reads")
+    if plot:
+        if found.draw is None:
+            raise InputError(f"--plot: {path} ({found.kind}) holds nothing to draw")
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(11, 6.5), layout="constrained")
+        found.draw(figure)
+        plots.save(figure, plot)
+    result = {"kind": found.kind} | found.facts
+    if as_json:
+        options.print_json(result | {"notes": notes})
+    else:
+        options.print_text("\n".join([*_lines(result), *(f"Note: {text}" for text in notes)]))
+
+
+def _lines(facts: dict[str, Any]) -> list[str]:
+    lines = []
+    for key, value in facts.items():
+        items = value if isinstance(value, list) else [value]
+        lines += [f"{'' if k else key:18} {_shown(item)}" for k, item in enumerate(items)]
+    return lines
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{k} {_shown(v)}" for k, v in value.items() if v is not None)
+    return f"{round(value, 3):.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,166 @@
+"""CSV and xlsx files as grids of text. `tables` gives them meaning."""
+
+import csv
+import datetime as dt
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+from railcore.errors import InputError
+from railcore.formats.quantities import label
+from railcore.formats.text import MAX_BYTES, PathLike, decoded, encoding_of, read_bytes
+
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1000
+MAX_CELLS = 10_000_000
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_REMARK = re.compile(r'\s*(```|"?#(\s|#|$))')
+_UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that its point is a decimal point."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: tuple[str, ...]
+    """Trimmed, and without the empty ones at the end."""
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+class Sheet(NamedTuple):
+    """The rows that are neither empty nor remarks."""
+
+    source: str
+    """The file, and in a workbook the sheet, as an error names them."""
+    name: str
+    delimiter: str
+    """Empty in a workbook."""
+    read_as: str
+    rows: list[Row]
+
+
+def read_sheets(path: PathLike) -> list[Sheet]:
+    """The one sheet of a CSV file, or the visible sheets of a workbook."""
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or encrypted Excel file; save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, str(path))
+    if encoding_of(data) == "utf-8" and b"\0\0" in data[:512].rstrip(b"\0"):
+        raise InputError(f"{path}: not a text file or an .xlsx workbook")
+    return [_delimited(decoded(data, path, code_pages=True), str(path))]
+
+
+def _kept(rows: Iterable[tuple[int, list[str]]], source: str) -> list[Row]:
+    kept, count = [], 0
+    for line, cells in rows:
+        count += len(cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        if line > MAX_ROWS or len(cells) > MAX_COLUMNS or count > MAX_CELLS:
+            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
+            raise InputError(f"{source}: line {line}: beyond the limits of {limits}")
+        if cells:
+            kept.append(Row(line, tuple(cells)))
+    return kept
+
+
+def _delimited(text: str, source: str) -> Sheet:
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{source}: longer than the limit of {MAX_ROWS:,} rows")
+    lines = ["\n" if _REMARK.match(line) else line for line in io.StringIO(text)]
+    if told := re.fullmatch(r'"?sep=(.)"?\n?', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = told[1], "\n"
+    else:
+        delimiter = _delimiter(lines)
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+        try:
+            for cells in reader:
+                if reader.line_num - line > 20 or (
+                    line < reader.line_num == len(lines)
+                    and "".join(lines[line - 1 :]).count('"') % 2
+                ):
+                    raise csv.Error("a quotation mark is never closed")
+                yield (
+                    line,
+                    [c.strip() if c.isascii() and c.isprintable() else label(c) for c in cells],
+                )
+                line = reader.line_num + 1
+        except (csv.Error, ValueError) as error:
+            raise InputError(f"{source}: line {line}: not valid CSV: {error}") from None
+
+    read_as = f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
+    return Sheet(source, "", delimiter, read_as, _kept(rows(), source))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first that splits most lines: commas also occur in titles and numbers."""
+    sample = [re.sub(r'"[^"]*"', "", line) for line in islice(filter(str.strip, lines), 200)]
+    splits = {mark: sum(mark in line for line in sample) for mark in _DELIMITERS}
+    enough = max(0.6 * max(splits.values()), 1)
+    return next((mark for mark, count in splits.items() if count >= enough), ",")
+
+
+def _workbook(data: bytes, source: str) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        _check_archive(data, source)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            book = openpyxl.load_workbook(
+                io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+            )
+            sheets = []
+            for sheet in (s for s in book.worksheets if s.sheet_state == "visible"):
+                sheet.reset_dimensions()
+                name = label(sheet.title)
+                place = f"{source}: sheet '{name}'"
+                rows = enumerate(([_shown(c) for c in row] for row in sheet.iter_rows()), 1)
+                kept = [r for r in _kept(rows, place) if not _REMARK.match(r.cells[0])]
+                sheets.append(Sheet(place, name, "", "an xlsx workbook", kept))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part causes
+        raise InputError(f"{source}: not a readable .xlsx workbook: {label(error)}") from None
+    return sheets
+
+
+def _check_archive(data: bytes, source: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > 2 * MAX_BYTES:
+            raise InputError(f"{source}: unpacks to more than {2 * MAX_BYTES // 2**20} MiB")
+        if "content.xml" in archive.namelist():
+            raise InputError(f"{source}: an OpenDocument file; save it as .xlsx or CSV")
+        for name in archive.namelist():
+            part = archive.read(name) if name.endswith((".xml", ".rels")) else b""
+            if b"<!DOCTYPE" in part.replace(b"\0", b""):
+                raise InputError(f"{source}: {label(name)}: XML entities are not allowed")
+            for cell in _UNSAVED_FORMULA.finditer(part):
+                if b't="str"' not in cell[0]:
+                    cause = "a formula without a stored result; open the workbook and save it"
+                    raise InputError(f"{source}: {label(name)}: cell {cell[1].decode()}: {cause}")
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, dt.datetime) and value.year <= 1900:  # a time of day, past midnight
+        value = value - dt.datetime(1899, 12, 31)
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+        return Stored(f"{value * 100:.15g}%" if percent else f"{value:.15g}")
+    return "" if value is None else label(value)
