@@ -13,12 +13,12 @@ from railcore.wire.messages import Bulletin, Message
 class Radio:
     def __init__(self, faults: RadioFaults, train_id: str, seed: int) -> None:
         self._faults, self._random = faults, random.Random(f"radio {seed}")
-        self.topic = messages.signals_topic(train_id)
+        self.topics = messages.signals_topic(train_id), messages.orders_topic(train_id)
         self._in_flight: deque[tuple[float, Message]] = deque()
 
     def send(self, message: Message, now_s: float) -> None:
         faults, (topic, payload) = self._faults, message
-        if topic != self.topic or self._random.random() < faults.loss:
+        if topic not in self.topics or self._random.random() < faults.loss:
             return
         if any(start_s <= now_s < end_s for start_s, end_s in faults.silences_s):
             return

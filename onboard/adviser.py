@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
+
 from onboard.guard import STANDING_MPS, guard
 from onboard.instructions import instruction, phase_index
 from onboard.learning import TrainLearner
+from onboard.orders import with_limits, with_windows
 from onboard.planning import CabPlanner, Guidance, PlanRequest
 from onboard.positioning import Fix
 from onboard.progress import Progress
@@ -21,12 +24,14 @@ from railcore.planner.phases import Action
 from railcore.planner.signals import Obstacle
 from railcore.supervision import SpeedCeiling
 from railcore.units import KMH
+from railcore.wire.messages import Orders
 
 _DRIFT_S = 1.5
 _DRIFT_MPS = 1.2
 _FORECAST_SHIFT_S = 2.0
 _PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
 _RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
+_PLAN_OVERDUE_S = 5.0
 _SHOW_AT_LEAST_S = 4.0
 _SHOW_BURST_S = 2.0
 _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
@@ -39,10 +44,13 @@ _AT_A_STOP = (Reason.STOP, Reason.DEPARTURE)
 
 class Adviser:
     def __init__(self, setup: Setup, signals: SignalWatch) -> None:
-        self._setup, self._signals = setup, signals
+        self._timetabled, self._signals = setup, signals
+        self.setup = setup
+        """With the orders that hold."""
+        self._orders, self._revised = Orders(0, -math.inf), False
         self._planner = CabPlanner(setup.track, setup.train, setup.reaction_s)
-        self._line = Line(setup.track, setup.train)
-        self.learner = TrainLearner(self._line, setup.train)
+        self.line = Line(setup.track, setup.train)
+        self.learner = TrainLearner(self.line, setup.train)
         self._train, self._brakes = setup.train, in_service(setup.train)
         self._progress = Progress(setup.journey)
         self._ceilings: dict[TimingPoint, SpeedCeiling] = {}
@@ -51,7 +59,7 @@ class Adviser:
         """Waiting to be solved and handed to `adopt`."""
         self._asked_s = -math.inf
         self._asked_for: dict[float, float] = {}  # clear times by signal position
-        self._asked_to: TimingPoint | None = None
+        self._asked_to_m: float | None = None
         self._due: tuple[int, Advice] | None = None
         self._shown, self._shown_s = _NO_PLAN, -math.inf
         self._guarded = False
@@ -59,6 +67,15 @@ class Adviser:
     def adopt(self, guidance: Guidance | None) -> None:
         """Take the answer to `request`; None if the planner failed."""
         self.guidance, self.request, self._due = guidance, None, None
+
+    def obey(self, orders: Orders) -> None:
+        """The guard keeps a new limit at once; the plan follows."""
+        base, self._orders, self._revised = self._timetabled, orders, True
+        track = with_limits(base.track, orders.limits)
+        self.setup = replace(base, track=track, journey=with_windows(base.journey, orders.windows))
+        self.line, self._ceilings = Line(track, base.train), {}
+        self._planner = CabPlanner(track, self._train, base.reaction_s)
+        self._progress.revise(self.setup.journey)
 
     def step(self, fix: Fix, now_s: float) -> Screen:
         self._progress.update(fix, now_s)
@@ -75,7 +92,7 @@ class Adviser:
         self._learn(fix, now_s)
         if stop not in self._ceilings:
             start_m = self._progress.last_stop.position_m
-            self._ceilings = {stop: SpeedCeiling(self._line, self._brakes, start_m, stop)}
+            self._ceilings = {stop: SpeedCeiling(self.line, self._brakes, start_m, stop)}
         ceiling = self._ceilings[stop]
         rear_m = fix.position_m - fix.error_m
         restrictions = list(self._signals.ahead(rear_m, rear_m + _HORIZON_M, now_s))
@@ -91,7 +108,7 @@ class Adviser:
             next_action = next_in_s = None
         self._shown = advice
         return Screen(
-            advice,
+            self._explained(advice, fix),
             radio_ok,
             planning=self.request is not None,
             time_s=now_s,
@@ -100,7 +117,7 @@ class Adviser:
             limit_kmh=ceiling.limit_mps(rear_m, fix.position_m + fix.error_m) / KMH,
             next_action=next_action,
             next_in_s=next_in_s,
-            stop=self._setup.track.place_name(stop.position_m),
+            stop=self.setup.track.place_name(stop.position_m),
             stop_m=stop.position_m,
             late_s=self._late_s(stop),
             position_error_m=fix.error_m,
@@ -116,6 +133,18 @@ class Adviser:
             ),
         )
 
+    def _explained(self, advice: Advice, fix: Fix) -> Advice:
+        """Name the centre's reason while its times bear on this leg."""
+        if advice.reason not in (Reason.TIMETABLE, Reason.DEPARTURE) or not self._orders.windows:
+            return advice
+        progress = self._progress
+        from_m = progress.last_stop.position_m - 1 if progress.at_stop else fix.position_m
+        to_m = progress.next_stop.position_m + 1
+        bears = any(from_m <= window.position_m <= to_m for window in self._orders.windows)
+        if not bears or self._orders.reason == "timetable":
+            return advice
+        return msgspec.structs.replace(advice, reason=Reason(self._orders.reason))
+
     def _learn(self, fix: Fix, now_s: float) -> None:
         """Plans use the train as learnt. Braking curves do so only where that makes them longer."""
         told_s = now_s - self._shown_s
@@ -124,9 +153,9 @@ class Adviser:
             return
         self._train, self._planner = (
             train,
-            CabPlanner(self._setup.track, train, self._setup.reaction_s),
+            CabPlanner(self.setup.track, train, self.setup.reaction_s),
         )
-        nominal = self._setup.train
+        nominal = self.setup.train
         cautious = replace(
             nominal,
             mass_kg=max(nominal.mass_kg, train.mass_kg),
@@ -144,8 +173,8 @@ class Adviser:
         speed_mps = (signal.position_m - fix.position_m) / max(to_go_s + _BRAKING_S, _BRAKING_S)
         speed_mps = min(max(speed_mps, 5), self._train.max_speed_mps)
         overdue_s = math.ceil(max(-to_go_s, -3 * spread_s))  # whole numbers, so that it is cached
-        later_s = allowance_s(self._setup.train, round(spread_s), overdue_s, round(speed_mps))
-        margin_s = _RELEASE_MARGIN_S + self._setup.reaction_s
+        later_s = allowance_s(self.setup.train, round(spread_s), overdue_s, round(speed_mps))
+        margin_s = _RELEASE_MARGIN_S + self.setup.reaction_s
         return Obstacle(signal.position_m, forecast.clear_s + later_s + margin_s, curve)
 
     def _ask_if_needed(self, fix: Fix, now_s: float, restrictions: Sequence[Restriction]) -> None:
@@ -157,17 +186,18 @@ class Adviser:
             abs(time_s - self._asked_for[position_m]) > _FORECAST_SHIFT_S
             for position_m, time_s in clear_s.items()
         )
-        changed |= self._progress.next_stop != self._asked_to
+        to_m = self._progress.next_stop.position_m
+        changed |= self._revised or to_m != self._asked_to_m
         due = changed or (abs(now_s - self._asked_s) >= _PLAN_EVERY_S and self._drifted(fix, now_s))
         if due and (journey := self._progress.remaining(fix, now_s)):
             earlier = self.guidance.plan if self.guidance else None
-            if self._progress.next_stop != self._asked_to:  # the old plan ended at this stop
+            if to_m != self._asked_to_m:  # the old plan ended at this stop
                 self.guidance = None
             self.request = PlanRequest(
                 self._planner, journey, obstacles, earlier, self._shown.action
             )
             self._asked_s, self._asked_for = now_s, clear_s
-            self._asked_to = self._progress.next_stop
+            self._asked_to_m, self._revised = to_m, False
 
     def _drifted(self, fix: Fix, now_s: float) -> bool:
         if not (self.guidance and self.guidance.phases):
@@ -182,7 +212,9 @@ class Adviser:
     def _planned(self, fix: Fix, now_s: float) -> tuple[Advice, Action | None, float | None]:
         """The plan's advice for where the train will be once the driver has reacted, and what
         follows it when."""
-        guidance, reaction_s = self.guidance, self._setup.reaction_s
+        guidance, reaction_s = self.guidance, self.setup.reaction_s
+        if self.request and now_s - self._asked_s > _PLAN_OVERDUE_S:
+            return _NO_PLAN, None, None
         if not (guidance and guidance.phases):
             just_arrived = self._progress.at_stop and self._shown.reason in _AT_A_STOP
             return _WAIT if just_arrived and self.request else _NO_PLAN, None, None
@@ -195,7 +227,7 @@ class Adviser:
             k = max(k, self._due[0])
         if self._due is None or self._due[0] != k:
             line = self._planner.line
-            self._due = k, instruction(guidance, k, self._setup.track, line, self._shown)
+            self._due = k, instruction(guidance, k, self.setup.track, line, self._shown)
         if k + 1 == len(phases):
             return self._due[1], None, None
         here_s = now_s if phases[k].action is Action.WAIT else plan.time_at(position_m)

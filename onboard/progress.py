@@ -18,7 +18,8 @@ class Progress:
         self._next = 1
         self.last_stop = journey.points[0]
         self._standing = False
-        self._departure_s = (journey.start_s, journey.points[0].departure_s[1])
+        self._ready_s = -math.inf if math.isfinite(self.last_stop.departure_s[0]) else 0.0
+        self._overrun_factor = 1  # a unit that starts on the way cannot have overrun a stop
         self.at_stop = False
         self.arrived = False
 
@@ -26,6 +27,13 @@ class Progress:
     def next_stop(self) -> TimingPoint:
         """Or the end of the journey, if that is no stop."""
         return next((p for p in self._points[self._next :] if p.is_stop), self._points[-1])
+
+    def revise(self, journey: Journey) -> None:
+        """The same stops with other times, and perhaps other points between them."""
+        passed_m = self._points[self._next - 1].position_m
+        self._points = points = journey.points
+        self._next = sum(point.position_m <= passed_m for point in points)
+        self.last_stop = next(p for p in points if p.position_m == self.last_stop.position_m)
 
     def update(self, fix: Fix, now_s: float) -> None:
         self._standing = fix.speed_mps < (_MOVING_MPS if self._standing else _STANDING_MPS)
@@ -36,25 +44,25 @@ class Progress:
             if not point.is_stop:
                 reached = beyond_m > -1
             else:
-                reached = beyond_m > (-platform_m if self._standing else 10 * platform_m)
+                reached = beyond_m > (
+                    -platform_m if self._standing else self._overrun_factor * platform_m
+                )
             if not reached:
                 break
             if point.is_stop:
-                self.last_stop = point
-                earliest_s, latest_s = point.departure_s
-                self._departure_s = (max(earliest_s, now_s + point.min_dwell_s), latest_s)
+                self.last_stop, self._ready_s = point, now_s + point.min_dwell_s
             self.arrived = self._next == len(self._points) - 1
             self._next += not self.arrived
+        self._overrun_factor = 10
         at_platform = abs(fix.position_m - self.last_stop.position_m) < platform_m
         self.at_stop = self._standing and at_platform and self.last_stop.is_stop
 
     def remaining(self, fix: Fix, now_s: float) -> Journey | None:
         """From here and now, as far as slack can be shared. None if there is no room to plan."""
         if self.at_stop:
-            opens_s = max(self._departure_s[0], now_s)
-            start = stop_at(
-                fix.position_m, departure_s=(opens_s, max(self._departure_s[1], opens_s))
-            )
+            earliest_s, latest_s = self.last_stop.departure_s
+            opens_s = max(earliest_s, self._ready_s, now_s)
+            start = stop_at(fix.position_m, departure_s=(opens_s, max(latest_s, opens_s)))
         else:
             start = stop_at(fix.position_m, departure_s=(now_s, math.inf))
             if not self._standing:

@@ -16,6 +16,10 @@ class Reason(StrEnum):
     DEPARTURE = "departure"
     SIGNAL_FORECAST = "signal_forecast"
     RED_SIGNAL = "red_signal"
+    TRAIN_AHEAD = "train_ahead"
+    DISPATCHING = "dispatching"
+    REGENERATION = "regeneration"
+    TARIFF = "tariff"
     # There is no advice because:
     NO_ODOMETRY = "no_odometry"
     NO_POSITION = "no_position"

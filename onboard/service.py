@@ -46,7 +46,7 @@ def serve(
         if settings.broker:
             cab.radio = Mqtt(
                 settings.broker,
-                [cab.unit.topic],
+                cab.unit.topics,
                 lambda message: cab.inbox.put(RadioMessage(time.monotonic(), *message)),
             )
             stack.callback(cab.radio.close)
@@ -72,7 +72,7 @@ class _Cab:
         self.recorder: Recorder | None = None
         self._outlook: Outlook | None = None
         self._solving = False
-        display.tell("route", route_of(setup))
+        self._routed: Setup | None = None
 
     def take_inputs(self) -> None:
         with suppress(queue.Empty):
@@ -84,6 +84,9 @@ class _Cab:
         host_s = time.monotonic()
         screen, reports = self.unit.step(host_s)
         request = self.unit.adviser.request
+        if self._routed is not (setup := self.unit.adviser.setup):
+            self._routed = setup
+            self._display.tell("route", route_of(setup))
         if self.recorder:
             self._display.tell("recording", "stopped" if self.recorder.stopped else "on")
         self._display.show(screen, self._outlook)
@@ -99,7 +102,7 @@ class _Cab:
             guidance, self._solving = item.result(), False
             self._record(PlanReady(time.monotonic(), solved=guidance is not None))
             self.unit.adviser.adopt(guidance)
-            self._outlook = outlook_of(guidance, self.unit.line)
+            self._outlook = outlook_of(guidance, self.unit.adviser.line)
         else:
             self._record(item)
             self.unit.receive(item)

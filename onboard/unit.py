@@ -12,13 +12,14 @@ from msgspec.structs import replace
 from onboard.adviser import Adviser
 from onboard.events import CanFrame, Input, RadioMessage, SerialBytes
 from onboard.meter import EnergyMeter
+from onboard.orders import OrderBook
 from onboard.positioning import Fix, Positioner
 from onboard.screen import Advice, Condition, Health, Reason, Screen
 from onboard.settings import Setup
 from onboard.signal_watch import SignalWatch
 from railcore.line import Line
 from railcore.wire import frames, messages
-from railcore.wire.messages import Bulletin, Message, PositionReport
+from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
 from railcore.wire.serial_framing import Unpacker
 
 SILENCE_S = 0.7
@@ -29,13 +30,13 @@ _LATE_BULLETIN_S = 5.0
 class Unit:
     def __init__(self, setup: Setup) -> None:
         self._train_id = setup.train_id
-        self.topic = messages.signals_topic(setup.train_id)
-        self.line = Line(setup.track, setup.train)
+        self.topics = messages.signals_topic(setup.train_id), messages.orders_topic(setup.train_id)
+        self._orders = OrderBook()
         start_m = setup.journey.points[0].position_m if setup.starts_at_origin else None
         self._unpacker = Unpacker()
         self._positioner = Positioner(setup.wheel, setup.train, setup.track.balises, start_m)
         self._signals = SignalWatch(setup.track, setup.train, setup.brake_curve)
-        self._meter = EnergyMeter(self.line, setup.train)
+        self._meter = EnergyMeter(Line(setup.track, setup.train), setup.train)
         self.adviser = Adviser(setup, self._signals)
         self._heard_host_s = self._reported_s = -math.inf
 
@@ -46,9 +47,13 @@ class Unit:
             case SerialBytes(host_s, data):
                 for frame in self._unpacker.feed(data):
                     self._read(frame, host_s)
-            case RadioMessage(host_s, topic, payload) if topic == self.topic:
+            case RadioMessage(host_s, topic, payload) if topic == self.topics[0]:
                 if bulletin := messages.parse(payload, Bulletin):
                     self._hear(bulletin, host_s)
+            case RadioMessage(_, topic, payload) if topic == self.topics[1]:
+                orders, now_s = messages.parse(payload, Orders), self._now_s()
+                if orders and now_s is not None and self._orders.receive(orders, now_s):
+                    self.adviser.obey(orders)
 
     def step(self, host_s: float) -> tuple[Screen, list[Message]]:
         """What to show and to send. Solve any `adviser.request` afterwards."""

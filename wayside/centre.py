@@ -9,7 +9,6 @@ from railcore.wire.messages import (
     Bulletin,
     Message,
     Occupancy,
-    PositionReport,
     SignalForecast,
 )
 from wayside.prediction import Forecaster, Prediction
@@ -42,7 +41,7 @@ class Centre:
         if topic == messages.OCCUPANCY_TOPIC:
             occupancy = messages.parse(payload, Occupancy)
             return self._answer(occupancy) if occupancy else []
-        report = messages.parse(payload, PositionReport)
+        report = messages.parse_report(message)
         if report and report.train_id in self._known:
             self._positions_m[report.train_id] = report.position_m
             if report.train_id in self._forecasters:

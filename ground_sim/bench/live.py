@@ -44,7 +44,7 @@ def run_live(world: World, wiring: Wiring, speed: float, watch: Watcher) -> Outc
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
             live = _Live(world, link)
-            topics = [ASPECTS_TOPIC, world.radio.topic] if wiring.unit_broker else [ASPECTS_TOPIC]
+            topics = [ASPECTS_TOPIC, *world.radio.topics] if wiring.unit_broker else [ASPECTS_TOPIC]
             radio = stack.enter_context(closing(Mqtt(wiring.broker, topics, live.hear)))
             if wiring.unit_broker:
                 live.relay = Mqtt(

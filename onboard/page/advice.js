@@ -12,6 +12,10 @@ const REASON_SHAPES = {
   stop: "stop",
   arrived: "stop",
   signal_forecast: "forecast",
+  train_ahead: "train",
+  dispatching: "clock",
+  regeneration: "train",
+  tariff: "clock",
   red_signal: "danger",
 };
 

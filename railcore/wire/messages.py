@@ -12,10 +12,16 @@ ASPECTS_TOPIC = f"{_ROOT}/field/aspects"
 ALL_POSITIONS_TOPIC = f"{_ROOT}/trains/+/position"
 
 Seconds = Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
+Metres = Annotated[float, msgspec.Meta(ge=-1e4, le=1e7)]
+Bounds = tuple[Seconds | None, Seconds | None]
 
 
 def signals_topic(train_id: str) -> str:
     return f"{_ROOT}/trains/{quote(train_id, safe='')}/signals"
+
+
+def orders_topic(train_id: str) -> str:
+    return f"{_ROOT}/trains/{quote(train_id, safe='')}/orders"
 
 
 def position_topic(train_id: str) -> str:
@@ -40,10 +46,34 @@ class Bulletin(msgspec.Struct, frozen=True):
     signals: tuple[SignalForecast, ...]
 
 
+class TimeWindow(msgspec.Struct, frozen=True):
+    """New times at a timing point. What is not given stays as in the timetable."""
+
+    position_m: Metres
+    arrival_s: Bounds | None = None
+    departure_s: Bounds | None = None
+
+
+class TemporaryLimit(msgspec.Struct, frozen=True):
+    from_m: Metres
+    to_m: Metres
+    speed_mps: Annotated[float, msgspec.Meta(ge=0.5, le=200)]
+
+
+class Orders(msgspec.Struct, frozen=True):
+    """Control centre to one train: all that now differs from its timetable and its track."""
+
+    sequence: int
+    issued_s: Seconds
+    reason: Literal["timetable", "dispatching", "regeneration"] = "timetable"
+    windows: Annotated[tuple[TimeWindow, ...], msgspec.Meta(max_length=500)] = ()
+    limits: Annotated[tuple[TemporaryLimit, ...], msgspec.Meta(max_length=200)] = ()
+
+
 class PositionReport(msgspec.Struct, frozen=True):
     train_id: str
     time_s: Seconds
-    position_m: Annotated[float, msgspec.Meta(ge=-1e4, le=1e7)]
+    position_m: Metres
     speed_mps: Annotated[float, msgspec.Meta(ge=0, le=200)]
 
 
@@ -61,12 +91,11 @@ class Aspects(msgspec.Struct, frozen=True):
     red: tuple[str, ...]
 
 
-Payload = Bulletin | PositionReport | Occupancy | Aspects
 Message = tuple[str, bytes]
-_P = TypeVar("_P", bound=Payload)
+_P = TypeVar("_P", bound=msgspec.Struct)
 
 
-def message(topic: str, payload: Payload) -> Message:
+def message(topic: str, payload: msgspec.Struct) -> Message:
     return topic, msgspec.json.encode(payload)
 
 
@@ -78,3 +107,9 @@ def parse(data: bytes, kind: type[_P]) -> _P | None:
         return msgspec.json.decode(data, type=kind)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError):
         return None
+
+
+def parse_report(received: Message) -> PositionReport | None:
+    """Only on the train's own topic, because that is all that its account can publish to."""
+    report = parse(received[1], PositionReport)
+    return report if report and received[0] == position_topic(report.train_id) else None
