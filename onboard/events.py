@@ -27,6 +27,23 @@ class RadioMessage(_Event, frozen=True):
     payload: bytes
 
 
+class Bookmark(msgspec.Struct, frozen=True):
+    """A position, with the sensor's counters and the timetable's clock at that moment."""
+
+    pulses: int
+    ticks_ms: int
+    boot: int
+    time_s: float
+    position_m: float
+    error_m: float
+
+
+class Resumed(_Event, frozen=True):
+    """The unit has started, and found the bookmark of an earlier start on this trip."""
+
+    bookmark: Bookmark
+
+
 class PlanReady(_Event, frozen=True):
     """The moment at which the planner's answer was taken up."""
 
@@ -40,5 +57,5 @@ class Shown(_Event, frozen=True):
     awaits_plan: bool
 
 
-Input = CanFrame | SerialBytes | RadioMessage
+Input = CanFrame | SerialBytes | RadioMessage | Resumed
 Event = Input | PlanReady | Shown

@@ -1,20 +1,23 @@
-"""Where the train is, as an interval, from the odometer and the balises. And what time it is."""
+"""Where the train is, as an interval, from the odometer and the balises."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from onboard.odometer import Counted, Odometer
+from onboard.events import Bookmark
+from onboard.odometer import Counted, Odometer, unseen_slip_m
 from railcore.formats.settings import Wheel
 from railcore.track import Balise
 from railcore.train import Train
-from railcore.wire.frames import BalisePassage, Clock, Odometry, counted
+from railcore.wire.frames import BalisePassage, Odometry, counted
 
 _BALISE_ERROR_M = 1.0
 _ANY_WHEEL = (0.96, 1.04)  # true metres per odometer metre, before anything is learnt
 _CREEP = 0.004  # error that knowing the diameter does not remove
 _BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
 _LOST_M = 400.0
+_CLOCK_SLACK_S = 5.0
+_LONGEST_AWAY_S = 600.0
 
 
 class Fix(NamedTuple):
@@ -51,21 +54,28 @@ class Positioner:
         self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0)
         self._rival: _Anchor | None = None
         self._last_number: int | None = None
-        self.clock_offset_s: float | None = None
-        """Add to the odometer's time for the timetable's clock."""
 
-    def count(self, reading: Odometry) -> bool:
+    def count(self, reading: Odometry, host_s: float) -> bool:
         """Whether this is a new and believable reading."""
-        result = self.odometer.count(reading)
+        result = self.odometer.count(reading, host_s)
         if result is Counted.RESTARTED:
-            self._anchor = self._rival = self.clock_offset_s = None
-        return result is not Counted.IGNORED
+            self._anchor = self._rival = None
+        return result in (Counted.NEW, Counted.RESTARTED)
 
-    def set_clock(self, reading: Clock) -> None:
-        odometer = self.odometer
-        if odometer.last and odometer.in_step:
-            at_s = odometer.time_s + counted(reading.ticks_ms, odometer.last.ticks_ms) / 1e3
-            self.clock_offset_s = reading.time_s - at_s
+    def resume(self, bookmark: Bookmark, now_s: float) -> None:
+        """Go on from an earlier start, if the sensor has counted all the while. A bookmark from
+        the future is of another run of the same journey."""
+        odometer, away_s = self.odometer, now_s - bookmark.time_s
+        if away_s < -_CLOCK_SLACK_S or self._last_number is not None or odometer.last is None:
+            return
+        self._anchor = None  # this is not the origin
+        ticks_s = counted(odometer.last.ticks_ms, bookmark.ticks_ms) / 1e3
+        unbroken = odometer.last.boot == bookmark.boot and abs(ticks_s - away_s) < _CLOCK_SLACK_S
+        if unbroken and away_s < _LONGEST_AWAY_S:
+            then_m = odometer.distance_at_m(bookmark.pulses)
+            unseen_m = unseen_slip_m(odometer.distance_m - then_m, away_s)
+            doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_m
+            self._anchor = _Anchor(bookmark.position_m, then_m, doubt_m)
 
     def pass_balise(self, reading: BalisePassage) -> None:
         odometer, position_m = self.odometer, self._balises_m.get(reading.number)
@@ -74,12 +84,17 @@ class Positioner:
         if odometer.last is None or reading.boot != odometer.last.boot:
             return
         self._last_number = reading.number
+        odometer.hear_of_movement()
+        if odometer.frozen:
+            return
         doubt_m = odometer.settled_doubt_m - odometer.running_doubt_m
         here = _Anchor(position_m, odometer.distance_at_m(reading.pulses), doubt_m)
         if self._anchor is None:
             self._anchor = here
         elif here.distance_m <= self._anchor.distance_m:
             return  # it arrived late
+        elif self._reckon(self._anchor, self._scale)[1] > _LOST_M:
+            self._anchor, self._rival = here, None
         elif (scale := self._fitted(self._anchor, here, self._scale)) or (
             self._rival and (scale := self._fitted(self._rival, here, _ANY_WHEEL))
         ):

@@ -1,17 +1,28 @@
 """Run the unit on real wires. Link, radio and planner each have a thread and only enqueue."""
 
 import logging
+import math
 import queue
 import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
+from onboard.bookmark import BookmarkFile
 from onboard.display import Display
-from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, SerialBytes, Shown
+from onboard.events import (
+    CanFrame,
+    Event,
+    Input,
+    PlanReady,
+    RadioMessage,
+    Resumed,
+    SerialBytes,
+    Shown,
+)
 from onboard.pairing import tls_context
 from onboard.planning import Guidance
 from onboard.screen import Outlook
@@ -19,15 +30,15 @@ from onboard.settings import Setup, UnitSettings
 from onboard.trips.recorder import Recorder
 from onboard.unit import Unit
 from onboard.views import outlook_of, route_of
+from onboard.watchdog import Watchdog
 from railcore.wire.frames import Frame
 from railcore.wire.links import LinkError, LinkSettings, open_link
 from railcore.wire.mqtt import Mqtt
 
 _IDLE_S = 0.2
+_PLANNER_HUNG_S = 60.0  # after this, systemd is left to restart the unit
 _RETRY_S = 0.5
 log = logging.getLogger(__name__)
-
-Answer = Future[Guidance | None]
 
 
 def serve(
@@ -42,12 +53,17 @@ def serve(
     page = settings.page
     with ExitStack() as stack:
         display = stack.enter_context(closing(Display(page.host, page.port, tls_context(page))))
-        cab = _Cab(setup, display, stack.enter_context(ThreadPoolExecutor(1)))
+        cab = _Cab(setup, display)
+        if settings.bookmark:
+            cab.bookmarks = stack.enter_context(closing(BookmarkFile(settings.bookmark, setup)))
+            if cab.bookmarks.found:
+                cab.inbox.put(Resumed(time.monotonic(), cab.bookmarks.found))
         if settings.broker:
             cab.radio = Mqtt(
                 settings.broker,
                 cab.unit.topics,
                 lambda message: cab.inbox.put(RadioMessage(time.monotonic(), *message)),
+                settings.login,
             )
             stack.callback(cab.radio.close)
         if target := trip_file or settings.record:
@@ -59,53 +75,70 @@ def serve(
         stack.callback(reader.join)
         stack.callback(stop.set)
         ready(display.url)
+        watchdog = Watchdog()
         while not stop.is_set():
             cab.take_inputs()
             cab.step()
+            if reader.is_alive() and time.monotonic() < cab.asked_s + _PLANNER_HUNG_S:
+                watchdog.feed(time.monotonic())
+
+
+class _Answer(NamedTuple):
+    guidance: Guidance | None
 
 
 class _Cab:
-    def __init__(self, setup: Setup, display: Display, planner: ThreadPoolExecutor) -> None:
-        self.unit, self._display, self._planner = Unit(setup), display, planner
-        self.inbox: queue.SimpleQueue[Input | Answer] = queue.SimpleQueue()
+    def __init__(self, setup: Setup, display: Display) -> None:
+        self.unit, self._display = Unit(setup), display
+        self.inbox: queue.SimpleQueue[Input | _Answer] = queue.SimpleQueue()
         self.radio: Mqtt | None = None
         self.recorder: Recorder | None = None
+        self.bookmarks: BookmarkFile | None = None
+        self.asked_s = math.inf
+        """When the planner was started, if it is running."""
         self._outlook: Outlook | None = None
-        self._solving = False
         self._routed: Setup | None = None
 
     def take_inputs(self) -> None:
+        """Wait until one is worth a step, or a step is due anyway; then take all that are there."""
+        due_s = time.monotonic() + _IDLE_S
         with suppress(queue.Empty):
-            self._take(self.inbox.get(timeout=_IDLE_S))
-            for _ in range(self.inbox.qsize()):
-                self._take(self.inbox.get())
+            while (left_s := due_s - time.monotonic()) > 0:
+                if self._take(self.inbox.get(timeout=left_s)):
+                    break
+        for _ in range(self.inbox.qsize()):
+            self._take(self.inbox.get())
 
     def step(self) -> None:
-        host_s = time.monotonic()
+        host_s, adviser = time.monotonic(), self.unit.adviser
         screen, reports = self.unit.step(host_s)
-        request = self.unit.adviser.request
-        if self._routed is not (setup := self.unit.adviser.setup):
-            self._routed = setup
-            self._display.tell("route", route_of(setup))
+        request = adviser.request
+        if self._routed is not adviser.setup:
+            self._routed = adviser.setup
+            self._display.tell("route", route_of(adviser.setup))
         if self.recorder:
             self._display.tell("recording", "stopped" if self.recorder.stopped else "on")
         self._display.show(screen, self._outlook)
         self._record(Shown(host_s, screen, request is not None))
         if self.radio:
             self.radio.publish(reports)
-        if request and not self._solving:
-            self._solving = True
-            self._planner.submit(request.attempt).add_done_callback(self.inbox.put)
+        if self.bookmarks:
+            self.bookmarks.latest = self.unit.bookmark
+        if request and self.asked_s == math.inf:
+            self.asked_s = host_s
+            threading.Thread(
+                target=lambda: self.inbox.put(_Answer(request.attempt())), daemon=True
+            ).start()
 
-    def _take(self, item: Input | Answer) -> None:
-        if isinstance(item, Future):
-            guidance, self._solving = item.result(), False
-            self._record(PlanReady(time.monotonic(), solved=guidance is not None))
-            self.unit.adviser.adopt(guidance)
-            self._outlook = outlook_of(guidance, self.unit.adviser.line)
-        else:
+    def _take(self, item: Input | _Answer) -> bool:
+        if not isinstance(item, _Answer):
             self._record(item)
-            self.unit.receive(item)
+            return self.unit.receive(item)
+        self.asked_s = math.inf
+        self._record(PlanReady(time.monotonic(), solved=item.guidance is not None))
+        self.unit.adviser.adopt(item.guidance)
+        self._outlook = outlook_of(item.guidance, self.unit.adviser.line)
+        return True
 
     def _record(self, event: Event) -> None:
         if self.recorder:

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import msgspec
 
+from onboard.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_journey, load_track, load_train
 from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
 from railcore.journey import Journey
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.links import LinkSettings
+from railcore.wire.mqtt import Login
 
 
 class Page(Table, frozen=True, kw_only=True):
@@ -41,6 +43,9 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     journey: Path
     link: LinkSettings
     broker: str | None = None
+    login: Login | None = None
+    bus: BusSettings | None = None
+    bookmark: Path | None = None
     page: Page = Page()
     record: Recording | None = None
     brake_curve: CurvePoints = ()
@@ -58,6 +63,7 @@ class Setup:
     brake_curve: BrakeCurve | None = None
     reaction_s: float = 0.0
     starts_at_origin: bool = False
+    bus: BusMap | None = None
 
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:
@@ -72,4 +78,5 @@ def load_setup(settings: UnitSettings, path: Path) -> Setup:
         brake_curve=curve_from(settings.brake_curve, path),
         reaction_s=settings.reaction_s,
         starts_at_origin=settings.starts_at_origin,
+        bus=load_bus_map(settings.bus, path) if settings.bus else None,
     )

@@ -10,13 +10,15 @@ import math
 from msgspec.structs import replace
 
 from onboard.adviser import Adviser
-from onboard.events import CanFrame, Input, RadioMessage, SerialBytes
+from onboard.events import Bookmark, CanFrame, Input, RadioMessage, Resumed, SerialBytes
 from onboard.meter import EnergyMeter
 from onboard.orders import OrderBook
 from onboard.positioning import Fix, Positioner
 from onboard.screen import Advice, Condition, Health, Reason, Screen
 from onboard.settings import Setup
 from onboard.signal_watch import SignalWatch
+from onboard.timekeeper import Timekeeper
+from onboard.vehicle_bus import VehicleBus
 from railcore.line import Line
 from railcore.wire import frames, messages
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
@@ -35,42 +37,52 @@ class Unit:
         start_m = setup.journey.points[0].position_m if setup.starts_at_origin else None
         self._unpacker = Unpacker()
         self._positioner = Positioner(setup.wheel, setup.train, setup.track.balises, start_m)
+        self._odometer, self._clock = self._positioner.odometer, Timekeeper()
+        self._bus = VehicleBus(setup.bus, setup.wheel.pulse_m) if setup.bus else None
+        self._resuming: Bookmark | None = None
+        self.bookmark: Bookmark | None = None
         self._signals = SignalWatch(setup.track, setup.train, setup.brake_curve)
         self._meter = EnergyMeter(Line(setup.track, setup.train), setup.train)
         self.adviser = Adviser(setup, self._signals)
         self._heard_host_s = self._reported_s = -math.inf
 
-    def receive(self, event: Input) -> None:
+    def receive(self, event: Input) -> bool:
+        """Whether it is worth a step. Other people's frames are not, however many there are."""
+        host_s = event.host_s
         match event:
-            case CanFrame(host_s, identifier, data):
-                self._read(frames.Frame(identifier, data), host_s)
-            case SerialBytes(host_s, data):
-                for frame in self._unpacker.feed(data):
-                    self._read(frame, host_s)
-            case RadioMessage(host_s, topic, payload) if topic == self.topics[0]:
-                if bulletin := messages.parse(payload, Bulletin):
-                    self._hear(bulletin, host_s)
-            case RadioMessage(_, topic, payload) if topic == self.topics[1]:
-                orders, now_s = messages.parse(payload, Orders), self._now_s()
-                if orders and now_s is not None and self._orders.receive(orders, now_s):
-                    self.adviser.obey(orders)
+            case CanFrame(_, identifier, data):
+                return self._read([frames.Frame(identifier, data)], host_s)
+            case SerialBytes(_, data):
+                return self._read(self._unpacker.feed(data), host_s)
+            case RadioMessage(_, topic, payload):
+                self._hear(topic, payload, host_s)
+            case Resumed(_, bookmark):
+                self._resuming = bookmark
+        return True
 
     def step(self, host_s: float) -> tuple[Screen, list[Message]]:
         """What to show and to send. Solve any `adviser.request` afterwards."""
-        now_s, fix = self._now_s(), self._positioner.fix()
-        if host_s - self._heard_host_s > SILENCE_S:
+        now_s, silent_s = self._now_s(), host_s - self._heard_host_s
+        if silent_s > SILENCE_S or self._odometer.frozen:
             return Screen(Advice(None, Reason.NO_ODOMETRY)), []
         if now_s is None:
             return Screen(Advice(None, Reason.NO_CLOCK), health=Health(Condition.OK)), []
+        if self._resuming:
+            self._positioner.resume(self._resuming, now_s)
+            self._resuming = None
+        fix = self._positioner.fix()
         health = self._health(fix, now_s)
         if fix is None:
             withheld = Advice(None, Reason.NO_POSITION)
             return Screen(withheld, self._signals.in_date(now_s), time_s=now_s, health=health), []
         reports = []
-        if abs(now_s - self._reported_s) >= _REPORT_EVERY_S:
+        if abs(now_s - self._reported_s) >= _REPORT_EVERY_S and self._odometer.last:
             self._reported_s = now_s
+            self.bookmark = Bookmark(*self._odometer.last, now_s, fix.position_m, fix.error_m)
             report = PositionReport(self._train_id, now_s, fix.position_m, fix.speed_mps)
             reports.append(messages.message(messages.position_topic(self._train_id), report))
+        if silent_s > 1.5 * frames.PERIOD_S:  # the train has run on since the last frame
+            fix = fix._replace(error_m=fix.error_m + fix.speed_mps * silent_s)
         meter = self._meter
         meter.observe(fix, now_s)
         screen = self.adviser.step(fix, now_s)
@@ -78,38 +90,56 @@ class Unit:
             screen, health=health, net_kwh=meter.net_kwh, energy_measured=meter.measured
         ), reports
 
-    def _read(self, frame: frames.Frame, host_s: float) -> None:
-        match frames.decode(frame):
-            case frames.Odometry() as reading:
-                if self._positioner.count(reading):
-                    self._heard_host_s = host_s
-            case frames.BalisePassage() as passage:
-                self._positioner.pass_balise(passage)
-            case frames.Clock() as clock:
-                self._positioner.set_clock(clock)
-            case frames.Effort() as effort if (now_s := self._now_s()) is not None:
-                self.adviser.learner.hear_effort(effort, now_s)
-                self._meter.hear_effort(effort.force_n, now_s)
+    def _read(self, found: list[frames.Frame], host_s: float) -> bool:
+        news = False
+        for frame in found:
+            for reading in self._bus.read(frame, host_s) if self._bus else [frames.decode(frame)]:
+                news |= self._sense(reading, host_s)
+        return news
 
-    def _hear(self, bulletin: Bulletin, host_s: float) -> None:
-        positioner = self._positioner
-        no_bus_clock = positioner.clock_offset_s is None
-        if no_bus_clock and host_s - self._heard_host_s <= SILENCE_S:
-            positioner.clock_offset_s = bulletin.issued_s - positioner.odometer.time_s
-        if (now_s := self._now_s()) is not None:
-            self._signals.receive(bulletin, now_s)
+    def _sense(self, reading: frames.Reading | None, host_s: float) -> bool:
+        odometer = self._odometer
+        match reading:
+            case frames.Odometry():
+                if self._positioner.count(reading, host_s):
+                    self._heard_host_s = host_s
+                return odometer.in_step
+            case frames.BalisePassage():
+                self._positioner.pass_balise(reading)
+            case frames.Clock(ticks_ms, time_s) if odometer.last and odometer.in_step:
+                at_s = odometer.time_s + frames.counted(ticks_ms, odometer.last.ticks_ms) / 1e3
+                is_first = self._clock.offset_s is None
+                self._clock.hear_bus(time_s - at_s)
+                return is_first
+            case frames.Effort() if (now_s := self._now_s()) is not None:
+                odometer.hear_effort(reading.force_n)
+                self.adviser.learner.hear_effort(reading, now_s)
+                self._meter.hear_effort(reading.force_n, now_s)
+        return False
+
+    def _hear(self, topic: str, payload: bytes, host_s: float) -> None:
+        signals_topic, orders_topic = self.topics
+        if topic == signals_topic and (bulletin := messages.parse(payload, Bulletin)):
+            if host_s - self._heard_host_s <= SILENCE_S:
+                self._clock.hear_radio(bulletin.issued_s - self._odometer.time_s)
+            if (now_s := self._now_s()) is not None:
+                self._signals.receive(bulletin, now_s)
+        elif topic == orders_topic and (orders := messages.parse(payload, Orders)):
+            now_s = self._now_s()
+            if now_s is not None and self._orders.receive(orders, now_s):
+                self.adviser.obey(orders)
 
     def _health(self, fix: Fix | None, now_s: float) -> Health:
         age_s = self._signals.age_s(now_s)
         return Health(
-            _condition(False, self._positioner.odometer.slipping),
+            _condition(False, self._odometer.slipping),
             _condition(fix is None, fix is not None and self._positioner.doubts_balises(fix)),
             _condition(age_s == math.inf, age_s > _LATE_BULLETIN_S),
         )
 
     def _now_s(self) -> float | None:
-        offset_s = self._positioner.clock_offset_s
-        return None if offset_s is None else self._positioner.odometer.time_s + offset_s
+        offset_s = self._clock.offset_s
+        return None if offset_s is None else self._odometer.time_s + offset_s
 
 
 def _condition(lost: bool, doubtful: bool) -> Condition:

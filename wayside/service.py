@@ -23,7 +23,7 @@ def serve(
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     with ExitStack() as stack:
         broker = settings.broker or stack.enter_context(embedded_broker(settings.embedded_port))
-        radio = stack.enter_context(closing(Mqtt(broker, TOPICS, inbox.put)))
+        radio = stack.enter_context(closing(Mqtt(broker, TOPICS, inbox.put, settings.login)))
         ready(broker)
         while not stop.is_set():
             with suppress(queue.Empty):

@@ -9,6 +9,7 @@ from railcore.formats.settings import Name, Port, Seconds, Table
 from railcore.journey import Journey
 from railcore.track import Track
 from railcore.train import Train
+from railcore.wire.mqtt import Login
 
 
 class Hold(Table, frozen=True, kw_only=True):
@@ -30,6 +31,7 @@ class CentreSettings(Table, frozen=True, kw_only=True):
     traffic: tuple[TrafficEntry, ...] = ()
     holds: tuple[Hold, ...] = ()
     broker: str | None = None
+    login: Login | None = None
     embedded_port: Port = 1883
 
 

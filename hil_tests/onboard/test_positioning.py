@@ -22,7 +22,7 @@ def ride(spoil=lambda now_s, readings: readings, start_m=0.0):
         readings = [frames.decode(frame) for frame in sensors.frames(step / 10)]
         for reading in spoil(step / 10, [r for r in readings if not isinstance(r, frames.Clock)]):
             if isinstance(reading, Odometry):
-                positioner.count(reading)
+                positioner.count(reading, step / 10)
             else:
                 positioner.pass_balise(reading)
         trail[motion.position_m] = positioner.fix()
@@ -84,10 +84,37 @@ def test_slip_and_slide_are_seen_and_taken_out(slip_mps):
     assert trail[2800].position_m == pytest.approx(2800, abs=3)
 
 
-def test_a_sensor_restart_is_not_movement():
+def test_a_sensor_reboot_is_bridged_and_is_not_movement():
+    def rebooted(now_s, readings):
+        later = [shifted(r, 120)._replace(boot=2) for r in readings]
+        return readings if now_s < 60 else [] if now_s < 62 else later
+
+    trail = ride(rebooted)
+    assert always_inside({true_m: fix for true_m, fix in trail.items() if not 1495 < true_m < 1560})
+    assert 15 < trail[1600].error_m < 30
+    assert trail[2300].error_m < 3
+
+
+def test_counters_that_restart_under_the_same_boot_number_lose_the_position():
     def restarted(now_s, readings):
-        return readings if now_s < 60 else [shifted(r, 120)._replace(boot=2) for r in readings]
+        return readings if now_s < 60 else [shifted(r, -900) for r in readings]
 
     trail = ride(restarted)
     assert trail[1600] is None
+    assert trail[2300].position_m == pytest.approx(2300, abs=2)
+
+
+@pytest.mark.parametrize(("frozen_s", "bridged"), [(4, True), (28, False)])
+def test_a_frozen_counter_is_not_a_standing_train(frozen_s, bridged):
+    def frozen(now_s, readings):
+        lost_m = 25 * min(max(now_s - 55, 0), frozen_s)
+        if 55 < now_s <= 55 + frozen_s:
+            return [r._replace(pulses=held[-1]) for r in readings]
+        held.append(readings[-1].pulses)
+        return [shifted(r, -lost_m) for r in readings]
+
+    held = []
+    trail = ride(frozen)
+    assert always_inside(trail) and trail[1400] is None
+    assert (trail[25 * (56 + frozen_s)] is not None) == bridged
     assert trail[2300].position_m == pytest.approx(2300, abs=2)

@@ -88,7 +88,7 @@ class CanLog:
             what = "odometry" if counts["ours"] else "frames"
             raise InputError(
                 f"{self.path}: holds {counts['frames']} frames ({kinds}), but none of "
-                f"Coastwise's {what} (identifiers 0x100 to 0x103 with our checksum)"
+                f"Coastwise's {what} (identifiers 0x100 to 0x104 with our checksum)"
                 + (f"; {self.cut}" if self.cut else "")
             )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from onboard.events import CanFrame, Event, PlanReady, RadioMessage, SerialBytes, Shown
+from onboard.events import CanFrame, Event, PlanReady, RadioMessage, Resumed, SerialBytes, Shown
 from onboard.settings import Setup
 from railcore.errors import InputError
 from railcore.formats import ttobench
@@ -18,6 +18,7 @@ TOPICS: dict[str, type[Event]] = {
     "/can": CanFrame,
     "/serial": SerialBytes,
     "/mqtt": RadioMessage,
+    "/resumed": Resumed,
     "/plan": PlanReady,
     "/screen": Shown,
 }

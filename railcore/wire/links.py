@@ -1,7 +1,9 @@
 """A sensor link over CAN or a serial port, for either end."""
 
 import contextlib
-from typing import Annotated, Literal, Protocol
+import errno
+import re
+from typing import Annotated, Any, Literal, Protocol
 
 import can
 import msgspec
@@ -39,8 +41,10 @@ class Link(Protocol):
 def open_link(settings: LinkSettings) -> Link:
     try:
         return _CanLink(settings) if settings.kind == "can" else _SerialLink(settings)
-    except (can.CanError, OSError, ValueError) as error:
-        cause = error.__cause__ or error
+    except (can.CanError, OSError, ValueError, ImportError, re.error) as error:
+        cause: object = error.__cause__ or error
+        if getattr(cause, "errno", None) == errno.EWOULDBLOCK:
+            cause = "another program has it open, and two readers would steal each other's bytes"
         raise LinkError(f"cannot open {settings.kind} port {settings.port}: {cause}") from error
 
 
@@ -64,6 +68,7 @@ def to_can(frame: Frame, timestamp: float = 0.0) -> can.Message:
 
 class _CanLink:
     def __init__(self, settings: LinkSettings) -> None:
+        self._bus: Any
         if settings.interface == "slcan":  # by default it sleeps for 2 s, then polls every 1 ms
             self._bus = can.Bus(
                 settings.port,
@@ -74,6 +79,12 @@ class _CanLink:
                 sleep_after_open=0,
                 timeout=_WAIT_S,
             )
+            try:
+                self._bus.serialPortOrig.exclusive = True
+            except OSError:
+                self._bus.serialPortOrig.close()
+                self.close()  # with the port closed first, so that the adapter is not told to stop
+                raise
         else:
             self._bus = can.Bus(settings.port, settings.interface, bitrate=settings.bitrate)
 
@@ -88,7 +99,10 @@ class _CanLink:
             message = self._bus.recv(_WAIT_S)
         except (ValueError, LookupError):  # a damaged slcan line
             return None
-        except (can.CanError, OSError) as error:  # unplugged, or a byte that jams slcan's buffer
+        except (can.CanError, OSError) as error:
+            if isinstance(error.__cause__, UnicodeDecodeError):  # such a byte jams slcan's buffer
+                self._bus._buffer.clear()
+                return None
             raise LinkError(str(error)) from error
         return None if message is None else from_can(message)
 

@@ -1,64 +1,84 @@
 """An MQTT connection that comes back by itself and never blocks its user."""
 
+import logging
 import socket
+import ssl
+import sys
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from railcore.errors import InputError
-from railcore.wire.messages import Message
+from railcore.formats.settings import Name, Table
+from railcore.formats.text import read_text
+from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+log = logging.getLogger(__name__)
 
 
-def broker_address(text: str) -> tuple[str, int]:
+class Login(Table, frozen=True, kw_only=True):
+    """The password has a file of its own, so that no setting, log or trip ever holds it."""
+
+    user: Name | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    """Without one, the system's authorities are trusted."""
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+
+def broker_address(text: str) -> Address:
     try:
         parts = urlsplit(text if "://" in text else f"mqtt://{text}")
-        if parts.scheme == "mqtt" and parts.hostname and parts.username is None:
+        if parts.scheme in _PORTS and parts.hostname and "@" not in text:
             parts.hostname.encode("idna")
-            return parts.hostname, parts.port or 1883
+            return Address(
+                parts.hostname, parts.port or _PORTS[parts.scheme], parts.scheme == "mqtts"
+            )
     except ValueError:
         pass
-    raise InputError("broker: expected HOST or HOST:PORT, with no account, such as 127.0.0.1:1883")
+    raise InputError(
+        "broker: expected HOST, HOST:PORT or mqtts://HOST:PORT; an account goes under [login]"
+    )
 
 
 class Mqtt:
     """Everything goes at QoS 0: each message replaces the last, so none is worth queueing."""
 
     def __init__(
-        self, broker: str, topics: Sequence[str], enqueue: Callable[[Message], None]
+        self,
+        broker: str,
+        topics: Sequence[str],
+        enqueue: Callable[[Message], None],
+        login: Login | None = None,
     ) -> None:
         self.subscribed = threading.Event()
+        """Set while connected, with every topic granted."""
+        self.trouble = ""
+        """Why the last attempt failed. Each new cause is logged once."""
+        host, port, tls = broker_address(broker)
+        self._name, self._topics, self._enqueue, self._closing = broker, topics, enqueue, False
         client = self._client = paho.Client(
             CallbackAPIVersion.VERSION2, f"cw-{uuid.uuid4().hex[:20]}", protocol=paho.MQTTv311
         )
-
-        def on_connect(_client: Any, _data: Any, _flags: Any, code: Any, _extra: Any) -> None:
-            if topics:
-                client.subscribe([(topic, 0) for topic in topics])
-            elif not code.is_failure:
-                self.subscribed.set()
-
-        def on_subscribe(_client: Any, _data: Any, _id: int, codes: Any, _extra: Any) -> None:
-            if not any(code.is_failure for code in codes):
-                self.subscribed.set()
-
-        def on_message(_client: Any, _data: Any, received: paho.MQTTMessage) -> None:
-            if not received.retain:  # a retained message may be of any age
-                enqueue((received.topic, bytes(received.payload)))
-
-        def on_socket_open(_client: Any, _data: Any, opened: Any) -> None:
-            opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
+        _secure(client, login or Login(), host, tls)
         client.suppress_exceptions = True
-        client.on_connect = on_connect
-        client.on_subscribe, client.on_message = on_subscribe, on_message
-        client.on_socket_open = on_socket_open
+        client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
+        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
+        client.on_disconnect, client.on_socket_open = self._on_disconnect, self._on_socket_open
         client.reconnect_delay_set(1, 2)
-        client.connect_async(*broker_address(broker), keepalive=10)
+        client.connect_async(host, port, keepalive=10)
         client.loop_start()
 
     def publish(self, messages: Sequence[Message]) -> None:
@@ -66,5 +86,65 @@ class Mqtt:
             self._client.publish(topic, payload)
 
     def close(self) -> None:
+        self._closing = True
         self._client.disconnect()
         self._client.loop_stop()
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self.trouble and not self._closing:
+            self.trouble = trouble
+            log.warning("broker %s: %s; trying again", self._name, trouble)
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: Any, _extra: Any) -> None:
+        if code.is_failure:
+            self._complain(f"the login was refused ({code})")
+        elif self._topics:
+            self._client.subscribe([(topic, 0) for topic in self._topics])
+        else:
+            self._on_subscribe(None, None, 0, [], None)
+
+    def _on_connect_fail(self, _client: Any, _data: Any) -> None:
+        error = sys.exception()  # paho calls this while it handles the error, but does not pass it
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._complain(f"its certificate is not trusted ({error.verify_message})")
+        else:
+            self._complain(f"cannot connect ({getattr(error, 'strerror', None) or error})")
+
+    def _on_subscribe(self, _client: Any, _data: Any, _id: int, codes: Any, _extra: Any) -> None:
+        if any(code.is_failure for code in codes):
+            self._complain("a subscription was refused")
+        else:
+            self.trouble = ""
+            self.subscribed.set()
+
+    def _on_disconnect(self, *_: Any) -> None:
+        self.subscribed.clear()
+        self._complain(self.trouble or "the connection was lost")
+
+    def _on_message(self, _client: Any, _data: Any, received: paho.MQTTMessage) -> None:
+        if not received.retain:  # a retained message may be of any age
+            self._enqueue((received.topic, bytes(received.payload[: MAX_PAYLOAD_BYTES + 1])))
+
+    def _on_socket_open(self, _client: Any, _data: Any, opened: Any) -> None:
+        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _secure(client: paho.Client, login: Login, host: str, tls: bool) -> None:
+    local = host in ("127.0.0.1", "::1", "localhost")
+    if not tls and (login.ca_file or (login.password_file and not local)):
+        raise InputError("broker: write it as mqtts://HOST:PORT, since [login] needs TLS")
+    if login.password_file and not login.user:
+        raise InputError("login: `password_file` is given without `user`")
+    if login.user:
+        password = _password(login.password_file) if login.password_file else None
+        client.username_pw_set(login.user, password)
+    if tls:
+        try:
+            client.tls_set_context(ssl.create_default_context(cafile=login.ca_file))
+        except OSError as error:
+            cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            raise InputError(f"{login.ca_file}: cannot be used: {cause}") from None
+
+
+def _password(path: Path) -> str:
+    return read_text(path).strip("\n").partition("\n")[0]
