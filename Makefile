@@ -12,10 +12,11 @@ demo: .venv/bench.stamp
 test: setup
 	$(BIN)/pytest -n 2
 
-lint: setup
+lint: setup .venv/pico
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
 	$(BIN)/lint-imports
 
 bench: setup
@@ -34,3 +35,6 @@ $(BIN)/pip:
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$*]'
 	@touch $@
+
+.venv/pico: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --target $@ micropython-rp2-stubs
