@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from coastwise import demo, parts, plan, replay, report, run, sim, study
+from coastwise import demo, inspect, parts, plan, replay, report, run, sim, study
 
 app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
@@ -20,6 +20,7 @@ for command in (
     run.run,
     replay.replay,
     report.report,
+    inspect.inspect,
     parts.onboard,
     parts.wayside,
     sim.sim,
