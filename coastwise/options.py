@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,8 +14,18 @@ if TYPE_CHECKING:
     from railcore.braking import BrakeCurve
     from railcore.journey import Journey
     from railcore.track import Track
+    from railcore.train import Train
 
-JourneyFile = Annotated[Path | None, typer.Option("--journey", help="TTOBench journey file.")]
+TrackFile = Annotated[
+    Path | None,
+    typer.Option("--track", help="JSON, YAML, SFERA, CSV or xlsx. Default: the journey's own."),
+]
+TrainFile = Annotated[
+    Path | None, typer.Option("--train", help="JSON, YAML or SFERA. Default: the journey's own.")
+]
+JourneyFile = Annotated[
+    Path | None, typer.Option("--journey", help="JSON, CSV, xlsx, or a SFERA file or folder.")
+]
 RunningTime = Annotated[
     float | None,
     typer.Option("--time", metavar="S", help="Seconds from the track's first stop to its last."),
@@ -25,7 +36,7 @@ Dwell = Annotated[
 ]
 Signals = Annotated[
     list[str] | None,
-    typer.Option("--signal", metavar="M:S", help="A signal at M metres, red until S seconds."),
+    typer.Option("--signal", metavar="M:S", help="A signal at M metres, red until S or HH:MM."),
 ]
 Curve = Annotated[
     str | None,
@@ -54,8 +65,9 @@ Record = Annotated[
 def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse to write over an input, or to one file twice. `outputs` is by flag."""
     from railcore.errors import InputError
+    from railcore.formats.load import located
 
-    taken = {path.resolve() for path in inputs if path}
+    taken = {located(path)[0].resolve() for path in inputs if path}
     for flag, path in outputs.items():
         if path and path.resolve() in taken:
             raise InputError(f"{flag} {path}: needs a file that no other option names")
@@ -84,11 +96,18 @@ def read_pair(flag: str, text: str, form: str) -> tuple[float, float]:
     return first, second
 
 
+def _in_seconds(signal: str) -> str:
+    """METRES:HH:MM[:SS] as METRES:SECONDS, for timetables that count from midnight."""
+    if not (found := re.fullmatch(r"([^:]+):(\d\d?):([0-5]\d)(?::([0-5]\d))?", signal)):
+        return signal
+    return f"{found[1]}:{3600 * int(found[2]) + 60 * int(found[3]) + int(found[4] or 0)}"
+
+
 def read_signals(texts: list[str] | None, track: "Track") -> list[tuple[float, float]]:
     """Position and clear time of each `--signal`."""
     from railcore.errors import InputError
 
-    signals = sorted(read_pair("--signal", text, "METRES:SECONDS") for text in texts or [])
+    signals = sorted(read_pair("--signal", _in_seconds(t), "METRES:SECONDS") for t in texts or [])
     for position_m, _ in signals:
         if position_m > track.length_m:
             end = f"the end of the track ({track.length_m:g} m)"
@@ -109,6 +128,22 @@ def read_curve(text: str | None) -> "BrakeCurve | None":
         raise InputError(f"--brake-curve {text}: {error}") from None
 
 
+def read_track_and_train(
+    track: Path | None, train: Path | None, journey: Path | None
+) -> "tuple[Track, Train]":
+    """A SFERA journey or a workbook can bring its own."""
+    from railcore import InputError, load_track, load_train
+    from railcore.formats.load import format_of, located
+
+    holds = format_of(located(journey)[0]) if journey and not (track and train) else None
+    track = track or (journey if holds in ("xml", "table") else None)
+    train = train or (journey if holds == "xml" else None)
+    if track is None or train is None:
+        flag = "--track" if track is None else "--train"
+        raise InputError(f"give {flag} FILE, or a --journey that holds its own")
+    return load_track(track), load_train(train)
+
+
 def read_journey(
     track: "Track", path: Path | None, time_s: float | None, dwell_s: float | None
 ) -> "Journey":
@@ -116,7 +151,7 @@ def read_journey(
     from railcore.journey import end_to_end
 
     if path is not None and time_s is None and dwell_s is None:
-        journey = load_journey(path)
+        journey = load_journey(path, track)
         journey.check_fits(track)
         return journey
     if path is not None or time_s is None:

@@ -21,8 +21,8 @@ def run(
     scenario_file: Annotated[
         Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Or give track and train.")
     ] = None,
-    track: Annotated[Path | None, typer.Option(help="TTOBench track file.")] = None,
-    train: Annotated[Path | None, typer.Option(help="TTOBench train file.")] = None,
+    track: options.TrackFile = None,
+    train: options.TrainFile = None,
     journey: options.JourneyFile = None,
     time_s: options.RunningTime = None,
     dwell_s: options.Dwell = None,
@@ -39,7 +39,8 @@ def run(
 ) -> None:
     """Drive a simulated trip, with the unit advising a simulated driver."""
     from ground_sim.scenario import Scenario, load_scenario, with_balises
-    from railcore import InputError, load_track, load_train, plan
+    from railcore import InputError, load_train, plan
+    from railcore.fitting import fitted
     from wayside.settings import Service
 
     options.check_outputs(
@@ -52,12 +53,14 @@ def run(
         advised = scenario.advised._replace(train=load_train(train)) if train else scenario.advised
         if (journey, time_s, dwell_s) != (None, None, None):
             timetable = options.read_journey(scenario.track, journey, time_s, dwell_s)
-            advised = advised._replace(journey=timetable)
+            advised = advised._replace(journey=fitted(timetable, scenario.track, advised.train))
         scenario = replace(scenario, advised=advised)
-    elif track and train and scenario_file is None:
-        line = with_balises(load_track(track))
+    elif scenario_file is None and (track or journey):
+        line, vehicle = options.read_track_and_train(track, train, journey)
         timetable = options.read_journey(line, journey, time_s, dwell_s)
-        scenario = Scenario(line, Service("1", load_train(train), timetable))
+        scenario = Scenario(
+            with_balises(line), Service("1", vehicle, fitted(timetable, line, vehicle))
+        )
     else:
         raise InputError("give either a scenario file, or --track and --train")
     for position_m, until_s in options.read_signals(signals, scenario.track):

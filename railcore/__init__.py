@@ -5,10 +5,13 @@ The names below are the public Python interface. Everything else may change betw
 
 from railcore.braking import BrakeCurve
 from railcore.errors import InputError
-from railcore.formats.ttobench import load_journey, load_track, load_train
-from railcore.planner.api import plan
+from railcore.fitting import fitting_first
+from railcore.formats.load import load_journey, load_track, load_train
+from railcore.planner import api as _api
 from railcore.planner.result import Plan
 from railcore.planner.signals import RedSignal
+
+plan = fitting_first(_api.plan)
 
 __all__ = [
     "BrakeCurve",

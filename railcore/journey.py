@@ -1,13 +1,14 @@
 """A timetable: where the train must be, when, and how fast."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from railcore.errors import InputError
 from railcore.track import Track
 
 Window = tuple[float, float]
 ANY_TIME: Window = (-math.inf, math.inf)
+USUAL_DWELL_S = 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,7 @@ class TimingPoint:
     departure_s: Window = ANY_TIME
     speed_mps: Window = (0.0, math.inf)
     min_dwell_s: float = 0.0
+    name: str = field(default="", compare=False)
 
     @property
     def is_stop(self) -> bool:
@@ -37,6 +39,11 @@ class Journey:
 
     points: tuple[TimingPoint, ...]
     name: str = "journey"
+    soft: tuple[TimingPoint, ...] = ()
+    """Passing times to keep only if the train can. `railcore.fitting` decides, and adds them to
+    `points`. One at the destination makes its arrival time soft."""
+    epoch_utc_s: float | None = None
+    """When the timetable's clock reads 0, if its file has dates."""
 
     @property
     def start_s(self) -> float:
@@ -71,9 +78,28 @@ def stop_at(
     )
 
 
+def start_at(position_m: float, time_s: float) -> TimingPoint:
+    return stop_at(position_m, departure_s=(time_s, time_s))
+
+
+def call_at(
+    position_m: float, arrival_s: float | None, departure_s: float | None, dwell_s: float | None
+) -> TimingPoint:
+    """A stop as public timetables give it: arrive by one time, and do not leave before the other.
+    Without a least dwell it gets the usual one, or the scheduled one if that is shorter."""
+    if dwell_s is None:
+        dwell_s = USUAL_DWELL_S
+        if arrival_s is not None and departure_s is not None:
+            dwell_s = min(dwell_s, max(departure_s - arrival_s, 0.0))
+    if arrival_s is None:
+        arrival_s = math.inf if departure_s is None else departure_s - dwell_s
+    leaves_s = ANY_TIME if departure_s is None else (departure_s, math.inf)
+    return stop_at(position_m, (-math.inf, arrival_s), leaves_s, dwell_s)
+
+
 def end_to_end(track: Track, running_s: float, dwell_s: float | None = None) -> Journey:
     """From the first stop to the last, calling at those between only if `dwell_s` is given."""
     first, *between, last = (stop.position_m for stop in track.stops)
     calls = [] if dwell_s is None else [stop_at(m, min_dwell_s=dwell_s) for m in between]
-    start, end = stop_at(first, departure_s=(0.0, 0.0)), stop_at(last, (-math.inf, running_s))
+    start, end = start_at(first, 0.0), stop_at(last, (-math.inf, running_s))
     return Journey(points=(start, *calls, end))

@@ -1,6 +1,6 @@
 """A line in one direction of travel. Positions are metres from its start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -25,6 +25,16 @@ class Tunnel(NamedTuple):
     cross_section_m2: float
 
 
+class Posts(NamedTuple):
+    """The railway's own kilometres: their value at position 0, and whether they rise or fall."""
+
+    first_m: float = 0.0
+    sign: int = 1
+
+    def position_m(self, post_m: float) -> float:
+        return round(self.sign * (post_m - self.first_m), 6) + 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Track:
     """Rows of `limits`, `gradients` and `curves` each start a section that runs to the next."""
@@ -41,6 +51,10 @@ class Track:
     signals: tuple[Signal, ...] = ()
     balises: tuple[Balise, ...] = ()
     altitude_m: float = 0.0
+    coordinates: tuple[tuple[float, float, float], ...] = ()
+    """Position, and latitude and longitude in degrees."""
+    posts: Posts = field(default=Posts(), compare=False)
+    """Only to read a timetable that is written against the same posts."""
 
     @property
     def length_m(self) -> float:

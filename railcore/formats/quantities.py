@@ -5,7 +5,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from railcore.errors import InputError
@@ -19,6 +19,7 @@ SPELLINGS = {
     **dict.fromkeys(("permille", "promille", "mm/m", "o/oo", "0/00"), "permil"),
     **dict.fromkeys(("metres", "meters", "metre", "meter"), "m"),
     **dict.fromkeys(("sec", "seconds"), "s"),
+    "degrees": "deg",
     "mps": "m/s",
     "m2": "m^2",
     "miles": "mi",
@@ -31,6 +32,7 @@ _FORCES = {"N": 1.0, "kN": 1e3}
 
 UNITS: dict[str, dict[str, float]] = {
     "length": _LENGTHS,
+    "angle": {"deg": 1.0, "°": 1.0},
     "area": {"m^2": 1.0},
     "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "ms": 1e-3},
     "speed": _SPEEDS,
@@ -82,8 +84,26 @@ def unit_scale(dimension: str, unit: Any) -> float:
     raise ValueError(f"{cause}; use one of {', '.join(scales)}")
 
 
+POSITION = Field("position", "length", -1e7, 1e7)
+LIMIT = Field("speed limit", "speed", 0.5, 170)
+SLOPE = Field("gradient", "slope", -0.3, 0.3)
+LATITUDE = Field("latitude", "angle", -90, 90)
+LONGITUDE = Field("longitude", "angle", -180, 180)
+
+
 def _key(text: str) -> str:
     return " ".join(text.lower().replace("_", " ").split())
+
+
+def misspelt(keys: Iterable[str], known: Collection[str]) -> tuple[str, str] | None:
+    """A key that is nearly a known one that is absent, and the cause to give. Ignoring it would
+    change the result in silence."""
+    given = set(keys)
+    absent = [name for name in known if name not in given]
+    for key in sorted(given - set(known)):
+        if close := difflib.get_close_matches(key, absent, n=1, cutoff=0.85):
+            return key, f"unknown field; did you mean '{close[0]}'?"
+    return None
 
 
 def label(value: Any) -> str:
@@ -115,16 +135,13 @@ class Document:
     """One JSON object, read field by field into SI."""
 
     def __init__(self, data: Any, source: str, known: Collection[str]) -> None:
-        """A key that is nearly one of the `known` is refused, since ignoring a misspelt optional
-        field would change the result in silence. Other keys are ignored."""
+        """A key that is nearly one of the `known` is refused. Other keys are ignored."""
         self.source = source
         if not isinstance(data, dict):
             raise InputError(f"{source}: expected a JSON object at the top")
         self._data: dict[str, Any] = data
-        absent = [name for name in known if name not in data]
-        for key in data.keys() - set(known):
-            if close := difflib.get_close_matches(key, absent, n=1, cutoff=0.85):
-                raise self.error(key, f"unknown field; did you mean '{close[0]}'?")
+        if found := misspelt(data, known):
+            raise self.error(*found)
 
     def __contains__(self, key: str) -> bool:
         return self._data.get(key) is not None

@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from railcore.errors import InputError
 from railcore.formats.notes import note
@@ -30,7 +30,8 @@ _DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:[., '\u2019]\d{3})+|\d+)([.,])\d+(?:[e
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,+-][^\d]*)")
 _NO_VALUE = ("", "-", "–", "—")
 _TOTALS = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|suma|razem)\W*", re.IGNORECASE)
-_BARE_UNITS = {*SPELLINGS, *(u.lower() for units in UNITS.values() for u in units), "deg", "hh:mm"}
+_BARE_UNITS = {*SPELLINGS, *(u.lower() for units in UNITS.values() for u in units), "hh:mm"}
+_scale = lru_cache(unit_scale)
 
 
 def _split(heading: str) -> tuple[str, str | None]:
@@ -96,19 +97,24 @@ class Table:
     def scale(self, column: int, dimension: str, default: str | None = None) -> float:
         """What the unit in the column's heading is in SI."""
         try:
-            return unit_scale(dimension, self.units[column] or default)
+            return _scale(dimension, self.units[column] or default)
         except ValueError as error:
             raise self.error(self.header, column, f"{error}, in brackets after the name") from None
 
-    def quantity(self, row: Row, column: int | None, field: Field, scale: float) -> float | None:
-        """A number in SI and in the field's range. A unit in the cell overrides `scale`."""
+    def quantity(
+        self, row: Row, column: int | None, field: Field, unit: str | None = None
+    ) -> float | None:
+        """A number in SI and in the field's range. Its unit is in the cell, or else in the
+        heading, or else is `unit`."""
         if column is None or (cell := row.cell(column)) in _NO_VALUE:
             return None
-        if field.dimension in UNITS and (found := _WITH_UNIT.fullmatch(cell)):
+        if field.dimension in UNITS and (found := _WITH_UNIT.fullmatch(cell[:80])):
             try:
                 cell, scale = type(cell)(found[1]), unit_scale(field.dimension, found[2])
             except ValueError as error:
                 raise self.error(row, column, f"'{cell[:40]}': {error}") from None
+        else:
+            scale = self.scale(column, field.dimension, unit)
         value = self.parse(cell, row, column) * scale
         if cause := field.fault(value, scale):
             raise self.error(row, column, cause)
@@ -162,9 +168,12 @@ class Table:
 
 def _holds_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell not in _NO_VALUE]
-    return not any(re.match(r"[-+]?\d", cell) for cell in cells) and any(
-        _BRACKETS.fullmatch(cell) or cell.lower() in _BARE_UNITS or cell.endswith("Wh")
-        for cell in cells
+    return not cells or (
+        not any(re.match(r"[-+]?\d", cell) for cell in cells)
+        and any(
+            _BRACKETS.fullmatch(cell) or cell.lower() in _BARE_UNITS or cell.endswith("Wh")
+            for cell in cells
+        )
     )
 
 

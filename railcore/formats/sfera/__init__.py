@@ -1,0 +1,1 @@
+"""SFERA (UIC IRS 90940): journey profiles, segment profiles and train characteristics."""
