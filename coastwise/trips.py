@@ -13,7 +13,7 @@ import typer
 from coastwise.options import print_json
 
 if TYPE_CHECKING:
-    from ground_sim.bench.live import Watcher, Wiring
+    from ground_sim.bench.live import Switch, Watcher, Wiring
     from ground_sim.outcome import Outcome
     from ground_sim.scenario import Scenario
     from ground_sim.world import World
@@ -52,13 +52,15 @@ TrueRun = Annotated[Path | None, typer.Option("--csv", help="Write the true run,
 
 def drive_direct(scenario: "Scenario", driver: str, seed: int, record: Path | None) -> "Outcome":
     from ground_sim.direct import DirectLoop, unit_setup
+    from ground_sim.faults.in_process import FaultyLoop
     from onboard.trips.recorder import Recorder
 
+    loop = FaultyLoop if scenario.script.is_trial else DirectLoop
     if record is None:
-        return DirectLoop(scenario, driver, seed).run()
+        return loop(scenario, driver, seed).run()
     recorder = Recorder(record, unit_setup(scenario, driver), {"link": "direct"}, patient=True)
     with closing(recorder):
-        return DirectLoop(scenario, driver, seed, recorder.add).run()
+        return loop(scenario, driver, seed, recorder.add).run()
 
 
 def drive_on_rig(
@@ -70,24 +72,29 @@ def drive_on_rig(
     speed: float,
     record: Path | None,
 ) -> "Outcome":
-    from ground_sim.bench.rig import local_rig
+    from ground_sim.bench.bench_file import VIRTUAL, Bench
+    from ground_sim.bench.rig import Rig
+    from railcore.wire.links import LinkSettings
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
-    with local_rig(
-        scenario, driver, "can" if wire == "can" else "serial", broker, record
-    ) as wiring:
-        return drive_live(scenario, driver, seed, wiring, speed)
+    bench = Bench(link=LinkSettings("can" if wire == "can" else "serial", VIRTUAL))
+    with closing(Rig(scenario, driver, bench, record, broker)) as rig:
+        return drive_live(scenario, driver, seed, rig.wiring, speed, rig.switch)
 
 
 def drive_live(
-    scenario: "Scenario", driver: str, seed: int, wiring: "Wiring", speed: float
+    scenario: "Scenario",
+    driver: str,
+    seed: int,
+    wiring: "Wiring",
+    speed: float,
+    switch: "Switch | None" = None,
 ) -> "Outcome":
-    from ground_sim.bench.live import run_live
-    from ground_sim.world import World
+    from ground_sim.bench.trial import run_trial
 
     print(f"The driver's page is at {wiring.page}", file=sys.stderr, flush=True)
     with _progress(scenario) as watch:
-        return run_live(World(scenario, driver, seed), wiring, speed, watch)
+        return run_trial(scenario, driver, seed, wiring, speed, switch, watch)
 
 
 @contextmanager
@@ -137,7 +144,7 @@ def print_outcomes(outcomes: Mapping[str, "Outcome"]) -> None:
 
 
 def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> None:
-    """Give the result of one trip; exit 3 if the train never arrived."""
+    """Give the result of one trip; exit 1 if it is not as expected, 3 if it never arrived."""
     from ground_sim.outcome import CSV_HEADER
     from railcore.formats.text import write_csv
 
@@ -147,6 +154,11 @@ def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> 
         print_outcomes({driver: outcome})
     if csv:
         write_csv(csv, CSV_HEADER, outcome.rows)
-    if not outcome.arrived:
+    if outcome.verdict:
+        for failure in outcome.verdict.failures:
+            print(f"coastwise: {failure}", file=sys.stderr)
+        if outcome.verdict.failures:
+            raise typer.Exit(1)
+    elif not outcome.arrived:
         print(f"coastwise: the train is stuck at {outcome.rows[-1][0]:.0f} m", file=sys.stderr)
         raise typer.Exit(3)

@@ -17,10 +17,10 @@ _BOOT_FILE = "boots"
 
 def count_boot() -> int:
     """A number other than the last boot's, from flash; by chance if that cannot be written."""
-    by_chance = random.getrandbits(8)
+    by_chance: int = random.getrandbits(8)
     try:
         with open(_BOOT_FILE, "rb") as file:
-            boot = (file.read(1)[0] + 1) & 0xFF
+            boot: int = (file.read(1)[0] + 1) & 0xFF
     except (OSError, IndexError):
         boot = by_chance
     try:

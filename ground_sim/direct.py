@@ -46,26 +46,37 @@ class DirectLoop:
         """What reaches the unit of the sensor's frames."""
         return frames
 
+    def inputs(self, frames: list[Frame], now_s: float) -> list[Input]:
+        inputs: list[Input] = [CanFrame(now_s, *frame) for frame in self.wire(frames)]
+        return inputs + [RadioMessage(now_s, *each) for each in self.world.radio.arrivals(now_s)]
+
+    def shown(self, screen: Screen) -> Screen:
+        """What the driver sees of the unit's screen."""
+        return screen
+
+    def plan(self, now_s: float, solved: bool = True) -> None:
+        adviser = self.unit.adviser
+        adviser.adopt(adviser.request.solve() if adviser.request and solved else None)
+        self._record(PlanReady(now_s, solved))
+
     def step(self) -> Screen:
-        world, unit, now_s = self.world, self.unit, self.world.now_s
+        world, now_s = self.world, self.world.now_s
         frames, field = world.emit()
         answers = [answer for message in field for answer in self._centre.receive(message)]
         for answer in answers:
             world.receive(answer)
         began_s = time.perf_counter()
-        inputs: list[Input] = [CanFrame(now_s, *frame) for frame in self.wire(frames)]
-        inputs += [RadioMessage(now_s, *answer) for answer in world.radio.arrivals(now_s)]
-        for event in inputs:
-            unit.receive(event)
+        for event in self.inputs(frames, now_s):
+            self.unit.receive(event)
             self._record(event)
-        screen, reports = unit.step(now_s)
+        screen, reports = self.unit.step(now_s)
         self._latencies_s.append(time.perf_counter() - began_s)
-        self._record(Shown(now_s, screen, unit.adviser.request is not None))
-        if request := unit.adviser.request:
-            unit.adviser.adopt(request.solve())
-            self._record(PlanReady(now_s, solved=True))
+        self._record(Shown(now_s, screen, self.unit.adviser.request is not None))
+        if self.unit.adviser.request:
+            self.plan(now_s)
         for report in reports:
             self._centre.receive(report)
+        screen = self.shown(screen)
         world.advance(screen.advice)
         return screen
 

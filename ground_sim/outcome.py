@@ -5,8 +5,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from ground_sim.faults.script import Verdict
 from ground_sim.running import RunningTrain
 from onboard.screen import Advice
 from railcore.planner.phases import Action
@@ -35,9 +37,12 @@ class Outcome:
     latency_p99_ms: float
     """From a sensor frame to the screen that answers it."""
     rows: list[Row]
+    verdict: Verdict | None = None
+    """For a scenario with faults or expectations."""
 
     def figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "rows"}
+        values |= msgspec.to_builtins(values.pop("verdict")) or {}
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in values.items()}
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ground_sim.faults.script import Script
 from ground_sim.imperfections import RadioFaults, Truth
 from railcore import BrakeCurve, InputError, RedSignal, load_journey, load_track, load_train
-from railcore.formats.settings import CurvePoints, Name, Table, Wheel, curve_from, load_settings
+from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
 from railcore.track import Balise, Signal, Track
 from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
 
@@ -15,7 +16,7 @@ DEMO = Path(__file__).parent / "demo" / "scenario.toml"
 _BALISE_SPACING_M = 1000.0
 
 
-class ScenarioFile(Table, frozen=True, kw_only=True):
+class ScenarioFile(Script, frozen=True, kw_only=True):
     track: Path
     train: Path
     journey: Path
@@ -38,6 +39,7 @@ class Scenario:
     wheel: Wheel = field(default_factory=Wheel)
     truth: Truth = field(default_factory=Truth)
     radio: RadioFaults = field(default_factory=RadioFaults)
+    script: Script = field(default_factory=Script)
 
     @property
     def territory(self) -> Territory:
@@ -92,4 +94,5 @@ def load_scenario(path: Path) -> Scenario:
         file.wheel,
         file.truth,
         file.radio,
+        Script(**{key: getattr(file, key) for key in Script.__struct_fields__}),
     )

@@ -1,5 +1,6 @@
 """All trains and the field equipment, advanced one sensor period at a time."""
 
+import math
 from bisect import bisect_left
 
 from ground_sim.outcome import Outcome, Scorer
@@ -38,12 +39,12 @@ class World:
         expected_s = [hold.until_s for hold in scenario.holds] + [self.now_s]
         for service in (scenario.advised, *scenario.traffic):
             expected_s += [point.departure_s[0] for point in service.journey.points]
-        self._moved_s = max(expected_s)
+        self._moved_s, self._until_s = max(expected_s), scenario.script.until_s or math.inf
 
     @property
     def over(self) -> bool:
-        """The train has arrived, or has stood so long that it never will."""
-        return self.train.arrived or self.now_s > self._moved_s + _GIVE_UP_S
+        """The train has arrived or has stood so long that it never will, or time is up."""
+        return self.train.arrived or self.now_s > min(self._moved_s + _GIVE_UP_S, self._until_s)
 
     def receive(self, message: Message) -> None:
         topic, payload = message

@@ -5,23 +5,28 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ground_sim.bench.screen_feed import ScreenFeed
+from ground_sim.faults.injector import Injector
+from ground_sim.faults.script import Fault, Kind
 from ground_sim.outcome import Outcome
 from ground_sim.world import World
-from onboard.screen import Screen
+from onboard.screen import Reason, Screen
 from railcore.errors import InputError
 from railcore.formats.settings import Name, Table
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.links import Link, LinkError, LinkSettings, open_link
 from railcore.wire.messages import ALL_POSITIONS_TOPIC, ASPECTS_TOPIC, Message
-from railcore.wire.mqtt import Mqtt
+from railcore.wire.mqtt import Login, Mqtt
 
 _START_WITHIN_S = 30.0
 _UNIT_LAG_S = 0.35  # in simulated time
 _CENTRE_LAG_S = 1.35  # it answers once a second
 
 Watcher = Callable[[World, Screen | None], None]
+Switch = Callable[[Fault, bool], bool]
+"""Begins or ends a fault in the equipment; False if it cannot."""
 
 
 class Wiring(Table, frozen=True, kw_only=True):
@@ -30,27 +35,39 @@ class Wiring(Table, frozen=True, kw_only=True):
     page: Name = "http://127.0.0.1:8080/"
     unit_broker: Name | None = None
     """A second broker, for the unit alone. The simulator relays to it, with its radio faults."""
+    login: Login | None = None
+    unit_broker_login: Login | None = None
+
+
+class Sabotage(NamedTuple):
+    injector: Injector
+    switch: Switch
 
 
 class SimSettings(Wiring, frozen=True, kw_only=True):
     scenario: Path
 
 
-def run_live(world: World, wiring: Wiring, speed: float, watch: Watcher) -> Outcome:
+def run_live(
+    world: World, wiring: Wiring, speed: float, watch: Watcher, sabotage: Sabotage | None = None
+) -> Outcome:
     """Time runs `speed` times faster than real time while unit and centre keep up, and at real
     time while they lag or the unit plans. A busy machine therefore slows a run but does not hand
     the unit delays that it would never meet in a cab. `watch` is called on every step."""
     try:
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
-            live = _Live(world, link)
+            live = _Live(world, link, sabotage or Sabotage(Injector((), "", 0), lambda *_: False))
             topics = [ASPECTS_TOPIC, *world.radio.topics] if wiring.unit_broker else [ASPECTS_TOPIC]
-            radio = stack.enter_context(closing(Mqtt(wiring.broker, topics, live.hear)))
+            radio = stack.enter_context(
+                closing(Mqtt(wiring.broker, topics, live.hear, wiring.login))
+            )
             if wiring.unit_broker:
                 live.relay = Mqtt(
                     wiring.unit_broker,
                     [ALL_POSITIONS_TOPIC],
                     lambda report: radio.publish([report]),
+                    wiring.unit_broker_login,
                 )
                 stack.callback(live.relay.close)
             stack.enter_context(closing(ScreenFeed(wiring.page, live.see)))
@@ -61,8 +78,9 @@ def run_live(world: World, wiring: Wiring, speed: float, watch: Watcher) -> Outc
 
 
 class _Live:
-    def __init__(self, world: World, link: Link) -> None:
-        self._world, self._link = world, link
+    def __init__(self, world: World, link: Link, sabotage: Sabotage) -> None:
+        self._world, self._link, (self._injector, self._switch) = world, link, sabotage
+        self._muted: set[Kind] = set()
         self._inbox: queue.SimpleQueue[Message | tuple[float, Screen | None]] = queue.SimpleQueue()
         self._screen: Screen | None = None
         self._sent_wall_s: dict[int, float] = {}  # by the tenth of a second that a frame is for
@@ -88,38 +106,65 @@ class _Live:
     def run(self, radio: Mqtt, speed: float, watch: Watcher) -> Outcome:
         world, due_s = self._world, time.monotonic()
         while not world.over:
+            for fault, begins in self._injector.switches(world.now_s):
+                self._sabotage(fault, begins)
             sent_s = self._sent_wall_s[round(world.now_s / PERIOD_S)] = time.monotonic()
             self._sent_wall_s.pop(round(world.now_s / PERIOD_S) - 600, None)
             self._send(*world.emit(), radio)
-            due_s = max(due_s + PERIOD_S / speed, sent_s - 0.05)
+            pace = min(speed, 1) if self._injector.needs_real_time(world.now_s) else speed
+            due_s = max(due_s + PERIOD_S / pace, sent_s - 0.05)
             self._wait(due_s, lambda: False)
             self._wait(sent_s + PERIOD_S, self._all_keep_up)
             watch(world, self._screen)
             world.advance(self._screen.advice if self._screen else None)
         return world.outcome(self._latencies_s)
 
+    def _sabotage(self, fault: Fault, begins: bool) -> None:
+        if fault.kind is Kind.RETAINED_MESSAGE and self.relay:
+            topic, payload = self._injector.all_clear()
+            self.relay.publish([(topic, payload if begins else b"")], retain=True)
+        elif not self._switch(fault, begins):
+            (self._muted.add if begins else self._muted.discard)(fault.kind)
+
     def _missing(self, radio: Mqtt, wiring: Wiring) -> str:
         if not radio.subscribed.is_set():
             return f"the broker at {wiring.broker}"
+        if self.relay and not self.relay.subscribed.is_set():
+            return f"the broker at {wiring.unit_broker}"
         if self._world.aspects_s is None:
             return f"the control centre, through the broker at {wiring.broker}"
         if self._screen is None:
             return f"the unit's page at {wiring.page}"
-        return f"the unit over {wiring.link.port}" if self._screen.time_s is None else ""
+        deaf = self._screen.advice.reason is Reason.NO_ODOMETRY
+        return f"the unit over {wiring.link.port}" if deaf else ""
 
     def _send(self, frames: list[Frame], messages: list[Message], radio: Mqtt) -> None:
-        for frame in frames:
-            self._link.send(frame)
+        for item in [] if Kind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames):
+            if isinstance(item, bytes):
+                self._link.send_noise(item)
+            else:
+                self._link.send(item)
         radio.publish(messages)
         if self.relay:
-            self.relay.publish(self._world.radio.arrivals(self._world.now_s))
+            now_s = self._world.now_s
+            arrivals = self._injector.spoil_messages(self._world.radio.arrivals(now_s), now_s)
+            self.relay.publish([] if Kind.BROKER_RESTART in self._muted else arrivals)
 
     def _all_keep_up(self) -> bool:
         screen, now_s = self._screen, self._world.now_s
         if screen is None or screen.time_s is None or screen.planning:
             return False
         centre_lag_s = now_s - (self._world.aspects_s or 0.0)
-        return now_s - screen.time_s < _UNIT_LAG_S and centre_lag_s < _CENTRE_LAG_S
+        unit_lag_s = now_s - self._sent_for_s(screen)
+        return unit_lag_s < _UNIT_LAG_S and centre_lag_s < _CENTRE_LAG_S
+
+    def _sent_for_s(self, screen: Screen) -> float:
+        """The simulator's time for a screen, whose own clock may have been stepped."""
+        time_s = screen.time_s or 0.0
+        return min(
+            (time_s, *(time_s - step_s for step_s in self._injector.clock_steps_s)),
+            key=lambda s: abs(s - self._world.now_s),
+        )
 
     def _wait(self, until_s: float, done: Callable[[], bool]) -> None:
         """Take in what has come, and go on doing so until the time is up or `done`."""

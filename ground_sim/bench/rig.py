@@ -1,30 +1,132 @@
-"""Start a unit and a control centre on this machine, wired to a scenario."""
+"""Start a unit and a control centre, wired to a scenario, and do to them what its faults say."""
 
-import json
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
-import msgspec
-
+from ground_sim.bench.bench_file import VIRTUAL, Bench, UnitHost
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring
+from ground_sim.bench.parts import Part, run_command
 from ground_sim.drivers import REACTION_S
+from ground_sim.faults.script import IN_THE_UNIT, Fault, Kind
 from ground_sim.imperfections import RadioFaults
 from ground_sim.scenario import Scenario
 from railcore.errors import InputError
-from railcore.formats.settings import VERSION
+from railcore.formats.text import write_bytes
 from railcore.formats.ttobench import journey_document, track_document, train_document
 from railcore.units import KMH
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
 from wayside.broker import embedded_broker
 from wayside.settings import Service
+
+_UNIT_END = 1
+
+
+class Rig:
+    """`wiring` is the simulator's ends of the wires."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        driver: str,
+        bench: Bench,
+        record: Path | None = None,
+        centre_broker: str | None = None,
+    ) -> None:
+        """Without `centre_broker` the centre starts its own. A unit that is restarted records to
+        a new file, with a number added to the name."""
+        if not find_spec("tomli_w"):
+            raise InputError("running over wires needs the `bench` extra: pip install '.[bench]'")
+        for address in {centre_broker, bench.broker} - {None, VIRTUAL}:
+            broker_address(str(address))
+        self._bench, self._record = bench, record
+        self.trips: list[Path] = []
+        self.stand_ins: set[Kind] = set()
+        """The faults that this bench could not cause, for which the simulator fell silent."""
+        with ExitStack() as stack:
+            self._cable = stack.enter_context(closing(Cable())) if not bench.unit.link else None
+            centre = stack.enter_context(closing(Part("wayside", UnitHost())))
+            broker = centre.start(_centre_settings(scenario, centre, centre_broker))["broker"]
+
+            self._embedded = stack.enter_context(ExitStack())
+            self._unit_broker = None if bench.broker == VIRTUAL else bench.broker
+            if not self._unit_broker and (
+                scenario.radio != RadioFaults() or scenario.script.faults
+            ):
+                self._unit_broker = self._embedded.enter_context(embedded_broker(0))
+
+            faulty = scenario.script.uses(*IN_THE_UNIT)
+            module = "ground_sim.bench.faulty_unit" if faulty else "coastwise"
+            self._unit = stack.enter_context(closing(Part("onboard", bench.unit, module)))
+            stack.callback(self._collect_trips)
+            link, unit_link = bench.link, bench.unit.link
+            if self._cable:
+                link, unit_link = (LinkSettings(link.kind, port) for port in self._cable.ports)
+            self._settings = _unit_settings(scenario, driver, self._unit) | {
+                "link": unit_link,
+                "broker": self._unit_broker or broker,
+                "login": bench.unit.login,
+                "page": {"host": bench.unit.host, "port": 0},
+            }
+            page = self._start_unit()
+            self._settings["page"]["port"] = int(page.rstrip("/").rpartition(":")[2])
+            self.wiring = Wiring(
+                link=link,
+                broker=broker,
+                page=page,
+                unit_broker=self._unit_broker,
+                unit_broker_login=bench.login,
+            )
+            self.close = stack.pop_all().close
+
+    def switch(self, fault: Fault, begins: bool) -> bool:
+        """Begin or end a fault that takes more than spoiling what is sent. False if it cannot."""
+        commands, command = self._bench.commands, None
+        match fault.kind:
+            case Kind.UNIT_KILLED if not begins:
+                self._unit.stop()
+                self._start_unit()
+            case kind if kind in IN_THE_UNIT:
+                self._unit.tell(f"{kind} {fault.by_s * begins}")
+            case Kind.UNPLUGGED if self._cable:
+                (self._cable.unplug if begins else self._cable.plug)(_UNIT_END)
+            case Kind.UNPLUGGED:
+                command = commands.unplug if begins else commands.plug
+            case Kind.BROKER_RESTART if self._bench.broker != VIRTUAL:
+                command = commands.stop_broker if begins else commands.start_broker
+            case Kind.BROKER_RESTART:
+                self._embedded.close()
+                if not begins:
+                    port = broker_address(str(self._unit_broker)).port
+                    self._embedded.enter_context(embedded_broker(port))
+        if command:
+            run_command(command)
+        elif command is not None:
+            self.stand_ins.add(fault.kind)
+        return command != ()
+
+    @property
+    def _is_remote(self) -> bool:
+        return self._bench.unit.shell != UnitHost().shell
+
+    def _start_unit(self) -> str:
+        flags = []
+        if record := self._record:
+            again = len(self.trips) + 1
+            self.trips.append(record.with_stem(f"{record.stem}-{again}") if self.trips else record)
+            trip = self.trips[-1]
+            flags = ["--record", trip.name if self._is_remote else str(trip.absolute())]
+        return self._unit.start(self._settings, *flags)["page"]
+
+    def _collect_trips(self) -> None:
+        self._unit.stop()
+        for trip in self.trips if self._is_remote else ():
+            with suppress(InputError):  # the unit never started
+                write_bytes(trip, self._unit.fetch(trip.name))
 
 
 @contextmanager
@@ -35,82 +137,37 @@ def local_rig(
     broker: str | None,
     record: Path | None = None,
 ) -> Iterator[Wiring]:
-    """Yields the simulator's ends of the wires. Without `broker` the centre starts its own."""
-    if not find_spec("tomli_w"):
-        raise InputError("running over wires needs the `bench` extra: pip install '.[bench]'")
-    if broker:
-        broker_address(broker)
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="coastwise-")))
-        sensor_port, unit_port = stack.enter_context(closing(Cable())).ports
-
-        def save(name: str, document: dict[str, Any]) -> str:
-            (folder / name).write_text(json.dumps(document), encoding="utf-8")
-            return name
-
-        def service(entry: Service, stem: str) -> dict[str, str]:
-            return {
-                "train_id": entry.train_id,
-                "train": save(f"{stem}-train.json", train_document(entry.train)),
-                "journey": save(f"{stem}-journey.json", journey_document(entry.journey)),
-            }
-
-        track = save("track.json", track_document(scenario.track))
-        centre = {
-            "track": track,
-            "advised": [scenario.advised.train_id],
-            "traffic": [service(s, f"traffic-{k}") for k, s in enumerate(scenario.traffic)],
-            "holds": scenario.holds,
-        } | ({"broker": broker} if broker else {"embedded_port": 0})
-        broker = stack.enter_context(_part("wayside", centre, folder))["broker"]
-
-        unit_broker = None
-        if scenario.radio != RadioFaults():
-            unit_broker = stack.enter_context(embedded_broker(0))
-
-        curve = scenario.brake_curve
-        points = zip(curve.speeds_mps, curve.distances_m, strict=True) if curve else ()
-        unit = service(scenario.advised, "advised") | {
-            "track": track,
-            "broker": unit_broker or broker,
-            "brake_curve": [(speed / KMH, metres) for speed, metres in points],
-            "reaction_s": REACTION_S[driver],
-            "starts_at_origin": True,
-            "wheel": scenario.wheel,
-            "link": LinkSettings(link, unit_port),
-            "page": {"port": 0},
-        }
-        flags = ["--record", str(record.absolute())] if record else []
-        page = stack.enter_context(_part("onboard", unit, folder, *flags))["page"]
-        yield Wiring(
-            link=LinkSettings(link, sensor_port), broker=broker, page=page, unit_broker=unit_broker
-        )
+    """A bench on which all is virtual, but perhaps the broker."""
+    bench = Bench(link=LinkSettings(link, VIRTUAL))
+    with closing(Rig(scenario, driver, bench, record, broker)) as rig:
+        yield rig.wiring
 
 
-@contextmanager
-def _part(
-    command: str, settings: dict[str, Any], folder: Path, *flags: str
-) -> Iterator[dict[str, str]]:
-    """Run one part and yield what it says when ready. It ends when its standard input closes, so
-    it cannot outlive this process, however that ends."""
-    path = folder / f"{command}.toml"
-    path.write_bytes(msgspec.toml.encode({"version": VERSION} | settings))
-    arguments = [command, "--config", str(path), "--json", "--until-eof", *flags]
-    with subprocess.Popen(
-        [sys.executable, "-m", "coastwise", *arguments],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        cwd=folder,
-        start_new_session=True,  # Ctrl-C is for us; the parts are stopped in order
-    ) as process:
-        assert process.stdin and process.stdout
-        try:
-            if not (ready := process.stdout.readline()):
-                raise InputError(f"`coastwise {command}` did not start; its message is above")
-            yield json.loads(ready)
-        finally:
-            process.stdin.close()
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
+def _service(entry: Service, stem: str, part: Part) -> dict[str, Any]:
+    return {
+        "train_id": entry.train_id,
+        "train": part.save(f"{stem}-train.json", train_document(entry.train)),
+        "journey": part.save(f"{stem}-journey.json", journey_document(entry.journey)),
+    }
+
+
+def _centre_settings(scenario: Scenario, part: Part, broker: str | None) -> dict[str, Any]:
+    return {
+        "track": part.save("track.json", track_document(scenario.track)),
+        "advised": [scenario.advised.train_id],
+        "traffic": [_service(s, f"traffic-{k}", part) for k, s in enumerate(scenario.traffic)],
+        "holds": scenario.holds,
+    } | ({"broker": broker} if broker else {"embedded_port": 0})
+
+
+def _unit_settings(scenario: Scenario, driver: str, part: Part) -> dict[str, Any]:
+    curve = scenario.brake_curve
+    points = zip(curve.speeds_mps, curve.distances_m, strict=True) if curve else ()
+    return _service(scenario.advised, "advised", part) | {
+        "track": part.save("track.json", track_document(scenario.track)),
+        "brake_curve": [(speed / KMH, metres) for speed, metres in points],
+        "reaction_s": REACTION_S[driver],
+        "starts_at_origin": True,
+        "bookmark": "bookmark.json",
+        "wheel": scenario.wheel,
+    }

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import os
 import re
 from typing import Annotated, Any, Literal, Protocol
 
@@ -30,6 +31,9 @@ class LinkError(Exception):
 
 class Link(Protocol):
     def send(self, frame: Frame) -> None: ...
+
+    def send_noise(self, data: bytes) -> None:
+        """Put stray bytes on the line."""
 
     def receive(self) -> Frame | bytes | None:
         """A CAN frame or serial bytes as they arrived, after a short wait at most."""
@@ -66,6 +70,13 @@ def to_can(frame: Frame, timestamp: float = 0.0) -> can.Message:
     )
 
 
+def _write(port: serial.Serial, data: bytes) -> None:
+    try:
+        port.write(data)
+    except OSError as error:
+        raise LinkError(str(error)) from error
+
+
 class _CanLink:
     def __init__(self, settings: LinkSettings) -> None:
         self._bus: Any
@@ -93,6 +104,14 @@ class _CanLink:
             self._bus.send(to_can(frame), timeout=1.0)
         except (can.CanError, OSError) as error:
             raise LinkError(str(error)) from error
+
+    def send_noise(self, data: bytes) -> None:
+        """A real adapter would not pass them on, so there they become a frame's data."""
+        port = getattr(self._bus, "serialPortOrig", None)
+        if port and os.path.realpath(port.port).startswith("/dev/pts/"):
+            _write(port, data)
+        else:
+            self.send(Frame(0x100, data[:DATA_BYTES]))
 
     def receive(self) -> Frame | None:
         try:
@@ -122,10 +141,10 @@ class _SerialLink:
 
     def send(self, frame: Frame) -> None:
         self._sequence += 1
-        try:
-            self._port.write(pack(frame, self._sequence))
-        except OSError as error:
-            raise LinkError(str(error)) from error
+        _write(self._port, pack(frame, self._sequence))
+
+    def send_noise(self, data: bytes) -> None:
+        _write(self._port, data)
 
     def receive(self) -> bytes | None:
         try:

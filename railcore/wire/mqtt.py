@@ -81,9 +81,9 @@ class Mqtt:
         client.connect_async(host, port, keepalive=10)
         client.loop_start()
 
-    def publish(self, messages: Sequence[Message]) -> None:
+    def publish(self, messages: Sequence[Message], retain: bool = False) -> None:
         for topic, payload in messages:
-            self._client.publish(topic, payload)
+            self._client.publish(topic, payload, retain=retain)
 
     def close(self) -> None:
         self._closing = True

@@ -1,0 +1,39 @@
+"""One scenario over wires, with its faults, judged against its expectations."""
+
+from ground_sim.bench.live import Sabotage, Switch, Watcher, Wiring, run_live
+from ground_sim.faults.injector import Injector
+from ground_sim.faults.judge import Judge
+from ground_sim.faults.script import IN_THE_UNIT, ON_THE_RADIO
+from ground_sim.outcome import Outcome
+from ground_sim.scenario import Scenario
+from ground_sim.world import World
+from onboard.screen import Screen
+from railcore.errors import InputError
+
+
+def run_trial(
+    scenario: Scenario,
+    driver: str,
+    seed: int,
+    wiring: Wiring,
+    speed: float,
+    switch: Switch | None,
+    watch: Watcher = lambda *_: None,
+    slack_s: float = 0.0,
+) -> Outcome:
+    """Without `switch`, the unit and the broker are somebody else's."""
+    script = scenario.script
+    if switch is None and script.uses(*IN_THE_UNIT):
+        raise InputError(f"faults: {', '.join(IN_THE_UNIT)} need a unit that the bench starts")
+    if wiring.unit_broker is None and script.uses(*ON_THE_RADIO):
+        raise InputError("faults: those on the radio need `unit_broker`")
+    judge = Judge(script, slack_s)
+
+    def observe(world: World, screen: Screen | None) -> None:
+        judge.observe(world.now_s, screen)
+        watch(world, screen)
+
+    injector = Injector(script.faults, scenario.advised.train_id, seed)
+    sabotage = Sabotage(injector, switch or (lambda *_: False))
+    outcome = run_live(World(scenario, driver, seed), wiring, speed, observe, sabotage)
+    return judge.judged(outcome) if script.is_trial else outcome

@@ -1,0 +1,1 @@
+"""Timed faults, and what the unit is expected to do about them. See `docs/faults.md`."""

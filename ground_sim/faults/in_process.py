@@ -1,0 +1,72 @@
+"""The closed loop in one process, with the scenario's faults. The sensor link is a serial line."""
+
+import math
+from collections.abc import Callable
+
+from ground_sim.direct import DirectLoop, unit_setup
+from ground_sim.faults.injector import Injector
+from ground_sim.faults.judge import Judge
+from ground_sim.faults.script import Kind
+from ground_sim.outcome import Outcome
+from ground_sim.scenario import Scenario
+from onboard.events import Event, Input, RadioMessage, Resumed, SerialBytes
+from onboard.screen import Advice, Reason, Screen
+from onboard.unit import Unit
+from railcore.wire.frames import Frame
+from railcore.wire.serial_framing import pack
+
+
+class FaultyLoop(DirectLoop):
+    """A retained message and the host's wall clock need real wires, and have no effect here."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        driver: str,
+        seed: int = 0,
+        record: Callable[[Event], None] = lambda _: None,
+    ) -> None:
+        super().__init__(scenario, driver, seed, record)
+        self._setup, self._sequence = unit_setup(scenario, driver), 0
+        self._injector = Injector(scenario.script.faults, scenario.advised.train_id, seed)
+        self._solved_s = math.inf
+        self._judge = Judge(scenario.script)
+
+    def step(self) -> Screen:
+        now_s = self.world.now_s
+        screen = super().step()
+        self._judge.observe(now_s, screen)
+        return screen
+
+    def run(self) -> Outcome:
+        return self._judge.judged(super().run())
+
+    def inputs(self, frames: list[Frame], now_s: float) -> list[Input]:
+        injector, inputs = self._injector, list[Input]()
+        for fault, begins in injector.switches(now_s):
+            if fault.kind is Kind.UNIT_KILLED and not begins:
+                bookmark, self.unit = self.unit.bookmark, Unit(self._setup)
+                self._solved_s, self._record = math.inf, lambda _: None  # that log has ended
+                inputs += [Resumed(now_s, bookmark)] if bookmark else []
+        line = b""
+        for item in injector.spoil_frames(frames):
+            self._sequence += 1
+            line += item if isinstance(item, bytes) else pack(item, self._sequence)
+        if line and not injector.active(Kind.UNPLUGGED):
+            inputs.append(SerialBytes(now_s, line))
+        heard = injector.spoil_messages(self.world.radio.arrivals(now_s), now_s)
+        if not injector.active(Kind.BROKER_RESTART):
+            inputs += [RadioMessage(now_s, *message) for message in heard]
+        return [] if injector.active(Kind.UNIT_KILLED) else inputs
+
+    def shown(self, screen: Screen) -> Screen:
+        dead = self._injector.active(Kind.UNIT_KILLED)
+        return Screen(Advice(None, Reason.NO_ODOMETRY)) if dead else screen
+
+    def plan(self, now_s: float, solved: bool = True) -> None:
+        slow = self._injector.active(Kind.SLOW_PLANNER)
+        if self._solved_s == math.inf:
+            self._solved_s = now_s + (slow.by_s if slow else 0)
+        if now_s >= self._solved_s:
+            self._solved_s = math.inf
+            super().plan(now_s, not self._injector.active(Kind.FAILING_PLANNER))
