@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from coastwise import demo, inspect, parts, plan, replay, report, run, sim, study
+from coastwise import demo, doctor, inspect, parts, plan, replay, report, run, sim, study
 
 app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
@@ -24,6 +24,7 @@ for command in (
     parts.onboard,
     parts.wayside,
     sim.sim,
+    doctor.doctor,
 ):
     app.command()(command)
 app.add_typer(study.app, name="study")

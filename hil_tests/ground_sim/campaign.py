@@ -12,11 +12,13 @@ from itertools import product
 import numpy as np
 
 from ground_sim.direct import DirectLoop
+from ground_sim.faults.in_process import FaultyLoop
+from ground_sim.faults.script import Fault, Kind, Script
 from ground_sim.imperfections import RadioFaults, Truth
 from ground_sim.scenario import Scenario, with_balises
 from ground_sim.studies.savings import Conditions, drive, drive_all, seeded_trip
 from hil_tests.conftest import SHARED
-from hil_tests.scenes import EXPRESS
+from hil_tests.scenes import EXPRESS, short_trip
 from railcore import load_track, load_train, plan
 from railcore.journey import Journey, TimingPoint
 from railcore.track import Stop, Track
@@ -159,8 +161,39 @@ def positioning(each):
     return met
 
 
+def random_faults(seed):
+    """Three to eight faults of any kind, which may overlap, on a trip with a red signal. Gives
+    what went wrong, and the share of the trip that had advice."""
+    rng = random.Random(seed)
+    faults = tuple(
+        Fault(
+            kind=(kind := rng.choice(list(Kind))),
+            at_s=round(rng.uniform(3, 320), 1),
+            for_s=rng.choice((0.3, 1, 3, 10) if kind is Kind.FLOODED_BUS else (0.3, 1, 3, 10, 40)),
+            chance=rng.choice((0.2, 0.6, 1)),
+            by_s=rng.choice((-3600, -20, 4, 20, 3600) if kind is Kind.CLOCK_STEP else (3, 8, 30)),
+        )
+        for _ in range(rng.randint(3, 8))
+    )
+    truth = Truth(wheel_wear=rng.uniform(0, 0.03), slip_chance=rng.choice((0, 0.02)))
+    trip = short_trip(rng.uniform(300, 380), rng.uniform(100, 240), truth=truth)
+    script = Script(faults=faults)
+    run = FaultyLoop(replace(trip, script=script), ("ideal", "human")[seed % 2], seed).run()
+    return run.verdict.failures, np.mean([bool(row[5]) for row in run.rows])
+
+
+def faults(each):
+    results = list(each(random_faults, range(200)))
+    failed = {seed: failures for seed, (failures, _) in enumerate(results) if failures}
+    advised = np.mean([share for _, share in results])
+    print(f"  200 trips: {len(failed)} failed; advice {advised:.0%} of the time", failed or "")
+    return not failed
+
+
 if __name__ == "__main__":
-    campaigns = {c.__name__: c for c in (following, humans, safety, green_wave, positioning)}
+    campaigns = {
+        c.__name__: c for c in (following, humans, safety, green_wave, positioning, faults)
+    }
     missed = []
     with ProcessPoolExecutor() as pool:
         for name in sys.argv[1:] or campaigns:

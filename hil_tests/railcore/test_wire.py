@@ -1,16 +1,14 @@
 import os
 import queue
 import random
-import shutil
-import socket
-import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 from paho.mqtt import publish
 
 from ground_sim.bench.cable import Cable
+from hil_tests.brokers import free_port, mosquitto
 from railcore.wire import frames, messages
 from railcore.wire.frames import BalisePassage, Clock, Effort, Frame, Odometry
 from railcore.wire.links import LinkError, LinkSettings, open_link
@@ -85,23 +83,8 @@ def test_a_link_carries_frames_past_damage_and_reports_an_unplug(kind):
             receiver.receive()
 
 
-@contextmanager
-def mosquitto(port, folder):
-    if not (program := shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")):
-        pytest.skip("needs Mosquitto")
-    (folder / "conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
-    with subprocess.Popen([program, "-c", folder / "conf"], stderr=subprocess.PIPE) as broker:
-        try:
-            assert any(b" running" in line for line in broker.stderr)
-            yield
-        finally:
-            broker.terminate()
-
-
 def test_mqtt_ignores_retained_messages_and_survives_a_broker_restart(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    inbox = queue.SimpleQueue()
+    port, inbox = free_port(), queue.SimpleQueue()
 
     def first_heard(payload):
         for _ in range(300):
