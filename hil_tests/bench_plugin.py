@@ -105,8 +105,9 @@ class _Report:
             f"{platform.python_version()}, {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
         )
         (self._folder / "report.html").write_text(
-            f'<!doctype html><meta charset="utf-8"><title>Bench report</title><style>{_STYLE}</style>'
-            f"<h1>Bench report</h1><p>{escape(about)}</p><h2>Rig: {escape(self._bench_file.name)}</h2>"
+            '<!doctype html><meta charset="utf-8"><title>Bench report</title>'
+            f"<style>{_STYLE}</style><h1>Bench report</h1><p>{escape(about)}</p>"
+            f"<h2>Rig: {escape(self._bench_file.name)}</h2>"
             f"<pre>{escape(read_text(self._bench_file))}</pre>{''.join(self._sections)}",
             encoding="utf-8",
         )

@@ -25,10 +25,10 @@ _LOCAL_INTERFACES = ("socketcan", "gs_usb", "pcan", "kvaser")  # none of these p
 _OPENING = {
     "another program": "Stop it: another unit, slcand or ModemManager. `fuser PORT` names it.",
     "ermission": "Run `sudo usermod -aG dialout $USER`, then log in again.",
-    "No such file": "Plug it in, and name it by its link in /dev/serial/by-id, which never changes.",
+    "No such file": "Plug it in, and name it by its link in /dev/serial/by-id, which stays.",
     "No such device": "Check the name with `ip link`; a CAN hat needs its overlay in config.txt.",
     "Network is down": "Run `sudo ip link set PORT up type can bitrate RATE restart-ms 100`.",
-    "Unknown interface": "Set `interface` to one of python-can's: slcan, socketcan, gs_usb, pcan...",
+    "Unknown interface": "Set `interface` to one of python-can's, such as slcan or socketcan.",
 }
 _CONNECTING = {
     "login": "Check `user` and `password_file` under [login] against the broker's password file.",

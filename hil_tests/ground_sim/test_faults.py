@@ -87,7 +87,8 @@ def test_expectations_that_fail_are_named_and_exit_with_1(coastwise, tmp_path):
     script = """until_s = 20
 figures = { advice_changes = [50, 60] }
 expect = [{from_s = 5, to_s = 9, advice = "power"}, {from_s = 5, to_s = 9, advice = "none"},
-          {from_s = 5, to_s = 9, once = true, radio = false}, {from_s = 90, to_s = 99, radio = true}]"""
+          {from_s = 5, to_s = 9, once = true, radio = false},
+          {from_s = 90, to_s = 99, radio = true}]"""
     done = coastwise("run", save_scenario(short_trip(), tmp_path, script), "--json")
     failures = [failure.split()[0] for failure in json.loads(done.stdout)["failures"]]
     assert failures == ["expect[1]:", "expect[2]:", "expect[3]:", "advice_changes"]
