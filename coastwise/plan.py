@@ -13,8 +13,8 @@ _NO_DEADLINE_S = 1e7
 
 
 def plan(
-    track_file: Annotated[Path, typer.Option("--track", help="TTOBench track file.")],
-    train_file: Annotated[Path, typer.Option("--train", help="TTOBench train file.")],
+    track_file: options.TrackFile = None,
+    train_file: options.TrainFile = None,
     journey_file: options.JourneyFile = None,
     time_s: options.RunningTime = None,
     dwell_s: options.Dwell = None,
@@ -33,11 +33,12 @@ def plan(
     """
     import railcore
     from coastwise import plan_plot, plan_report, plots
+    from railcore.fitting import fitted
 
-    track, train = railcore.load_track(track_file), railcore.load_train(train_file)
+    track, train = options.read_track_and_train(track_file, train_file, journey_file)
     if fastest and journey_file is None and time_s is None:
         time_s = _NO_DEADLINE_S
-    journey = options.read_journey(track, journey_file, time_s, dwell_s)
+    journey = fitted(options.read_journey(track, journey_file, time_s, dwell_s), track, train)
     curve = options.read_curve(curve_text)
     signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
     options.check_outputs({"--csv": csv, "--plot": plot}, (track_file, train_file, journey_file))
@@ -52,8 +53,7 @@ def plan(
     if as_json:
         options.print_json(report.as_json())
     else:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(report.as_text().encode(encoding, "replace").decode(encoding))
+        options.print_text(report.as_text())
     for notice in report.plan.notices:
         print(f"coastwise: {report.explain(notice)}", file=sys.stderr)
     if not report.plan.keeps_timetable:
