@@ -7,14 +7,9 @@ import numpy as np
 
 from ground_sim.faults.script import Script
 from ground_sim.imperfections import RadioFaults, Truth
-<<<<<<< ours
-from railcore import BrakeCurve, InputError, RedSignal, load_journey, load_track, load_train
-from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
-=======
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
 from railcore.fitting import load_fitted
-from railcore.formats.settings import CurvePoints, Name, Table, Wheel, curve_from, load_settings
->>>>>>> theirs
+from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
 from railcore.track import Balise, Signal, Track
 from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
 
