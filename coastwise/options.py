@@ -5,17 +5,22 @@ import math
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
+    from ground_sim.scenario import Scenario
     from railcore.braking import BrakeCurve
     from railcore.journey import Journey
     from railcore.track import Track
     from railcore.train import Train
 
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Or give track and train.")
+]
 TrackFile = Annotated[
     Path | None,
     typer.Option("--track", help="JSON, YAML, SFERA, CSV or xlsx. Default: the journey's own."),
@@ -128,6 +133,13 @@ def read_curve(text: str | None) -> "BrakeCurve | None":
         raise InputError(f"--brake-curve {text}: {error}") from None
 
 
+def track_in(journey: Path | None) -> Path | None:
+    """The journey's file, if it is of a kind that can hold its track as well."""
+    from railcore.formats.load import format_of, located
+
+    return journey if journey and format_of(located(journey)[0]) in ("xml", "table") else None
+
+
 def read_track_and_train(
     track: Path | None, train: Path | None, journey: Path | None
 ) -> "tuple[Track, Train]":
@@ -135,9 +147,9 @@ def read_track_and_train(
     from railcore import InputError, load_track, load_train
     from railcore.formats.load import format_of, located
 
-    holds = format_of(located(journey)[0]) if journey and not (track and train) else None
-    track = track or (journey if holds in ("xml", "table") else None)
-    train = train or (journey if holds == "xml" else None)
+    track = track or track_in(journey)
+    if train is None and journey and format_of(located(journey)[0]) == "xml":
+        train = journey
     if track is None or train is None:
         flag = "--track" if track is None else "--train"
         raise InputError(f"give {flag} FILE, or a --journey that holds its own")
@@ -161,3 +173,34 @@ def read_journey(
     if dwell_s is not None and not 0 <= dwell_s <= 1e6:
         raise InputError(f"--dwell {dwell_s:g}: must be from 0 to 1,000,000 seconds")
     return end_to_end(track, time_s, dwell_s)
+
+
+def read_scenario(
+    scenario_file: Path | None,
+    track: Path | None,
+    train: Path | None,
+    journey: Path | None,
+    time_s: float | None,
+    dwell_s: float | None,
+) -> "Scenario":
+    from ground_sim.scenario import Scenario, load_scenario, with_balises
+    from railcore import InputError, load_train
+    from railcore.fitting import fitted
+    from wayside.settings import Service
+
+    if scenario_file and track is None:
+        scenario = load_scenario(scenario_file)
+        advised = scenario.advised._replace(train=load_train(train)) if train else scenario.advised
+        if (journey, time_s, dwell_s) != (None, None, None):
+            timetable = read_journey(scenario.track, journey, time_s, dwell_s)
+            advised = advised._replace(journey=fitted(timetable, scenario.track, advised.train))
+        scenario = replace(scenario, advised=advised)
+    elif scenario_file is None and (track or journey):
+        line, vehicle = read_track_and_train(track, train, journey)
+        timetable = read_journey(line, journey, time_s, dwell_s)
+        scenario = Scenario(
+            with_balises(line), Service("1", vehicle, fitted(timetable, line, vehicle))
+        )
+    else:
+        raise InputError("give either a scenario file, or --track and --train")
+    return scenario

@@ -1,6 +1,7 @@
 """What `replay` and `report` share: opening a trip, with any changes to its set-up."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
     from onboard.trips.reader import Trip
 
 TrackFile = Annotated[
-    Path | None, typer.Option("--track", help="For a CAN log, or in place of the recorded track.")
+    Path | None,
+    typer.Option("--track", help="For a CAN or GNSS log, or in place of the recorded one."),
 ]
 TrainFile = Annotated[
-    Path | None, typer.Option("--train", help="For a CAN log, or in place of the recorded train.")
+    Path | None,
+    typer.Option("--train", help="For a CAN or GNSS log, or in place of the recorded one."),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -49,25 +52,55 @@ class WhatIf:
     def trips_in(self, folder: Path) -> list[Path]:
         """CAN logs count only if there is a track and train to read them with."""
         from onboard.trips.can_log import SUFFIXES, format_of
+        from railcore import InputError
+        from railcore.formats.notes import collected
+        from railcore.formats.run_logs import log_format
+
+        def is_logged_run(path: Path) -> bool:
+            with suppress(InputError), collected():
+                return log_format(path) is not None
+            return False
 
         kinds = (".mcap", *(SUFFIXES if self.track and self.train else ()))
-        return sorted(p for p in folder.glob("[!.]*") if p.is_file() and format_of(p) in kinds)
+        given = {path.resolve() for path in self.files if path}
+        files = (p for p in folder.glob("[!.]*") if p.is_file() and p.resolve() not in given)
+        return sorted(p for p in files if format_of(p) in kinds or is_logged_run(p))
 
     def open(self, path: Path) -> "tuple[Trip, Setup | None]":
         """There is no set-up if the log was cut before it."""
         from onboard.trips.can_log import CanLog
         from onboard.trips.reader import TripLog, is_trip_log
+        from railcore.formats.run_logs import log_format
+        from railcore.formats.text import opening
 
         if is_trip_log(path):
             log = TripLog(path)
             return log, log.setup and self._with_settings(self._with_files(log.setup))
+        is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
+        if (is_table and "arbitration_id" not in opening(path)) or log_format(path):
+            return self._logged(path)
         frames = CanLog(path)
         frames.check_has_odometry()
         setup = self._with_settings(self._for_frames(frames))
         return frames, self._with_settings(frames.placed(setup))
 
+    def _logged(self, path: Path) -> "tuple[Trip, Setup]":
+        from onboard.trips.logged_trip import LoggedTrip
+        from railcore import InputError, load_track, load_train
+
+        trip, journey = LoggedTrip(path), None
+        track_file = self.track or options.track_in(self.journey)
+        track = load_track(track_file) if track_file else None
+        if (self.journey, self.time_s, self.dwell_s) != (None, None, None):
+            if track is None:
+                raise InputError(f"{path}: a timetable for a logged run needs --track")
+            journey = options.read_journey(track, self.journey, self.time_s, self.dwell_s)
+        setup = trip.setup(track, load_train(self.train) if self.train else None, journey)
+        return trip, self._with_settings(setup)
+
     def _with_files(self, setup: "Setup") -> "Setup":
         from railcore import load_track, load_train
+        from railcore.fitting import fitted
 
         if self.track:
             track = load_track(self.track)
@@ -77,13 +110,14 @@ class WhatIf:
         if (self.journey, self.time_s, self.dwell_s) != (None, None, None):
             journey = options.read_journey(setup.track, self.journey, self.time_s, self.dwell_s)
             setup = replace(setup, journey=journey)
-        setup.journey.check_fits(setup.track)
-        return replace(setup, train=load_train(self.train)) if self.train else setup
+        train = load_train(self.train) if self.train else setup.train
+        return replace(setup, train=train, journey=fitted(setup.journey, setup.track, train))
 
     def _for_frames(self, log: "CanLog") -> "Setup":
         from ground_sim.scenario import with_balises
         from onboard.settings import Setup
         from railcore import InputError, load_track, load_train
+        from railcore.fitting import fitted
         from railcore.journey import end_to_end
 
         if not (self.track and self.train):
@@ -95,7 +129,8 @@ class WhatIf:
         else:
             journey = options.read_journey(track, self.journey, self.time_s, self.dwell_s)
         log.start_clock_at(journey.start_s)
-        return Setup(train_id="1", track=track, train=load_train(self.train), journey=journey)
+        train = load_train(self.train)
+        return Setup(train_id="1", track=track, train=train, journey=fitted(journey, track, train))
 
     def _with_settings(self, setup: "Setup") -> "Setup":
         import msgspec

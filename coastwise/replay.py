@@ -25,7 +25,8 @@ _SEND, _SHOW = "Sending to a bench", "Showing on the page"
 
 def replay(
     path: Annotated[
-        Path, typer.Argument(metavar="TRIP", help="A trip log, or a candump, ASC, BLF or TRC log.")
+        Path,
+        typer.Argument(metavar="TRIP", help="A trip log, a CAN log, or a GPX, NMEA or CSV run."),
     ],
     track: recorded.TrackFile = None,
     train: recorded.TrainFile = None,

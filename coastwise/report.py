@@ -1,5 +1,6 @@
 """`coastwise report`: debrief a trip, or compare those in a folder."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,12 +9,13 @@ import typer
 from coastwise import options, recorded
 
 if TYPE_CHECKING:
+    from onboard.trips.debrief import Debrief
     from onboard.trips.debrief_page import Entry
 
 
 def report(
     path: Annotated[
-        Path, typer.Argument(metavar="TRIP", help="A trip log, a CAN log, or a folder of them.")
+        Path, typer.Argument(metavar="TRIP", help="A trip log, CAN log or logged run, or a folder.")
     ],
     out: Annotated[
         Path | None,
@@ -72,16 +74,24 @@ def _debrief(path: Path, what_if: recorded.WhatIf) -> "tuple[Entry, dict[str, An
 
     from onboard.trips.debrief import debrief
     from onboard.trips.debrief_page import Entry
-    from onboard.trips.logbook import Logbook
+    from onboard.trips.logbook import OVERSPEED, Logbook
+    from onboard.trips.logged_trip import LoggedTrip
     from onboard.trips.replay import Comparison, replay
+    from railcore.formats.notes import collected
+    from railcore.units import KMH
 
-    trip, setup = what_if.open(path)
+    with collected() as notices:
+        trip, setup = what_if.open(path)
     comparison, logbook = Comparison(), Logbook()
     for moment in replay(trip, setup) if setup else ():
         comparison.observe(moment)
         logbook.observe(moment)
     result = debrief(logbook, setup) if setup else None
-    notices = [f"{trip.cut}; debriefed up to the cut"] if trip.cut else []
+    notices += [f"{trip.cut}; debriefed up to the cut"] if trip.cut else []
+    if result and isinstance(trip, LoggedTrip):
+        faults = [fault for fault in result.faults if fault.what == OVERSPEED]  # it had no unit
+        result = _with_advice(replace(result, faults=faults))
+        notices.append("the driver saw no advice: that shown is what would have been given")
     figures = msgspec.to_builtins(comparison.summary) | {
         "trip": str(path),
         "complete": not trip.cut,
@@ -90,6 +100,29 @@ def _debrief(path: Path, what_if: recorded.WhatIf) -> "tuple[Entry, dict[str, An
         names = ("net_kwh", "optimal_kwh", "compliance_percent", "worst_lateness_s")
         figures |= {name: getattr(result, name) for name in names}
         figures |= {"faults": len(result.faults), "other_stops": len(result.other_stops_m)}
+        figures["top_speed_kmh"] = max(sample.speed_mps for sample in result.samples) / KMH
+        if result.advised:
+            figures |= {
+                "advised_kwh": result.advised.net_kwh,
+                "advised_late_s": result.advised.late_s,
+            }
     else:
         notices.append("the train was not seen to move, so there is nothing to debrief")
     return Entry(path.name, result, "; ".join(notices)), figures
+
+
+def _with_advice(trip: "Debrief") -> "Debrief":
+    """Drive the same run in closed loop, with a simulated human who follows the advice."""
+    import numpy as np
+
+    from ground_sim.direct import DirectLoop
+    from ground_sim.scenario import Scenario
+    from railcore.units import KMH
+    from wayside.settings import Service
+
+    setup = trip.setup
+    scenario = Scenario(setup.track, Service(setup.train_id, setup.train, trip.as_run))
+    outcome = DirectLoop(scenario, "human").run()
+    rows = np.array([(row[0], row[2] * KMH) for row in outcome.rows])
+    late_s = trip.as_run.start_s + outcome.time_s - trip.ended_s
+    return trip.with_advised(rows[:, 0], rows[:, 1], late_s) if outcome.arrived else trip

@@ -3,7 +3,6 @@
 import sys
 from dataclasses import replace
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,9 +17,7 @@ class Link(StrEnum):
 
 
 def run(
-    scenario_file: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Or give track and train.")
-    ] = None,
+    scenario_file: options.ScenarioFile = None,
     track: options.TrackFile = None,
     train: options.TrainFile = None,
     journey: options.JourneyFile = None,
@@ -38,31 +35,14 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Drive a simulated trip, with the unit advising a simulated driver."""
-    from ground_sim.scenario import Scenario, load_scenario, with_balises
-    from railcore import InputError, load_train, plan
-    from railcore.fitting import fitted
-    from wayside.settings import Service
+    from railcore import InputError, plan
 
     options.check_outputs(
         {"--csv": csv, "--record": record}, (scenario_file, track, train, journey)
     )
     if broker and link is Link.DIRECT:
         raise InputError("--broker needs --link can or --link serial")
-    if scenario_file and track is None:
-        scenario = load_scenario(scenario_file)
-        advised = scenario.advised._replace(train=load_train(train)) if train else scenario.advised
-        if (journey, time_s, dwell_s) != (None, None, None):
-            timetable = options.read_journey(scenario.track, journey, time_s, dwell_s)
-            advised = advised._replace(journey=fitted(timetable, scenario.track, advised.train))
-        scenario = replace(scenario, advised=advised)
-    elif scenario_file is None and (track or journey):
-        line, vehicle = options.read_track_and_train(track, train, journey)
-        timetable = options.read_journey(line, journey, time_s, dwell_s)
-        scenario = Scenario(
-            with_balises(line), Service("1", vehicle, fitted(timetable, line, vehicle))
-        )
-    else:
-        raise InputError("give either a scenario file, or --track and --train")
+    scenario = options.read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
     for position_m, until_s in options.read_signals(signals, scenario.track):
         scenario = scenario.with_red_signal(position_m, until_s)
     scenario = replace(

@@ -11,7 +11,7 @@ from onboard.screen import Advice, Reason
 from onboard.settings import Setup
 from onboard.trips.logbook import Fault, Logbook, Sample
 from railcore import Plan, RedSignal, plan
-from railcore.energy import Balance, balance
+from railcore.energy import Balance, balance, electric_j
 from railcore.journey import ANY_TIME, Journey, TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
@@ -50,6 +50,16 @@ class Loss(NamedTuple):
     why: str
 
 
+class AdvisedRun(NamedTuple):
+    """The same run as a simulated driver makes it with advice."""
+
+    position_m: Floats
+    speed_mps: Floats
+    net_kwh: float
+    late_s: float
+    """Against the trip's own arrival."""
+
+
 @dataclass(frozen=True)
 class Debrief:
     setup: Setup
@@ -68,6 +78,23 @@ class Debrief:
     calls: list[Call]
     other_stops_m: list[float]
     faults: list[Fault]
+    as_run: Journey
+    advised: AdvisedRun | None = None
+
+    @property
+    def ended_s(self) -> float:
+        end = self.as_run.points[-1]
+        at_end = (call.arrived_s for call in self.calls if call.point.position_m == end.position_m)
+        return next(at_end, self.samples[-1].time_s)
+
+    def with_advised(self, position_m: Floats, speed_mps: Floats, late_s: float) -> "Debrief":
+        """It is costed like the others. If it ends at another speed than the trip, it is charged
+        the traction that would make that up."""
+        train, rows = self.setup.train, _rising(position_m, speed_mps, 2)
+        net_j = float(balance(Line(self.setup.track, train), train, *rows).net_j.sum())
+        short_j = train.inertia_kg * (self.samples[-1].speed_mps ** 2 - speed_mps[-1] ** 2) / 2
+        net_kwh = (net_j + electric_j(train, float(short_j))) / KWH
+        return replace(self, advised=AdvisedRun(*rows, net_kwh, late_s))
 
     @property
     def compliance_percent(self) -> float | None:
@@ -91,7 +118,8 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
         return None
     calls, other_stops_m = _stops(samples, setup)
     reds = [RedSignal(m, until_s, setup.brake_curve) for m, until_s in logbook.red_until_s.items()]
-    optimal = plan(setup.track, train, _as_run(setup.journey, samples, calls), reds)
+    as_run = _as_run(setup.journey, samples, calls)
+    optimal = plan(setup.track, train, as_run, reds)
     best_m, best_mps = _rising(optimal.position_m, optimal.speed_mps, 1)
     if len(best_m) < 2:
         return None
@@ -144,6 +172,7 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
         calls=calls,
         other_stops_m=other_stops_m,
         faults=logbook.faults,
+        as_run=as_run,
     )
 
 

@@ -112,7 +112,11 @@ def _trip(number: int, entry: Entry) -> str:
     if entry.notice:
         parts.append(f"<p class=notice>{escape(entry.notice)}</p>")
     if trip:
-        tiles = (f"<div><dt>{k}</dt><dd>{v}</dd></div>" for k, v in _figures(trip).items())
+        figures = _figures(trip)
+        if advised := trip.advised:
+            figures["With advice"] = f"{advised.net_kwh:.1f} kWh"
+            figures["Arrival with advice"] = f"{advised.late_s:+z.0f} s"
+        tiles = (f"<div><dt>{k}</dt><dd>{v}</dd></div>" for k, v in figures.items())
         parts += [f"<dl>{''.join(tiles)}</dl>", _speed(trip), _energy(trip), _conduct(trip)]
     return f'<section id="trip-{number}">{"".join(parts)}</section>'
 
@@ -166,7 +170,11 @@ def _speed(trip: Debrief) -> str:
     chart.line("advised", [row[0] for row in advised], (row[1] for row in advised))
     chart.line("optimal", trip.optimal.position_m, trip.optimal.speed_mps / KMH)
     _draw_driven(chart, trip, "driven")
-    return f"<h2>Speed</h2>{chart.svg()}{_legend(_KEYS)}"
+    keys = _KEYS
+    if trip.advised:
+        chart.line("simulated", trip.advised.position_m, trip.advised.speed_mps / KMH)
+        keys = keys | {"simulated": "Simulated with advice"}
+    return f"<h2>Speed</h2>{chart.svg()}{_legend(keys)}"
 
 
 def _energy(trip: Debrief) -> str:

@@ -7,6 +7,7 @@ from onboard.screen import Advice, Condition, Reason, Screen
 from onboard.trips.replay import Moment
 from railcore.units import KMH
 
+OVERSPEED = "Above the limit"
 _WITHDRAWALS = {
     Reason.NO_ODOMETRY: "No odometry: advice withdrawn",
     Reason.NO_POSITION: "No position: advice withdrawn",
@@ -75,7 +76,7 @@ class Logbook:
             "No radio": alive and health.radio is Condition.LOST,
             "Wheel slip or slide": health.odometry is Condition.DOUBTFUL,
             "Balise missed or out of place": health.balises is Condition.DOUBTFUL,
-            "Above the limit": (screen.speed_kmh or 0) > (screen.limit_kmh or 1e9) + _OVERSPEED_KMH,
+            OVERSPEED: (screen.speed_kmh or 0) > (screen.limit_kmh or 1e9) + _OVERSPEED_KMH,
         }
         self._open = {what: fault for what, fault in self._open.items() if present.get(what)}
         for what in (what for what, holds in present.items() if holds):

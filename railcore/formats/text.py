@@ -5,7 +5,7 @@ import csv
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -118,6 +118,19 @@ def write_bytes(path: PathLike, data: bytes) -> None:
     """Write a file whole, or leave what was there."""
     with replacing(path) as draft:
         draft.write_bytes(data)
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], beside_others: bool = False) -> None:
+    """Nothing is written if anything would be replaced."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        present = sorted(p.name for p in folder.iterdir() if p.name in files or not beside_others)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
+    if present:
+        raise InputError(f"{folder}: already holds {present[0]}; name a new or empty folder")
+    for name, data in files.items():
+        write_bytes(folder / name, data)
 
 
 @contextmanager
