@@ -1,7 +1,7 @@
 """Find the profiles in SFERA files, under the names of version 4."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -91,8 +91,10 @@ class Profiles:
     segments: dict[str, list[Element]] = field(default_factory=dict)
     trains: list[Element] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    roots: set[str] = field(default_factory=set)
 
     def add(self, root: Element) -> None:
+        self.roots.add(str(root.tag))
         is_event = "Event" in str(root.tag)
         (self.updates if is_event else self.journeys).extend(root.iter("JourneyProfile"))
         for segment in root.iter("SegmentProfile"):
@@ -131,8 +133,8 @@ def read_profiles(path: Path) -> Profiles:
     return found
 
 
-def check_against(schema_path: Path, roots: Iterable[Element]) -> list[str]:
-    """Where the documents depart from the user's own copy of the schema."""
+def schema_check(schema_path: Path) -> Callable[[Element], list[str]]:
+    """A function that says where a document departs from the user's own copy of the schema."""
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
     try:
         document = etree.fromstring(read_bytes(schema_path), parser)
@@ -141,12 +143,12 @@ def check_against(schema_path: Path, roots: Iterable[Element]) -> list[str]:
         schema = etree.XMLSchema(document)
     except etree.LxmlError as error:
         raise InputError(f"{schema_path}: not an XML schema: {label(error)}") from None
-    return [
-        f"{source_of(root)}: line {entry.line}: {label(entry.message)}"
-        for root in roots
-        if not schema.validate(root)
-        for entry in schema.error_log
-    ]
+
+    def check(root: Element) -> list[str]:
+        entries = [] if schema.validate(root) else schema.error_log
+        return [f"{source_of(root)}: line {e.line}: {label(e.message)}" for e in entries]
+
+    return check
 
 
 def chosen_journey(profiles: Profiles, wanted: str | None, source: object) -> Element:

@@ -19,6 +19,7 @@ _AFTER_REGISTERING_S = utc_seconds("9999-01-01T00:00:00Z")
 _BEFORE_REGISTERING_S = utc_seconds("0001-01-01T00:00:00Z")
 _YEAR_S = 366 * 86400
 _SPEED = Field("speed", "speed", 0, 170)
+_DWELL = Field("dwell", "time", 0, 1e6)
 _LENGTH = Field("length", "length", 0, 1e4)
 
 
@@ -140,18 +141,24 @@ def _in_order(calls: list[Call], route: Route) -> list[Call]:
     return kept
 
 
+def _dwell_s(call: Call) -> float | None:
+    own = optional(own_parameters(call.element).get("minDwell"), "value", _DWELL)
+    return duration_s(_departure(call.element), "minimumDwellTime") if own is None else own
+
+
 def timing_point(call: Call, epoch_s: float) -> TimingPoint:
     """On a clock that reads 0 at `epoch_s`."""
     arrival_s, departure_s = (None if t is None else t - epoch_s for t in call[3:5])
     if any(abs(t or 0) > 1e7 for t in (arrival_s, departure_s)):
         raise fault(call.element, "", f"the time at {call.name} is months away from the start")
     if call.stops:
-        dwell_s = duration_s(_departure(call.element), "minimumDwellTime")
-        point = call_at(call.position_m, arrival_s, departure_s, dwell_s)
+        point = call_at(call.position_m, arrival_s, departure_s, _dwell_s(call))
     else:
         due_s = next((t for t in (arrival_s, departure_s) if t is not None), math.inf)
         point = TimingPoint(position_m=call.position_m, arrival_s=(-math.inf, due_s))
     (opens_s, closes_s), own = point.arrival_s, own_parameters(call.element)
+    if "noLatestArrival" in own:
+        closes_s = math.inf
     if (window_s := duration_s(call.element, "arrivalWindow")) is not None and closes_s < math.inf:
         opens_s = closes_s - window_s
     if (earliest_s := moment(own.get("earliestArrival"), "value")) is not None:
@@ -186,7 +193,7 @@ def journey_of(route: Route) -> Journey:
         start = replace(start, speed_mps=origin.speed_mps)
     elif not first.stops:
         note(route.source, f"it begins by passing {first.name}: taking a start from rest there")
-    loose_end = not last.stops and not own_parameters(last.element)
+    loose_end = not last.stops and "passes" not in own_parameters(last.element)
     if loose_end:
         note(route.source, f"it ends by passing {last.name}: taking a stop there")
     due_s = end.arrival_s[1] + (end.min_dwell_s if calls[-1].arrival_s is None else 0)
@@ -194,10 +201,7 @@ def journey_of(route: Route) -> Journey:
     end = TimingPoint(
         position_m=end.position_m, arrival_s=(end.arrival_s[0], due_s), speed_mps=speeds
     )
-    if any(
-        c.stops and duration_s(_departure(c.element), "minimumDwellTime") is None
-        for c in calls[1:-1]
-    ):
+    if any(c.stops and _dwell_s(c) is None for c in calls[1:-1]):
         note(
             route.source,
             f"no minimumDwellTime: taking the scheduled dwell, up to {USUAL_DWELL_S:.0f} s",
