@@ -12,9 +12,16 @@ from coastwise import options
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("coastwise.inspect_railway",)
+KINDS = (
+    "coastwise.inspect_trips",
+    "coastwise.inspect_railway",
+)
 """Asked in turn. Each module has `describe(path) -> Description | None`: None for a file of
 another kind, InputError for a faulty one of its own."""
+_WHAT_IS = (
+    "; a table needs a header row such as 'km, speed limit (km/h)' for a track, 'station, arrival, "
+    "departure' for a timetable, or 'time, latitude, longitude' for a run"
+)
 
 
 class Description(NamedTuple):
@@ -27,6 +34,9 @@ class Description(NamedTuple):
 def inspect(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a SFERA folder.")],
     plot: Annotated[Path | None, typer.Option(help="Draw it: .png, .svg or .pdf.")] = None,
+    schema: Annotated[
+        Path | None, typer.Option(metavar="XSD", help="Validate SFERA against your copy of it.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Say what a file is, how it was read, and what had to be assumed."""
@@ -37,12 +47,14 @@ def inspect(
     options.check_outputs({"--plot": plot}, [path])
     if plot:
         plots.check_possible(plot)
+    if schema:
+        _validate(path, schema)
     for module in KINDS:
         with collected() as notes:
             if found := importlib.import_module(module).describe(path):
                 break
     else:
-        raise InputError(f"{path}: not a kind of file that Coastwise reads")
+        raise InputError(f"{path}: not a kind of file that Coastwise reads{_WHAT_IS}")
     if plot:
         if found.draw is None:
             raise InputError(f"--plot: {path} ({found.kind}) holds nothing to draw")
@@ -51,11 +63,22 @@ def inspect(
         figure = Figure(figsize=(11, 6.5), layout="constrained")
         found.draw(figure)
         plots.save(figure, plot)
-    result = {"kind": found.kind} | found.facts
+    result = {"kind": found.kind} | found.facts | ({"valid": True} if schema else {})
     if as_json:
         options.print_json(result | {"notes": notes})
     else:
         options.print_text("\n".join([*_lines(result), *(f"Note: {text}" for text in notes)]))
+
+
+def _validate(path: Path, schema: Path) -> None:
+    from railcore import InputError
+    from railcore.formats.sfera import documents
+    from railcore.formats.text import read_bytes
+
+    check = documents.schema_check(schema)
+    files = documents.xml_files(path) if path.is_dir() else [path]
+    if found := [f for file in files for f in check(documents.parse(read_bytes(file), str(file)))]:
+        raise InputError("\n".join([f"{path}: {len(found)} faults against {schema}", *found[:20]]))
 
 
 def _lines(facts: dict[str, Any]) -> list[str]:
