@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from railcore.curve import Curve, Points
+from railcore.drive import Adhesion, Motors, Supply
 from railcore.units import Floats
+
+_CURVE_STEP_MPS = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,11 @@ class Train:
     traction_w: float = math.inf
     traction_curve: Points = ()
     """Rising speeds in m/s, each with the most force there. The two limits above hold as well."""
+    notches: tuple[Points, ...] = ()
+    """Such a curve for each position of the controller, from the first up."""
+    adhesion: Adhesion | None = None
+    supply: Supply | None = None
+    motors: Motors | None = None
     regen_n: float = 0.0
     regen_w: float = math.inf
     friction_n: float = 0.0
@@ -47,18 +55,55 @@ class Train:
         return float(np.interp(cross_section_m2, sections, coefficients))
 
     @cached_property
+    def notch_curves(self) -> tuple[Curve, ...]:
+        return tuple(Curve(*zip(*points, strict=True)) for points in self.notches)
+
+    @cached_property
+    def rated(self) -> Curve | None:
+        """The tabulated force at the nominal voltage."""
+        if self.traction_curve:
+            return Curve(*zip(*self.traction_curve, strict=True))
+        return self.notch_curves[-1] if self.notches else None
+
+    @cached_property
     def pull(self) -> Curve | None:
         """What limits traction besides `traction_n` and `traction_w`, if anything does."""
-        return Curve(*zip(*self.traction_curve, strict=True)) if self.traction_curve else None
+        if not (self.adhesion or self.supply):
+            return self.rated
+        speed_mps = np.arange(0, self.max_speed_mps + 2 * _CURVE_STEP_MPS, _CURVE_STEP_MPS)
+        grip_n = self.adhesion.limit_n(speed_mps) if self.adhesion else speed_mps + math.inf
+        if not self.supply:
+            return Curve(speed_mps, np.minimum(self._limit_n(speed_mps, self.rated), grip_n))
+        rated_n = partial(self._limit_n, curve=self.rated)
+        sagged_n = self.supply.sagged_n(rated_n, grip_n, speed_mps, self.traction_efficiency)
+        return Curve(speed_mps, sagged_n)
+
+    def _limit_n(self, speed_mps: Floats, curve: Curve | None) -> Floats:
+        limit_n = np.minimum(self.traction_n, self.traction_w / np.maximum(speed_mps, 1e-6))
+        return np.minimum(limit_n, curve(speed_mps)) if curve else limit_n
 
     def traction_limit_n(self, speed_mps: Floats) -> Floats:
-        limit_n = np.minimum(self.traction_n, self.traction_w / np.maximum(speed_mps, 1e-6))
-        return np.minimum(limit_n, self.pull(speed_mps)) if self.pull else limit_n
+        return self._limit_n(speed_mps, self.pull)
 
     def full_traction_n(self, speed_mps: float) -> float:
         """`traction_limit_n` at one speed."""
         limit_n = min(self.traction_n, self.traction_w / max(speed_mps, 1e-6))
         return min(limit_n, self.pull.at(speed_mps)[0]) if self.pull else limit_n
+
+    def notch_for(self, force_n: float, speed_mps: float) -> int:
+        """The lowest position of the controller that comes nearest to this force; 0 is off. Full
+        traction is the position that gives it even while the line sags."""
+        forces_n = [0.0, *(curve.at(speed_mps)[0] for curve in self.notch_curves)]
+        if self.supply and force_n > 0.98 * self.full_traction_n(speed_mps):
+            grip_n = (
+                float(self.adhesion.limit_n(np.array(speed_mps))) if self.adhesion else math.inf
+            )
+            force_n = min(forces_n[-1], grip_n)
+        return min(range(len(forces_n)), key=lambda notch: abs(forces_n[notch] - force_n))
+
+    def electric_n(self, force_n: Floats, speed_mps: Floats) -> Floats:
+        """The motors' part of a force. The electric brake is used first."""
+        return np.maximum(force_n, -self.regen_limit_n(speed_mps))
 
     def regen_limit_n(self, speed_mps: Floats) -> Floats:
         return np.minimum(self.regen_n, self.regen_w / np.maximum(speed_mps, 1e-6))

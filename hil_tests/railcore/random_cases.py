@@ -10,6 +10,7 @@ from railcore.journey import ANY_TIME, Journey, TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.api import plan_on
 from railcore.planner.signals import Obstacle, Style
+from railcore.tariff import Tariff
 from railcore.track import Stop, Track, Tunnel
 from railcore.train import Train
 
@@ -35,7 +36,16 @@ def random_case(seed):
     style = Style(crawl_mps=rng.choice([1.0, 4.0]), fastest=rng.random() < 0.05)
     if rng.random() < 0.2:
         train = replace(train, traction_curve=_traction_curve(rng, train))
+    if rng.random() < 0.1:
+        style = replace(style, tariff=_tariff(rng, track, train, journey))
     return Case(track, train, journey, signals, style)
+
+
+def _tariff(rng, track, train, journey):
+    span_s = 1.5 * _rough_time_s(track, train, journey.points[0].position_m, track.length_m)
+    changes_s = sorted(journey.start_s + rng.uniform(0, span_s) for _ in range(rng.randrange(4)))
+    prices = tuple(rng.choice([-20, 0, 60, 70, 80, 300]) for _ in range(len(changes_s) + 1))
+    return Tariff((-1e6, *changes_s, 1e7), prices, rng.choice([0, 0.5, 1]), rng.choice([None, 70]))
 
 
 def _traction_curve(rng, train):

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from railcore.errors import InputError
+from railcore.formats import drive
 from railcore.formats.quantities import (
-    LATITUDE,
-    LONGITUDE,
     Document,
     Field,
     label,
@@ -49,7 +48,6 @@ _TRACK_TABLES = {
     ),
     "signals": (_POSITION, _NAME),
     "balises": (_POSITION, Field("number", "count", 0, MAX_BALISE_NUMBER)),
-    "coordinates": (_POSITION, LATITUDE, LONGITUDE),
 }
 _TRAIN_FIELDS = {
     "mass_kg": Field("mass", "mass", 1e3, 1e8),
@@ -75,7 +73,6 @@ _TUNNEL_DRAG = (
     Field("cross section", "area", 1, 1e3),
     Field("coefficient", "force/speed²", 0, 1e4),
 )
-_TRACTION_CURVE = (Field("velocity", "speed", 0, 170), Field("force", "force", 0, 1e8))
 _TIMING_POINTS = (
     _POSITION,
     Field("lower time constraint", "time", -1e7, 1e7, -math.inf),
@@ -162,7 +159,6 @@ def parse_track(data: Any, source: str) -> Track:
         tunnels=tuple(Tunnel(*row) for row in tables["tunnels"]),
         signals=signals,
         balises=balises,
-        coordinates=tuple(map(tuple, tables["coordinates"])),
         altitude_m=document.quantity(_ALTITUDE),
     )
 
@@ -182,7 +178,6 @@ def track_document(track: Track) -> dict[str, Any]:
         "tunnels": track.tunnels,
         "signals": track.signals,
         "balises": track.balises,
-        "coordinates": track.coordinates,
     }
     tables = {key: table_entry(_TRACK_TABLES[key], rows[key]) for key in rows if rows[key]}
     altitude = {"altitude": quantity_entry(_ALTITUDE, track.altitude_m)}
@@ -191,20 +186,15 @@ def track_document(track: Track) -> dict[str, Any]:
 
 def parse_train(data: Any, source: str) -> Train:
     fields = [*_TRAIN_FIELDS.values(), *_DAVIS]
-    tables = ["tunnel resistance", "traction curve"]
-    document, name = _open(data, source, "train", [f.name for f in fields] + tables)
-    curve = tuple(map(tuple, document.table("traction curve", _TRACTION_CURVE)))
-    for number, (before, row) in enumerate(pairwise(curve), 2):
-        if row[0] <= before[0]:
-            raise document.error(f"traction curve, row {number}", "the speeds must rise")
-    wanted = dict(_TRAIN_FIELDS)
-    if curve:
-        if curve[0][1] < 100:
-            raise document.error("traction curve, row 1", "the train has no force to start with")
-        most_n = max(force_n for _, force_n in curve)
-        wanted["traction_n"] = wanted["traction_n"]._replace(default=most_n)
-    values: dict[str, Any] = {key: document.quantity(field) for key, field in wanted.items()}
-    values["traction_curve"] = curve
+    known = [*(field.name for field in fields), "tunnel resistance", *drive.KEYS]
+    name = _open(data, source, "train", known)[1]
+    document, wanted = drive.TrainDocument(data, source, known), dict(_TRAIN_FIELDS)
+    values = drive.parse_drive(document)
+    if forces_n := [
+        n for curve in (values["traction_curve"], *values["notches"]) for _, n in curve
+    ]:
+        wanted["traction_n"] = wanted["traction_n"]._replace(default=max(forces_n))
+    values |= {key: document.quantity(field) for key, field in wanted.items()}
     if values["regen_w"] == 0:
         values["regen_n"] = 0.0
     elif math.isfinite(values["regen_w"]) and "max reg braking force" not in document:
@@ -221,8 +211,7 @@ def train_document(train: Train) -> dict[str, Any]:
     values = [(field, getattr(train, attribute)) for attribute, field in _TRAIN_FIELDS.items()]
     values += zip(_DAVIS, train.davis, strict=True)
     document = {f.name: quantity_entry(f, value) for f, value in values if math.isfinite(value)}
-    if train.traction_curve:
-        document["traction curve"] = table_entry(_TRACTION_CURVE, train.traction_curve)
+    document |= drive.drive_entries(train)
     if train.tunnel_drag:
         document["tunnel resistance"] = table_entry(_TUNNEL_DRAG, train.tunnel_drag)
     return _metadata(train.name) | document

@@ -11,6 +11,7 @@ from railcore.line import Line
 from railcore.planner.corridor import NoRunError
 from railcore.planner.result import Cause, Notice, Plan, join
 from railcore.planner.signals import Obstacle, RedSignal, Section, Style
+from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
 
@@ -22,9 +23,11 @@ def plan(
     signals: Iterable[RedSignal] = (),
     *,
     fastest: bool = False,
+    tariff: Tariff | None = None,
 ) -> Plan:
-    """The run that keeps the journey's windows for the least net energy, or with `fastest` the
-    quickest, staying outside each signal's braking curve until it clears.
+    """The run that keeps the journey's windows for the least net energy, with a `tariff` for the
+    least cost, or with `fastest` the quickest, staying outside each signal's braking curve until
+    it clears.
 
     What cannot be done is not an error: the plan is then the fastest safe run, and its
     `notices` say what is missed.
@@ -35,7 +38,7 @@ def plan(
         Obstacle(position_m, clear_s, curve or service_curve(line, train, position_m))
         for position_m, clear_s, curve in signals
     ]
-    return plan_on(line, train, journey, obstacles, Style(fastest=fastest))
+    return plan_on(line, train, journey, obstacles, Style(fastest=fastest, tariff=tariff))
 
 
 def plan_on(
@@ -45,9 +48,12 @@ def plan_on(
     signals: Sequence[Obstacle],
     style: Style,
     earlier: Plan | None = None,
+    rise_k: float | None = None,
 ) -> Plan:
-    """`plan` for callers that plan again and again; `earlier` shortens the search at signals."""
-    hints_m = {r.signal_m: r.position_m for r in earlier.releases} if earlier else {}
+    """`plan` for callers that plan again and again; `earlier` shortens its searches.
+    `rise_k` is the motors' temperature rise at the start, if not as in the train's file."""
+    if rise_k is None:
+        rise_k = train.motors.start_k if train.motors else 0.0
     start_s, start_mps = journey.start_s, journey.start_mps
     start_m = journey.points[0].position_m
     signals = [signal for signal in signals if signal.position_m > start_m]
@@ -58,10 +64,12 @@ def plan_on(
             continue
         first = replace(first, position_m=start_m, speed_mps=(start_mps, start_mps))
         try:
-            part = Section(line, train, (first, *rest), start_s, style).plan(signals, hints_m)
+            section = Section(line, train, (first, *rest), start_s, style, rise_k, earlier)
+            part = section.plan(signals)
         except NoRunError as error:
             return join([*parts, _standstill(train, first, start_s, error.notice)])
         parts.append(part)
+        rise_k = float(part.rise_k[-1]) if train.motors else 0.0
         start_m, start_s, start_mps = float(part.position_m[-1]), float(part.time_s[-1]), 0.0
     if not parts:
         return _standstill(train, journey.points[0], start_s, Notice(Cause.OVERRUN, start_m))

@@ -9,13 +9,16 @@ iteration is one tridiagonal factorisation and a small Schur complement.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv, dpttrf, dpttrs
 
 from railcore.planner.grid import Grid
+from railcore.planner.heating import HeatRows
 from railcore.units import Floats
 
 _HOPEFUL_ITERATIONS = 25
@@ -48,6 +51,19 @@ class Problem:
     """The price of missing each bound by a second."""
     time_price: float
     """The price of each second until the end of the run."""
+    weights: Floats | None = None
+    """What a joule drawn [0] and a joule returned [1] count for on each step, if not for 1."""
+    heat: HeatRows | None = None
+    """These take the place of the last time bounds."""
+
+
+class Worth(NamedTuple):
+    """What more of each would cost, step by step, at the optimum."""
+
+    length: Floats
+    force: Floats
+    """Of resistance, for each metre."""
+    time: Floats
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,7 @@ class Solution:
     prices: Floats
     """What a second more room on each time bound would save."""
     converged: bool
+    worth: Callable[[], Worth]
 
 
 def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
@@ -71,7 +88,7 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
             if converged := solver.run(_WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS):
                 break
     dwells_s = solver.y[: problem.on_dwells.shape[1]]
-    return Solution(solver.e, dwells_s, solver.dual[solver.times], converged)
+    return Solution(solver.e, dwells_s, solver.dual[solver.times], converged, solver.worth)
 
 
 def _step_limits(problem: Problem) -> tuple[Floats, Floats, int]:
@@ -140,6 +157,10 @@ class _Solver:
         self.on_paces = problem.on_steps * self.h
         self.free = np.where(problem.fixed, 0.0, 1.0)
         self.pinned = 1 - self.free
+        self.cost_scales = None
+        if problem.weights is not None:  # the first row is for traction, the rest for braking
+            self.cost_scales = problem.weights[np.minimum(np.arange(self.cost_rows), 1)]
+        self.hot = slice(bounds - len(problem.heat.nodes) if problem.heat else bounds, bounds)
 
         # What each quantity gains per unit of e at the step's start [0] and end [1].
         self.slopes = np.zeros((2, 4, len(self.h)))
@@ -196,6 +217,14 @@ class _Solver:
             self.on_paces @ pace + self.on_extras @ self.y - self.problem.bounds_s
         )
         self.values[self.extras] = -self.y
+        if self.cost_scales is not None:
+            costs = rows[: self.cost_rows]
+            costs[:] = self.cost_scales * (costs + quantities[_COST]) - quantities[_COST]
+        if heat := self.problem.heat:
+            dwells = self.problem.on_dwells.shape[1]
+            rises = heat.evaluate(quantities[_FORCE], pace, self.y[:dwells])
+            self.values[self.times][self.hot] = rises - self.y[dwells:][self.hot] - heat.bound
+            self.on_extras[self.hot, :dwells] = heat.by_dwell
 
         inverse = self.free / (speed + self.pinned)
         self.inverse[0], self.inverse[1] = inverse[:-1], inverse[1:]
@@ -243,6 +272,22 @@ class _Solver:
             unexplained *= 1 - min(primal_step, dual_step)
         return False
 
+    def worth(self) -> Worth:
+        duals = self.dual[self.steps].reshape(self.shape).copy()
+        if self.cost_scales is not None:
+            duals[: self.cost_rows] *= self.cost_scales
+        force, accel = self.coefficients[:, [_FORCE, _ACCEL]].T @ duals / self.h
+        time, quantities = self._time_prices(), self.quantities
+        length = quantities[_COST] + time * quantities[_PACE] - (force + accel) * quantities[_ACCEL]
+        return Worth(length, force, time)
+
+    def _time_prices(self) -> Floats:
+        """What a second more on each step costs."""
+        prices = self.dual[self.times] @ self.problem.on_steps + self.problem.time_price
+        if heat := self.problem.heat:
+            prices += self.dual[self.times][self.hot] @ heat.by_duration
+        return np.asarray(prices)
+
     def _feasible(self) -> bool:
         return bool(
             self.values[self.steps].max() < _FORCE_TOLERANCE_MPS2
@@ -259,6 +304,8 @@ class _Solver:
             rise_n = pull(mean_mps + _CURVE_SPAN_MPS) - pull(mean_mps - _CURVE_SPAN_MPS)
             slope = rise_n / (2 * _CURVE_SPAN_MPS * train.inertia_kg)
             jacobian[:, self.cost_rows] -= slope * self.inverse / 2
+        if self.cost_scales is not None:
+            jacobian[:, costs] *= self.cost_scales
         self.cost_weight = weights[costs].sum(axis=0)
         self.cost_slopes = np.einsum("erk,rk->ek", jacobian[:, costs], weights[costs])
         self.cost_slopes /= self.cost_weight
@@ -267,11 +314,14 @@ class _Solver:
         squares = np.einsum("erk,erk->ek", weighted, jacobian)
         cross = np.einsum("rk,rk->k", weighted[0], jacobian[1])
 
-        price = self.dual[self.times] @ self.problem.on_steps + self.problem.time_price
         pace = self.quantities[_PACE]
-        bend = np.maximum(price, _LEAST_TIME_PRICE) * self.h * pace * pace / 2
+        bend = np.maximum(self._time_prices(), _LEAST_TIME_PRICE) * self.h * pace * pace / 2
         squares += bend * self.inverse * self.inverse * (pace + self.inverse)
         cross += bend * pace * self.inverse[0] * self.inverse[1]
+        if heat := self.problem.heat:
+            bend, by_end = self.dual[self.times][self.hot] @ heat.bend, self.slopes[:, _FORCE]
+            squares += bend * by_end * by_end
+            cross += bend * by_end[0] * by_end[1]
         self.diagonal, self.below, failed = dpttrf(_to_nodes(squares) + self.pinned, cross)
         if failed:
             return False
@@ -282,6 +332,12 @@ class _Solver:
         self.time_rows = np.zeros((len(self.on_paces), len(self.e)))
         self.time_rows[:, :-1] = self.on_paces * self.slopes[0, _PACE]
         self.time_rows[:, 1:] += self.on_paces * self.slopes[1, _PACE]
+        if heat:
+            for end, nodes in enumerate((slice(0, -1), slice(1, None))):
+                self.time_rows[self.hot, nodes] += heat.by_force * self.slopes[end, _FORCE]
+                self.time_rows[self.hot, nodes] += (
+                    heat.by_duration * self.h * self.slopes[end, _PACE]
+                )
         self.time_responses = dpttrs(self.diagonal, self.below, self.time_rows.T)[0]
         self.time_softness, self.extra_softness = 1 / weight[self.times], 1 / weight[self.extras]
         self.schur = self.time_rows @ self.time_responses + np.diag(self.time_softness)

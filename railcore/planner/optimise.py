@@ -1,14 +1,16 @@
 """The best run through one corridor and its time bounds."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from railcore.planner import interior_point
 from railcore.planner.corridor import Corridor
+from railcore.planner.heating import PER_KELVIN, HeatRows, hottest
 from railcore.planner.result import Cause, Notice, Plan
 from railcore.planner.timing import ON_TIME_S, Bound, Clock
-from railcore.units import Floats
+from railcore.units import Floats, Ints
 
 LATE_PRICE = 500.0
 """J/kg for each second late: far above what any coasting saves, so lateness is a last resort."""
@@ -16,6 +18,8 @@ _ROOM_S = 0.03  # left around the fastest run and inside windows, for the interi
 _GRACE_S = 0.8 * ON_TIME_S  # how much of what counts as on time a run may use
 _SHORTEST_DWELL_S = 0.02
 _SIGNAL_SLACK_S = 0.05
+_HEAT_ROUNDS = 5
+_NO_NODES = np.zeros(0, dtype=np.intp)
 
 
 class Run(NamedTuple):
@@ -26,27 +30,80 @@ class Run(NamedTuple):
     """By clear time: what each second of a later release would cost."""
     jumps_signal: bool
     """The run reaches a release point too soon, so it must not be used."""
+    e: Floats
+    solution: interior_point.Solution | None
+    """None for the fastest run, where nothing else would do."""
+    heat_nodes: Ints
+    """Where the motors' temperature had to be bounded."""
 
 
-def optimise(corridor: Corridor, clock: Clock, fastest: bool) -> Run:
-    grid, bounds = corridor.grid, clock.bounds
-    e = corridor.fastest_e
+class Pin(NamedTuple):
+    """A time bound of the planner's own, with the price of missing it by a second."""
+
+    bound: Bound
+    price: float
+
+
+class Aim(NamedTuple):
+    fastest: bool = False
+    rise_k: float = 0.0
+    """The motors' temperature rise at the start."""
+    weights: Floats | None = None
+    """As in `interior_point.Problem`."""
+    pins: tuple[Pin, ...] = ()
+    near: Run | None = None
+    """A run through the same corridor to start from."""
+
+
+def optimise(corridor: Corridor, clock: Clock, aim: Aim) -> Run:
+    """The motors' temperature is bounded only where a run has been found to exceed its limit."""
+    run = _optimise(corridor, clock, aim, aim.near.heat_nodes if aim.near else _NO_NODES)
+    if not (motors := corridor.grid.train.motors):
+        return run
+    limit_k = max(motors.limit_k, aim.rise_k)
+    for _ in range(_HEAT_ROUNDS):
+        if run.plan.rise_k.max() <= limit_k:
+            return run
+        hot = corridor.grid.index(run.plan.position_m[hottest(run.plan.rise_k, limit_k)].tolist())
+        nodes = np.union1d(run.heat_nodes, hot[hot > 0])
+        if len(nodes) == len(run.heat_nodes):
+            break
+        cooler = _optimise(corridor, clock, aim._replace(near=run), nodes)
+        if cooler.solution is None:
+            break
+        run = cooler
+    if (over_k := float(run.plan.rise_k.max() - limit_k)) <= 0:
+        return run
+    at_m = float(run.plan.position_m[np.argmax(run.plan.rise_k > limit_k)])
+    notices = (*run.plan.notices, Notice(Cause.OVERHEATS, at_m, over_k))
+    cost = run.cost + _heat_penalty(clock.bounds) * PER_KELVIN * over_k
+    return run._replace(plan=replace(run.plan, notices=notices), cost=cost)
+
+
+def _optimise(corridor: Corridor, clock: Clock, aim: Aim, heat_nodes: Ints) -> Run:
+    grid, bounds, fastest = corridor.grid, clock.bounds, aim.fastest
+    e, solution = corridor.fastest_e, None
     dwells_s = clock.needed_dwells_s(e, np.zeros(len(clock.stop_nodes)))
     prices, notices = np.zeros(len(bounds)), list(corridor.notices)
     penalties = _penalties(bounds)
     time_price = LATE_PRICE if fastest else _time_price(corridor, bounds)
+    if aim.weights is not None:
+        time_price *= float(aim.weights[0] @ grid.steps_m / grid.steps_m.sum())
 
-    if not (corridor.fixed.all() or _must_run_flat_out(clock, e, dwells_s, fastest)):
-        solution = _solve(corridor, clock, penalties, time_price)
+    flat_out = not heat_nodes.size and _must_run_flat_out(clock, e, dwells_s, fastest)
+    if not (corridor.fixed.all() or flat_out):
+        solution = _solve(corridor, clock, penalties, time_price, aim, heat_nodes)
         if solution.converged:
             e, prices = np.minimum(solution.e, corridor.ceiling_e), solution.prices
             dwells_s = np.where(solution.dwells_s < _SHORTEST_DWELL_S, 0, solution.dwells_s)
             dwells_s = clock.needed_dwells_s(e, dwells_s)
         else:
+            solution = None
             notices.append(Notice(Cause.NOT_OPTIMISED, float(grid.nodes_m[0])))
 
     misses_s = clock.misses_s(e, dwells_s)
     plan = _as_plan(corridor, clock, e, dwells_s, notices + clock.notices(misses_s))
+    plan = replace(plan, start_rise_k=aim.rise_k) if aim.rise_k else plan
     inertia_kg = grid.train.inertia_kg
     cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
     cost += penalties @ np.maximum(misses_s - ON_TIME_S, 0)
@@ -56,6 +113,9 @@ def optimise(corridor: Corridor, clock: Clock, fastest: bool) -> Run:
         float(cost),
         {bounds[k].time_s: float(prices[k] * inertia_kg) for k in signals},
         jumps_signal=any(misses_s[k] > _SIGNAL_SLACK_S for k in signals),
+        e=e,
+        solution=solution,
+        heat_nodes=heat_nodes,
     )
 
 
@@ -65,6 +125,11 @@ def _penalties(bounds: list[Bound]) -> Floats:
     return np.array(
         [LATE_PRICE if bound.sign > 0 else early * (1 + 3 * bound.is_signal) for bound in bounds]
     )
+
+
+def _heat_penalty(bounds: list[Bound]) -> float:
+    """The motors' limit outweighs all lateness, and a signal outweighs that."""
+    return 2 * LATE_PRICE * (2 + sum(bound.sign > 0 for bound in bounds))
 
 
 def _time_price(corridor: Corridor, bounds: list[Bound]) -> float:
@@ -94,7 +159,12 @@ def _must_run_flat_out(clock: Clock, e: Floats, dwells_s: Floats, fastest: bool)
 
 
 def _solve(
-    corridor: Corridor, clock: Clock, penalties: Floats, time_price: float
+    corridor: Corridor,
+    clock: Clock,
+    penalties: Floats,
+    time_price: float,
+    aim: Aim,
+    heat_nodes: Ints,
 ) -> interior_point.Solution:
     bounds = clock.bounds
     signs = np.array([float(bound.sign) for bound in bounds])
@@ -102,14 +172,25 @@ def _solve(
     earliest_s = clock.earliest_s()
     latest_s = np.maximum(asked_s + _GRACE_S, earliest_s + _ROOM_S)
     times_s = np.where(signs > 0, latest_s, asked_s)
+    strained = bool(np.any((signs > 0) & (earliest_s > asked_s))) or bool(heat_nodes.size)
+    guess_e = _inside(corridor, aim.near.e if aim.near else _guess_e(corridor, clock, times_s))
+    if aim.pins:
+        pinned = [pin.bound for pin in aim.pins]
+        bounds, signs = bounds + pinned, np.append(signs, [bound.sign for bound in pinned])
+        times_s = np.append(times_s, [bound.time_s + bound.sign * _ROOM_S for bound in pinned])
+        penalties = np.append(penalties, [pin.price for pin in aim.pins])
     on_steps, on_dwells = clock.rows(bounds)
     spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
     on_steps, on_dwells = signs[:, None] * on_steps, signs[:, None] * on_dwells
     bounds_s = signs * spans_s
-    if not bounds:  # the solver needs a row; this one always holds
-        on_steps = np.zeros((1, on_steps.shape[1]))
-        on_dwells = np.zeros((1, on_dwells.shape[1]))
-        bounds_s, penalties = np.ones(1), np.ones(1)
+    heat, motors = None, corridor.grid.train.motors
+    if motors and heat_nodes.size:
+        heat = HeatRows(corridor.grid, clock, motors, aim.rise_k, heat_nodes)
+    if heat or not bounds:  # empty rows: for the heat to fill, or since the solver needs one
+        more = max(len(heat_nodes), 1)
+        on_steps, on_dwells = (np.pad(rows, ((0, more), (0, 0))) for rows in (on_steps, on_dwells))
+        bounds_s = np.append(bounds_s, np.ones(more))
+        penalties = np.append(penalties, [_heat_penalty(clock.bounds) if heat else 1.0] * more)
     problem = interior_point.Problem(
         corridor.grid,
         corridor.floor_e,
@@ -120,9 +201,10 @@ def _solve(
         bounds_s,
         penalties,
         time_price,
+        aim.weights,
+        heat,
     )
-    strained = bool(np.any((signs > 0) & (earliest_s > asked_s)))
-    return interior_point.solve(problem, _guess_e(corridor, clock, times_s), strained)
+    return interior_point.solve(problem, guess_e, strained)
 
 
 def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
@@ -141,6 +223,10 @@ def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
     e = share * corridor.fastest_e
     if any(point.speed_mps[0] > 0 for point in corridor.points):
         e = np.maximum(e, corridor.slowest_e())
+    return e
+
+
+def _inside(corridor: Corridor, e: Floats) -> Floats:
     room_e = corridor.fastest_e - corridor.floor_e
     e = np.clip(e, corridor.floor_e + 0.01 * room_e, corridor.fastest_e - 0.03 * room_e)
     return np.where(corridor.fixed, corridor.fastest_e, e)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcore.planner.phases import Phase, split_into_phases
+from railcore.planner.phases import Action, Phase, split_into_phases
 from railcore.train import Train
 from railcore.units import KWH, Floats
 
@@ -21,6 +21,7 @@ class Cause(StrEnum):
     TOO_FAST = "too_fast"
     OVERRUN = "overrun"
     STALLS = "stalls"
+    OVERHEATS = "overheats"
     RUNS_AWAY = "runs_away"
     NOT_OPTIMISED = "not_optimised"
 
@@ -32,6 +33,7 @@ _WORDING = {
     Cause.TOO_FAST: "too fast at the start: full braking until {place}",
     Cause.OVERRUN: "cannot stop at {place}: overruns by {amount:.0f} m",
     Cause.STALLS: "stalls at {place}: the train cannot climb this gradient",
+    Cause.OVERHEATS: "the motors pass their temperature limit at {place}, by up to {amount:.1f} K",
     Cause.RUNS_AWAY: "the brakes cannot hold the train on the descent at {place}",
     Cause.NOT_OPTIMISED: "no optimum was found from {place}; the fastest safe run is given",
 }
@@ -41,7 +43,7 @@ class Notice(NamedTuple):
     cause: Cause
     position_m: float
     amount: float = 0.0
-    """Seconds late or early, or metres overrun."""
+    """Seconds late or early, metres overrun, or kelvin too hot."""
 
     def __str__(self) -> str:
         return _WORDING[self.cause].format(place=f"{self.position_m:.0f} m", amount=self.amount)
@@ -76,6 +78,9 @@ class Plan:
     """Drawn (positive) or returned from each row to the next."""
     notices: tuple[Notice, ...] = ()
     releases: tuple[Release, ...] = ()
+    start_rise_k: float = 0.0
+    priced: bool = False
+    """Whether a tariff has made it differ from the least-energy run."""
 
     @property
     def net_kwh(self) -> float:
@@ -99,6 +104,25 @@ class Plan:
         return split_into_phases(
             self.train, self.position_m, self.time_s, self.speed_mps, self.force_n
         )
+
+    @cached_property
+    def rise_k(self) -> Floats:
+        """The motors' temperature rise at each row; 0 for a train without a model of them."""
+        if not self.train.motors:
+            return np.zeros(len(self.time_s))
+        force_n = self.train.electric_n(
+            self.force_n, (self.speed_mps[1:] + self.speed_mps[:-1]) / 2
+        )
+        return self.train.motors.rises_k(self.start_rise_k, force_n, self.time_s)
+
+    def notch(self, phase: Phase) -> int | None:
+        """The controller's position in the middle of a phase, if the train has notches."""
+        if not self.train.notches:
+            return None
+        if phase.action not in (Action.POWER, Action.HOLD):
+            return 0
+        k = int(np.searchsorted(self.position_m, (phase.start_m + phase.end_m) / 2)) - 1
+        return self.train.notch_for(float(self.force_n[k]), float(self.speed_mps[k : k + 2].mean()))
 
     def speed_at(self, position_m: Floats | float) -> Floats:
         return np.asarray(np.sqrt(np.interp(position_m, self.position_m, self.speed_mps**2)))
@@ -139,4 +163,6 @@ def join(parts: list[Plan]) -> Plan:
         np.concatenate([part.energy_j for part in parts]),
         tuple(notice for part in parts for notice in part.notices),
         tuple(release for part in parts for release in part.releases),
+        parts[0].start_rise_k,
+        any(part.priced for part in parts),
     )

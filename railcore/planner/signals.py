@@ -6,7 +6,7 @@ one, and stops short of the signal only when no release point will do.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,9 +17,11 @@ from railcore.braking import BrakeCurve
 from railcore.journey import TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corridor, nearest_halt_m
-from railcore.planner.optimise import Run, optimise
+from railcore.planner.optimise import Aim, Run, optimise
+from railcore.planner.pricing import cheapest
 from railcore.planner.result import Cause, Notice, Plan, Release
 from railcore.planner.timing import Clock
+from railcore.tariff import Tariff
 from railcore.train import Train
 
 _INSIDE_M = 0.5
@@ -52,6 +54,8 @@ class Style:
     """Rather than run slower than this, the train stops."""
     release_tolerance_m: float = 15.0
     fastest: bool = False
+    tariff: Tariff | None = None
+    """Plan for the least cost, as far as these prices reach."""
 
 
 Releases = dict[Obstacle, Release]
@@ -66,20 +70,26 @@ class Section:
     points: tuple[TimingPoint, ...]
     start_s: float
     style: Style
+    rise_k: float = 0.0
+    earlier: Plan | None = None
+    """Its release points, and its places at each change of price, are where searches start."""
 
-    def plan(self, signals: Sequence[Obstacle], hints_m: Mapping[float, float]) -> Plan:
-        """`hints_m` gives, by signal position, the release points of an earlier plan. A red
-        signal behind the start has been overrun, and the train stands until it clears."""
+    def plan(self, signals: Sequence[Obstacle]) -> Plan:
+        """A red signal behind the start has been overrun, and the train stands until it clears."""
+        hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
         waiting = sorted(signal for signal in signals if signal.clear_s > self.start_s)
         releases: Releases = {}
-        run = self._run(releases)
+        run = self._run(releases, self.style.tariff)
         while offence := max(((_too_soon_s(run.plan, s), s) for s in waiting), default=None):
             too_soon_s, signal = offence
             if too_soon_s <= 0:
                 break
             waiting.remove(signal)
             run, releases = self._search(signal, releases, hints_m.get(signal.position_m))
-        if len(releases) > 1 and not hints_m:  # the first were placed without knowing of the rest
+            if self.style.tariff:  # release points are placed for energy, which is far quicker
+                run = self._run(releases, self.style.tariff)
+        if len(releases) > 1 and not (hints_m or run.plan.priced):
+            # The first were placed without knowing of the rest.
             for signal, release in list(releases.items())[:-1]:
                 again = self._search(signal, releases, release.position_m)
                 run, releases = min((run, releases), again, key=lambda found: found[0].cost)
@@ -104,7 +114,7 @@ class Section:
         halt_m = nearest_halt_m(self.line, self.train, self.points[0])
         return min(halt_m, self._free.points[-1].position_m + 1)
 
-    def _run(self, releases: Releases) -> Run:
+    def _run(self, releases: Releases, tariff: Tariff | None = None) -> Run:
         points, approaches = {point.position_m: point for point in self.points}, []
         crawl_mps, end_m = self.style.crawl_mps, self.points[-1].position_m
         for signal, release in releases.items():
@@ -123,7 +133,11 @@ class Section:
             for signal, release in releases.items()
             if release.position_m < end_m
         ]
-        return optimise(corridor, Clock(corridor, self.start_s, held), self.style.fastest)
+        clock, aim = Clock(corridor, self.start_s, held), Aim(self.style.fastest, self.rise_k)
+        run = optimise(corridor, clock, aim)
+        if tariff is None or aim.fastest:
+            return run
+        return cheapest(corridor, clock, aim, run, tariff, self.earlier)
 
     def _search(
         self, signal: Obstacle, others: Releases, hint_m: float | None
