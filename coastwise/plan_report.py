@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import railcore
+from coastwise.price_options import Pricing
 from railcore.formats.text import write_csv
 from railcore.journey import Journey, Window
 from railcore.line import Line
@@ -38,9 +39,16 @@ class Report:
         journey: Journey,
         signals: Sequence[railcore.RedSignal],
         fastest: bool = False,
+        pricing: Pricing | None = None,
     ) -> None:
         self._track, self._train, self._journey = track, train, journey
-        self.plan = railcore.plan(track, train, journey, signals, fastest=fastest)
+        self.plan = self._thrifty = railcore.plan(track, train, journey, signals, fastest=fastest)
+        self._pricing = pricing
+        if pricing:
+            pricing.check_covers(self.plan.time_s[0], self.plan.time_s[-1])
+            self.plan = railcore.plan(
+                track, train, journey, signals, fastest=fastest, tariff=pricing.tariff
+            )
         self._time_s = float(self.plan.time_s[-1] - self.plan.time_s[0])
         self._fastest = self._steady = None
         if not fastest and self.plan.position_m[-1] >= journey.points[-1].position_m:
@@ -116,6 +124,7 @@ class Report:
         lines += [
             f"{p.action:5} {p.start_m / 1e3:9.3f} {p.end_m / 1e3:9.3f} {p.start_s:9.1f} "
             f"{p.end_s:9.1f}  {p.start_mps / KMH:3.0f} -> {p.end_mps / KMH:3.0f}"
+            + (f"  notch {notch}" if (notch := plan.notch(p)) else "")
             for p in plan.phases
         ]
         lines.append("")
@@ -137,11 +146,38 @@ class Report:
             lines.append(
                 f"Saves {saving_kwh:z.1f} kWh{share} against {other.label}, which arrives {when}"
             )
+        if self._pricing:
+            costs = self._costs(self._pricing)
+            parts = ", ".join(
+                f"{name} {value:z.2f}" for name, value in costs["bill"].items() if value
+            )
+            lines.append(f"Costs {costs['cost']:z.2f} {costs['currency']}".strip() + f" ({parts})")
+        if self._pricing and plan.priced:
+            lines.append(
+                f"The least-energy run would use {self._thrifty.net_kwh:.1f} kWh and cost "
+                f"{costs['least_energy']['cost']:z.2f}"
+            )
+        if motors := self._train.motors:
+            lines.append(
+                f"The motors rise by {plan.rise_k.max():.1f} K, of {motors.limit_k:g} allowed"
+            )
         return "\n".join(lines)
+
+    def _costs(self, pricing: Pricing) -> dict[str, Any]:
+        own, other = (pricing.tariff.bill(p.time_s, p.energy_j) for p in (self.plan, self._thrifty))
+        return {
+            "cost": own.total,
+            "currency": pricing.series.currency,
+            "bill": own._asdict(),
+            "least_energy": {"net_kwh": self._thrifty.net_kwh, "cost": other.total},
+        }
 
     def as_json(self) -> dict[str, Any]:
         plan = self.plan
-        return {
+        extras = self._costs(self._pricing) if self._pricing else {}
+        if self._train.motors:
+            extras["motor_rise_k"] = float(plan.rise_k.max())
+        return extras | {
             "net_kwh": plan.net_kwh,
             "drawn_kwh": plan.drawn_kwh,
             "time_s": self._time_s,
@@ -165,6 +201,7 @@ class Report:
                     "start_kmh": p.start_mps / KMH,
                     "end_kmh": p.end_mps / KMH,
                 }
+                | ({"notch": plan.notch(p)} if self._train.notches else {})
                 for p in plan.phases
             ],
         }
@@ -190,6 +227,8 @@ class Report:
             "force_kn": np.append(plan.force_n, 0) / 1e3,
             "net_kwh": np.concatenate(([0.0], np.cumsum(plan.energy_j))) / KWH,
         }
+        if self._train.motors:
+            columns["motor_rise_k"] = plan.rise_k
         write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
 
 
