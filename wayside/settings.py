@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from railcore import InputError, load_track, load_train
-from railcore.fitting import load_fitted
+from railcore import InputError, load_journey, load_track, load_train
 from railcore.formats.settings import Name, Port, Seconds, Table
 from railcore.journey import Journey
 from railcore.track import Track
@@ -55,8 +54,9 @@ class Territory:
 
 
 def load_service(entry: TrafficEntry, track: Track) -> Service:
-    train = load_train(entry.train)
-    return Service(entry.train_id, train, load_fitted(entry.journey, track, train))
+    journey = load_journey(entry.journey)
+    journey.check_fits(track)
+    return Service(entry.train_id, load_train(entry.train), journey)
 
 
 def check_holds(holds: tuple[Hold, ...], track: Track, path: Path) -> None:

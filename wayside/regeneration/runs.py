@@ -1,0 +1,72 @@
+"""How a train draws and returns power from one stop to the next, for any running time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from railcore.braking import in_service
+from railcore.errors import InputError
+from railcore.journey import ANY_TIME, Journey, TimingPoint
+from railcore.line import Line
+from railcore.planner.api import plan_on
+from railcore.planner.result import Plan
+from railcore.planner.signals import Style
+from railcore.track import Track
+from railcore.train import Train
+from railcore.units import Floats
+
+_APART_S = 2.0
+
+
+class Runs:
+    """The planner's runs with service braking, 2 s apart in running time and blended between."""
+
+    def __init__(self, track: Track, train: Train, points: Sequence[TimingPoint]) -> None:
+        self._line, self._train, self._points = Line(track, train), in_service(train), points
+        self.fastest = self._planned(math.inf)
+        if not self.fastest.keeps_timetable:
+            raise InputError(f"{train.name} cannot run on {track.name}: {self.fastest.notices[0]}")
+        self.least_s = float(self.fastest.time_s[-1])
+        self._plans = {0: self.fastest}
+
+    def _planned(self, running_s: float) -> Plan:
+        first, *between, last = self._points
+        first = replace(first, departure_s=(0.0, 0.0), min_dwell_s=0.0)
+        journey = Journey(points=(first, *between, replace(last, arrival_s=(-math.inf, running_s))))
+        return plan_on(self._line, self._train, journey, (), Style(fastest=math.isinf(running_s)))
+
+    def _blend(self, running_s: float) -> list[tuple[float, Plan]]:
+        below, share = divmod(max(running_s - self.least_s, 0) / _APART_S, 1)
+        for k in (k for k in (int(below), int(below) + 1) if k not in self._plans):
+            self._plans[k] = self._planned(self.least_s + k * _APART_S)
+        return [(1 - share, self._plans[int(below)]), (share, self._plans[int(below) + 1])]
+
+    def net_j(self, running_s: float) -> float:
+        return sum(share * float(plan.energy_j.sum()) for share, plan in self._blend(running_s))
+
+    def trace(self, leaves_s: float, arrives_s: float, edges_s: Floats) -> tuple[Floats, Floats]:
+        """Mean power and position from each edge to the next. In a blend, traction keeps its time
+        after the departure and braking its time before the arrival."""
+        net_j, position_m = np.zeros((2, len(edges_s)))
+        for share, plan in self._blend(arrives_s - leaves_s):
+            from_start_s, to_end_s = (
+                leaves_s + plan.time_s,
+                arrives_s + plan.time_s - plan.time_s[-1],
+            )
+            for time_s, part in ((from_start_s, np.maximum), (to_end_s, np.minimum)):
+                so_far_j = np.concatenate(([0.0], np.cumsum(part(plan.energy_j, 0))))
+                net_j += share * np.interp(edges_s, time_s, so_far_j)
+            position_m += share * np.interp(edges_s, from_start_s, plan.position_m)
+        return np.diff(net_j) / np.diff(edges_s), (position_m[1:] + position_m[:-1]) / 2
+
+
+_cached = lru_cache(maxsize=512)(Runs)
+
+
+def runs_between(track: Track, train: Train, points: Sequence[TimingPoint]) -> Runs:
+    """Shared by all trains of one kind on one leg, whatever their times."""
+    untimed = (replace(point, arrival_s=ANY_TIME, departure_s=ANY_TIME) for point in points)
+    return _cached(track, train, tuple(untimed))
