@@ -1,12 +1,14 @@
 """The cab's use of the planner: with service braking, and room for error."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from onboard.by_rules import follow_rules
 from railcore.braking import in_service
 from railcore.journey import ANY_TIME, Journey
 from railcore.line import Line
@@ -14,6 +16,8 @@ from railcore.planner.api import plan_on
 from railcore.planner.phases import Action, Phase, without_short
 from railcore.planner.result import Plan
 from railcore.planner.signals import Obstacle, Style
+from railcore.rules import Rules
+from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
 
@@ -21,6 +25,8 @@ _LIMIT_MARGIN_M = 25.0  # so that the guard, which allows for position error, ha
 _STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0)
 _SMALLEST_CHANGE_MPS = 0.8
 _WORTH_A_BURST_S = 1.5  # left for later, lateness costs more
+_HEAT_SHARE = 0.97  # of the motors' limit; the rest is for the driver and for the estimate
+_HOLD_STEP_MPS = 1.4
 _SHORTEST_S = {Action.POWER: 4.0, Action.HOLD: 8.0, Action.COAST: 8.0, Action.BRAKE: 2.0}
 
 
@@ -30,12 +36,19 @@ class Guidance(NamedTuple):
     plan: Plan
     phases: tuple[Phase, ...]
     fastest: Plan
-    """Without regard to signals."""
+    """Without regard to signals, or to the motors' heat."""
 
 
 class CabPlanner:
     def __init__(self, track: Track, train: Train, reaction_s: float) -> None:
-        self.train, self.reaction_s = in_service(train), reaction_s
+        self.track, self.train, self.reaction_s = track, in_service(train), reaction_s
+        if motors := train.motors:  # the same motors, with a lower limit
+            continuous_n, limit_k = (
+                motors.continuous_n * _HEAT_SHARE**0.5,
+                motors.limit_k * _HEAT_SHARE,
+            )
+            cooler = replace(motors, continuous_n=continuous_n, limit_k=limit_k)
+            self.train = replace(self.train, motors=cooler)
         limits = tuple((start_m - _LIMIT_MARGIN_M, limit) for start_m, limit in track.limits)
         longer = replace(train, length_m=train.length_m + 2 * _LIMIT_MARGIN_M)
         self.line = Line(replace(track, limits=limits), longer)
@@ -50,6 +63,9 @@ class PlanRequest:
     signals: tuple[Obstacle, ...]
     earlier: Plan | None
     doing: Action | None
+    tariff: Tariff | None = None
+    rise_k: float | None = None
+    rules: Rules | None = None
 
     def attempt(self) -> Guidance | None:
         """None if the planner fails: that withdraws the advice, but must not end the unit."""
@@ -61,18 +77,35 @@ class PlanRequest:
 
     def solve(self) -> Guidance:
         line, train = self.planner.line, self.planner.train
-        plan = plan_on(line, train, self.journey, self.signals, _STYLE, self.earlier)
+        if self.rules:
+            plan, phases = follow_rules(self.rules, self.planner.track, line, train, self.journey)
+            return Guidance(plan, without_short(phases, _too_short), plan)
+        style = replace(_STYLE, tariff=self.tariff)
+        plan = plan_on(line, train, self.journey, self.signals, style, self.earlier, self.rise_k)
         if len(plan.position_m) < 2:
             return Guidance(plan, (), plan)
         start, *ahead = self.journey.points
         untimed = [replace(point, arrival_s=ANY_TIME, departure_s=ANY_TIME) for point in ahead]
-        fastest = plan_on(line, train, Journey(points=(start, *untimed)), (), Style(fastest=True))
+        cold = replace(train, motors=None) if train.motors else train
+        fastest = plan_on(line, cold, Journey(points=(start, *untimed)), (), Style(fastest=True))
         phases = _evenly_braked(plan)
         worth_s = _WORTH_A_BURST_S + self.planner.reaction_s
         needed = {first for first, then in pairwise(phases) if _gain_s(first, then) > worth_s}
         needed |= {phase for phase in phases[:1] if phase.action is self.doing}
         kept = without_short(phases, lambda phase: phase not in needed and _too_short(phase))
+        if train.motors:
+            kept = tuple(step for phase in kept for step in _in_steps(plan, phase))
         return Guidance(plan, kept, fastest)
+
+
+def _in_steps(plan: Plan, phase: Phase) -> list[Phase]:
+    """Hot motors call for part of the force while the speed falls: a row of speeds to hold."""
+    count = math.ceil(abs(phase.end_mps - phase.start_mps) / _HOLD_STEP_MPS)
+    if phase.action is not Action.HOLD or count < 2:
+        return [phase]
+    places_m = np.linspace(phase.start_m, phase.end_m, count + 1).tolist()
+    rows = [(at_m, plan.time_at(at_m), float(plan.speed_at(at_m))) for at_m in places_m]
+    return [Phase(Action.HOLD, *start, *end) for start, end in pairwise(rows)]
 
 
 def _evenly_braked(plan: Plan) -> list[Phase]:

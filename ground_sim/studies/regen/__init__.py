@@ -1,0 +1,1 @@
+"""Shared braking energy: pairs at one stop, a whole section, and the closed loop."""
