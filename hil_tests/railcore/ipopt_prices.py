@@ -102,7 +102,8 @@ def main(paths):
             gaps.append((ours - rival) / abs(rival))
             print(
                 f"{track.name}, {slack:.0%} slack, {prices} at {share:.0%}: {ours:.2f} in "
-                f"{1e3 * took_s:.0f} ms; least energy {thrifty:.2f}; IPOPT {rival:.2f}, {gaps[-1]:+.3%}",
+                f"{1e3 * took_s:.0f} ms; least energy {thrifty:.2f}; "
+                f"IPOPT {rival:.2f}, {gaps[-1]:+.3%}",
                 flush=True,
             )
     print(f"{len(gaps)} runs: median {np.median(gaps):+.3%}, worst {max(gaps):+.3%}")

@@ -40,7 +40,7 @@ class Meeting(NamedTuple):
 
 @dataclass(frozen=True)
 class Pair:
-    """They run in opposite directions. A's arrival at its next stop and B's departures are fixed."""
+    """In opposite directions. A's arrival at its next stop and B's departures are fixed."""
 
     feeding: Feeding
     leaving: Runs
@@ -97,7 +97,7 @@ class Pair:
 
 
 def bisection(objective: Objective, window: Window, unimodal: Window) -> float:
-    """On the sign of the slope, where the objective is unimodal; the window's ends may do better."""
+    """On the sign of the slope, where the objective is unimodal; the window's ends may beat it."""
     low, high = (min(max(end, window[0]), window[1]) for end in unimodal)
     while high - low > 0.02:
         middle = (low + high) / 2
@@ -112,7 +112,7 @@ def bisection(objective: Objective, window: Window, unimodal: Window) -> float:
 def firefly(
     objective: Objective, window: Window, seed: int, flies: int = 8, rounds: int = 15
 ) -> float:
-    """Yang's search: each fly moves towards every brighter one, less so from afar, and at random."""
+    """Yang's search: a fly moves towards every brighter one, less so from afar, and at random."""
     rng, (low, high) = random.Random(seed), window
     places = [(k + rng.random()) / flies for k in range(flies)]
     seen: list[tuple[float, float]] = []
