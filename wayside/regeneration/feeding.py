@@ -65,9 +65,8 @@ class Feeding(Table, frozen=True, kw_only=True):
         inside = (place_m >= self.from_m) & (place_m <= self.to_m)
         place_m = np.where(inside, place_m, 1e9)
         order = np.argsort(place_m, axis=0)
-        place_m, power_w, inside = (
-            np.take_along_axis(values, order, 0) for values in (place_m, power_w * inside, inside)
-        )
+        place_m, power_w = (np.take_along_axis(x, order, 0) for x in (place_m, power_w * inside))
+        inside = np.take_along_axis(inside, order, 0)
         need_w, spare_w = np.maximum(power_w, 0), np.maximum(-power_w, 0)
         needed_w, recovered_w = need_w.sum(axis=0), spare_w.sum(axis=0)
         reused_w, lost_w = np.zeros((2, *needed_w.shape))

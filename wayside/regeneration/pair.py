@@ -128,4 +128,4 @@ def firefly(
 
 
 def scan(objective: Objective, window: Window, step_s: float = 0.5) -> float:
-    return min([*np.arange(*window, step_s).tolist(), window[1]], key=objective)
+    return float(min([*np.arange(*window, step_s).tolist(), window[1]], key=objective))
