@@ -38,13 +38,12 @@ def load_drive(path: PathLike) -> Drive:
         "position_m, time_s and speed_kmh",
     )
     columns = [(table.column(field.name) or 0, field, unit) for field, unit in _COLUMNS]
-    scaled = [(k, field, table.scale(k, field.dimension, unit)) for k, field, unit in columns]
     rows: list[list[float]] = []
     for row in table.rows:
-        values = [table.quantity(row, *column) for column in scaled]
+        values = [table.quantity(row, *column) for column in columns]
         if None in values:
-            raise table.error(row, scaled[values.index(None)][0], "missing")
+            raise table.error(row, columns[values.index(None)][0], "missing")
         rows.append([value or 0.0 for value in values])
         if len(rows) > 1 and rows[-1][1] < rows[-2][1]:
-            raise table.error(row, scaled[1][0], "the time goes back")
+            raise table.error(row, columns[1][0], "the time goes back")
     return Drive(str(path), *np.array(rows).T)
