@@ -93,6 +93,11 @@ class Motion:
             self.rise_k = train.motors.after_k(self.rise_k, self.electric_n if run_m else 0, step_s)
             self.hottest_k = max(self.hottest_k, self.rise_k)
 
+    def notches_n(self, speed_mps: float) -> list[float]:
+        """The force of each position of the controller, from off, at the line's voltage."""
+        felt_mps = speed_mps / self.catenary.share if self.catenary else speed_mps
+        return [0.0, *(curve.at(felt_mps)[0] for curve in self.train.notch_curves)]
+
     def _traction_n(self, wanted_n: float, speed_mps: float) -> float:
         """What the nearest notch gives, at the line's voltage and as far as the wheels grip."""
         train = self.train
@@ -103,6 +108,5 @@ class Motion:
         if train.adhesion:
             most_n = min(most_n, float(train.adhesion.limit_n(np.array(speed_mps))))
         if train.notches and wanted_n < most_n:
-            forces_n = [0.0, *(curve.at(felt_mps)[0] for curve in train.notch_curves)]
-            wanted_n = min(forces_n, key=lambda force_n: abs(force_n - wanted_n))
+            wanted_n = min(self.notches_n(speed_mps), key=lambda force_n: abs(force_n - wanted_n))
         return min(wanted_n, most_n)

@@ -116,13 +116,16 @@ class Plan:
         return self.train.motors.rises_k(self.start_rise_k, force_n, self.time_s)
 
     def notch(self, phase: Phase) -> int | None:
-        """The controller's position in the middle of a phase, if the train has notches."""
+        """The controller's position for a phase's mean force, if the train has notches."""
         if not self.train.notches:
             return None
         if phase.action not in (Action.POWER, Action.HOLD):
             return 0
-        k = int(np.searchsorted(self.position_m, (phase.start_m + phase.end_m) / 2)) - 1
-        return self.train.notch_for(float(self.force_n[k]), float(self.speed_mps[k : k + 2].mean()))
+        work_j = np.concatenate(([0.0], np.cumsum(self.force_n * np.diff(self.position_m))))
+        before_j, after_j = np.interp((phase.start_m, phase.end_m), self.position_m, work_j)
+        force_n = (after_j - before_j) / max(phase.end_m - phase.start_m, 1e-9)
+        speed_mps = float(self.speed_at((phase.start_m + phase.end_m) / 2))
+        return self.train.notch_for(float(force_n), speed_mps)
 
     def speed_at(self, position_m: Floats | float) -> Floats:
         return np.asarray(np.sqrt(np.interp(position_m, self.position_m, self.speed_mps**2)))
