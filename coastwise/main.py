@@ -5,7 +5,21 @@ import sys
 
 import typer
 
-from coastwise import demo, doctor, inspect, parts, plan, replay, report, run, sim, study
+from coastwise import (
+    demo,
+    doctor,
+    export,
+    init,
+    inspect,
+    parts,
+    plan,
+    replay,
+    report,
+    run,
+    schema,
+    sim,
+    study,
+)
 
 app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
@@ -21,6 +35,9 @@ for command in (
     replay.replay,
     report.report,
     inspect.inspect,
+    init.init,
+    export.export,
+    schema.schema,
     parts.onboard,
     parts.wayside,
     sim.sim,

@@ -16,6 +16,11 @@ class Link(StrEnum):
     SERIAL = "serial"
 
 
+class Radio(StrEnum):
+    OWN = "own"
+    SFERA = "sfera"
+
+
 def run(
     scenario_file: options.ScenarioFile = None,
     track: options.TrackFile = None,
@@ -27,6 +32,9 @@ def run(
     brake_curve: options.Curve = None,
     driver: trips.DriverName = trips.Driver.IDEAL,
     link: Annotated[Link, typer.Option(help="In one process, or over wires.")] = Link.DIRECT,
+    radio: Annotated[
+        Radio, typer.Option(help="What cab and centre speak, over wires.")
+    ] = Radio.OWN,
     speed: trips.Speed = 20,
     seed: trips.Seed = 0,
     broker: trips.Broker = None,
@@ -40,8 +48,9 @@ def run(
     options.check_outputs(
         {"--csv": csv, "--record": record}, (scenario_file, track, train, journey)
     )
-    if broker and link is Link.DIRECT:
-        raise InputError("--broker needs --link can or --link serial")
+    if (broker or radio is Radio.SFERA) and link is Link.DIRECT:
+        flag = "--broker" if broker else "--radio sfera"
+        raise InputError(f"{flag} needs --link can or --link serial")
     scenario = options.read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
     for position_m, until_s in options.read_signals(signals, scenario.track):
         scenario = scenario.with_red_signal(position_m, until_s)
@@ -53,7 +62,8 @@ def run(
     if link is Link.DIRECT:
         outcome = trips.drive_direct(scenario, driver, seed, record)
     else:
-        outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record)
+        sfera = radio is Radio.SFERA
+        outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record, sfera)
     trips.finish(outcome, driver, csv, as_json)
     if not best.keeps_timetable:
         missed = "; ".join(map(str, best.notices))

@@ -55,7 +55,7 @@ def settings_kinds() -> "dict[str, type[Table]]":
 
 
 def all_schemas() -> dict[str, dict[str, Any]]:
-    from railcore.formats import schemas
+    from railcore.formats import schemas, ttobench
     from railcore.wire import messages as wire
 
     messages = {
@@ -65,6 +65,8 @@ def all_schemas() -> dict[str, dict[str, Any]]:
         "occupancy": wire.Occupancy,
         "aspects": wire.Aspects,
     }
-    return {name: schemas.of_settings(kind) for name, kind in settings_kinds().items()} | {
-        name: schemas.of_message(kind) for name, kind in messages.items()
-    }
+    return (
+        {name: schemas.of_document(name, layout) for name, layout in ttobench.LAYOUTS.items()}
+        | {name: schemas.of_settings(kind) for name, kind in settings_kinds().items()}
+        | {name: schemas.of_message(kind) for name, kind in messages.items()}
+    )

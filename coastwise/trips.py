@@ -71,6 +71,7 @@ def drive_on_rig(
     broker: str | None,
     speed: float,
     record: Path | None,
+    sfera: bool = False,
 ) -> "Outcome":
     from ground_sim.bench.bench_file import VIRTUAL, Bench
     from ground_sim.bench.rig import Rig
@@ -78,7 +79,7 @@ def drive_on_rig(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
     bench = Bench(link=LinkSettings("can" if wire == "can" else "serial", VIRTUAL))
-    with closing(Rig(scenario, driver, bench, record, broker)) as rig:
+    with closing(Rig(scenario, driver, bench, record, broker, sfera)) as rig:
         return drive_live(scenario, driver, seed, rig.wiring, speed, rig.switch)
 
 

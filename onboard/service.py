@@ -27,6 +27,7 @@ from onboard.pairing import tls_context
 from onboard.planning import Guidance
 from onboard.screen import Outlook
 from onboard.settings import Setup, UnitSettings
+from onboard.sfera_board import open_radio
 from onboard.trips.recorder import Recorder
 from onboard.unit import Unit
 from onboard.views import outlook_of, route_of
@@ -59,7 +60,9 @@ def serve(
             if cab.bookmarks.found:
                 cab.inbox.put(Resumed(time.monotonic(), cab.bookmarks.found))
         if settings.broker:
-            cab.radio = Mqtt(
+            cab.radio = open_radio(
+                settings.sfera,
+                setup,
                 settings.broker,
                 cab.unit.topics,
                 lambda message: cab.inbox.put(RadioMessage(time.monotonic(), *message)),

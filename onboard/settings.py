@@ -6,6 +6,7 @@ from typing import Annotated
 
 import msgspec
 
+from onboard.sfera_board import BoardSettings
 from onboard.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_journey, load_track, load_train
 from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
@@ -44,6 +45,7 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     link: LinkSettings
     broker: str | None = None
     login: Login | None = None
+    sfera: BoardSettings | None = None
     bus: BusSettings | None = None
     bookmark: Path | None = None
     page: Page = Page()

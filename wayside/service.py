@@ -3,13 +3,13 @@
 import queue
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 
 from railcore.wire.messages import Message
-from railcore.wire.mqtt import Mqtt
 from wayside.broker import embedded_broker
 from wayside.centre import TOPICS, Centre
 from wayside.settings import CentreSettings, Territory
+from wayside.sfera_ground import open_radio
 
 
 def serve(
@@ -23,7 +23,10 @@ def serve(
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     with ExitStack() as stack:
         broker = settings.broker or stack.enter_context(embedded_broker(settings.embedded_port))
-        radio = stack.enter_context(closing(Mqtt(broker, TOPICS, inbox.put, settings.login)))
+        radio = open_radio(
+            settings.sfera, territory.track, broker, TOPICS, inbox.put, settings.login
+        )
+        stack.callback(radio.close)
         ready(broker)
         while not stop.is_set():
             with suppress(queue.Empty):

@@ -10,6 +10,7 @@ from railcore.journey import Journey
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.mqtt import Login
+from wayside.sfera_ground import GroundSettings
 
 
 class Hold(Table, frozen=True, kw_only=True):
@@ -32,6 +33,7 @@ class CentreSettings(Table, frozen=True, kw_only=True):
     holds: tuple[Hold, ...] = ()
     broker: str | None = None
     login: Login | None = None
+    sfera: GroundSettings | None = None
     embedded_port: Port = 1883
 
 

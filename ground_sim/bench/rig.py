@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
@@ -36,6 +37,7 @@ class Rig:
         bench: Bench,
         record: Path | None = None,
         centre_broker: str | None = None,
+        sfera: bool = False,
     ) -> None:
         """Without `centre_broker` the centre starts its own. A unit that is restarted records to
         a new file, with a number added to the name."""
@@ -43,6 +45,10 @@ class Rig:
             raise InputError("running over wires needs the `bench` extra: pip install '.[bench]'")
         for address in {centre_broker, bench.broker} - {None, VIRTUAL}:
             broker_address(str(address))
+        spoilt = scenario.radio != RadioFaults() or scenario.script.faults
+        if sfera and (spoilt or bench.broker != VIRTUAL):
+            raise InputError("a run over SFERA needs one broker, and no [radio] or other faults")
+        today = {"date": datetime.now(UTC).date()}
         self._bench, self._record = bench, record
         self.trips: list[Path] = []
         self.stand_ins: set[Kind] = set()
@@ -50,13 +56,14 @@ class Rig:
         with ExitStack() as stack:
             self._cable = stack.enter_context(closing(Cable())) if not bench.unit.link else None
             centre = stack.enter_context(closing(Part("wayside", UnitHost())))
-            broker = centre.start(_centre_settings(scenario, centre, centre_broker))["broker"]
+            settings = _centre_settings(scenario, centre, centre_broker)
+            if sfera:
+                settings["sfera"] = today | {"trains": [_service(scenario.advised, "own", centre)]}
+            broker = centre.start(settings)["broker"]
 
             self._embedded = stack.enter_context(ExitStack())
             self._unit_broker = None if bench.broker == VIRTUAL else bench.broker
-            if not self._unit_broker and (
-                scenario.radio != RadioFaults() or scenario.script.faults
-            ):
+            if not self._unit_broker and spoilt:
                 self._unit_broker = self._embedded.enter_context(embedded_broker(0))
 
             faulty = scenario.script.uses(*IN_THE_UNIT)
@@ -70,6 +77,7 @@ class Rig:
                 "link": unit_link,
                 "broker": self._unit_broker or broker,
                 "login": bench.unit.login,
+                "sfera": today if sfera else None,
                 "page": {"host": bench.unit.host, "port": 0},
             }
             page = self._start_unit()

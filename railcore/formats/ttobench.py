@@ -82,6 +82,15 @@ _TIMING_POINTS = (
     Field("min dwell", "time", 0, 1e6, 0.0),
 )
 _KIND_BY_KEY = {"speed limits": "track", "mass": "train", "timing points": "journey"}
+LAYOUTS: dict[str, dict[str, Field | tuple[Field, ...]]] = {
+    "track": {"altitude": _ALTITUDE, **_TRACK_TABLES},
+    "train": {
+        **{field.name: field for field in (*_TRAIN_FIELDS.values(), *_DAVIS)},
+        "tunnel resistance": _TUNNEL_DRAG,
+    },
+    "journey": {"timing points": _TIMING_POINTS},
+}
+"""Each key's quantity or columns, for the JSON Schemas."""
 
 
 def kind_of(data: Any) -> str | None:
