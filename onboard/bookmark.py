@@ -55,7 +55,7 @@ class BookmarkFile:
     def _keep(self) -> None:
         saved, warned = None, False
         while not self._closing.wait(_SAVE_EVERY_S):
-            if (bookmark := self.latest) and bookmark is not saved:
+            if (bookmark := self.latest) and bookmark != saved:
                 try:
                     stored = _Stored(_VERSION, self._trip, saved := bookmark)
                     write_bytes(self._path, msgspec.json.encode(stored))

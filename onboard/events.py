@@ -36,6 +36,7 @@ class Bookmark(msgspec.Struct, frozen=True):
     time_s: float
     position_m: float
     error_m: float
+    speed_mps: float
 
 
 class Resumed(_Event, frozen=True):

@@ -163,6 +163,10 @@ class Odometer:
         if elapsed_s > _WINDOW_S:
             self._end_slip_unseen()
             self.settled_doubt_m += unseen_slip_m(run_m, elapsed_s)
+            braking_s = min(elapsed_s, self.speed_mps / self._hardest_brake_mps2)
+            least_m = (self.speed_mps - self._hardest_brake_mps2 * braking_s / 2) * braking_s
+            if run_m < (1 - _UNSEEN_SLIP) * least_m - 1:
+                return Counted.RESTARTED  # it was frozen while nobody listened
         elif stood_s > _WINDOW_S and abs(run_m) / elapsed_s > 2 * _ABRUPT_MPS:
             self._history.clear()
             return Counted.RESTARTED  # it was frozen all along, since nobody knows when

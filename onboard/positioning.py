@@ -18,6 +18,7 @@ _BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless th
 _LOST_M = 400.0
 _CLOCK_SLACK_S = 5.0
 _LONGEST_AWAY_S = 600.0
+_HARDEST_MPS2 = 1.2
 
 
 class Fix(NamedTuple):
@@ -55,6 +56,10 @@ class Positioner:
         self._rival: _Anchor | None = None
         self._last_number: int | None = None
 
+    @property
+    def is_lost(self) -> bool:
+        return self._anchor is None
+
     def count(self, reading: Odometry, host_s: float) -> bool:
         """Whether this is a new and believable reading."""
         result = self.odometer.count(reading, host_s)
@@ -63,19 +68,29 @@ class Positioner:
         return result in (Counted.NEW, Counted.RESTARTED)
 
     def resume(self, bookmark: Bookmark, now_s: float) -> None:
-        """Go on from an earlier start, if the sensor has counted all the while. A bookmark from
-        the future is of another run of the same journey."""
+        """Go on from an earlier start if the sensor has counted all the while. Otherwise the train
+        may be anywhere, unless it had not yet left the origin."""
         odometer, away_s = self.odometer, now_s - bookmark.time_s
-        if away_s < -_CLOCK_SLACK_S or self._last_number is not None or odometer.last is None:
+        if self._last_number is not None or odometer.last is None:
             return
-        self._anchor = None  # this is not the origin
         ticks_s = counted(odometer.last.ticks_ms, bookmark.ticks_ms) / 1e3
-        unbroken = odometer.last.boot == bookmark.boot and abs(ticks_s - away_s) < _CLOCK_SLACK_S
-        if unbroken and away_s < _LONGEST_AWAY_S:
-            then_m = odometer.distance_at_m(bookmark.pulses)
-            unseen_m = unseen_slip_m(odometer.distance_m - then_m, away_s)
-            doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_m
+        then_m = odometer.distance_at_m(bookmark.pulses)
+        run_m = odometer.distance_m - then_m
+        even_m = (bookmark.speed_mps + odometer.speed_mps) / 2 * ticks_s
+        if (
+            odometer.last.boot == bookmark.boot
+            and 0 <= ticks_s < _LONGEST_AWAY_S
+            and abs(ticks_s - away_s) < _CLOCK_SLACK_S
+            and abs(run_m - even_m) < _HARDEST_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
+        ):
+            doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_slip_m(run_m, ticks_s)
             self._anchor = _Anchor(bookmark.position_m, then_m, doubt_m)
+        elif self._anchor and (
+            abs(bookmark.position_m - self._anchor.position_m) + bookmark.error_m
+            > 2 * _BALISE_ERROR_M
+            or odometer.speed_mps > 0
+        ):
+            self._anchor = None
 
     def pass_balise(self, reading: BalisePassage) -> None:
         odometer, position_m = self.odometer, self._balises_m.get(reading.number)

@@ -27,6 +27,7 @@ from railcore.wire.serial_framing import Unpacker
 SILENCE_S = 0.7
 _REPORT_EVERY_S = 2.0
 _LATE_BULLETIN_S = 5.0
+_NOWHERE_M = 1e9
 
 
 class Unit:
@@ -63,11 +64,13 @@ class Unit:
     def step(self, host_s: float) -> tuple[Screen, list[Message]]:
         """What to show and to send. Solve any `adviser.request` afterwards."""
         now_s, silent_s = self._now_s(), host_s - self._heard_host_s
+        if self.bookmark and (self._odometer.frozen or self._positioner.is_lost):
+            self.bookmark = replace(self.bookmark, error_m=_NOWHERE_M)
         if silent_s > SILENCE_S or self._odometer.frozen:
             return Screen(Advice(None, Reason.NO_ODOMETRY)), []
         if now_s is None:
             return Screen(Advice(None, Reason.NO_CLOCK), health=Health(Condition.OK)), []
-        if self._resuming:
+        if self._resuming and self._odometer.has_speed:
             self._positioner.resume(self._resuming, now_s)
             self._resuming = None
         fix = self._positioner.fix()
@@ -78,7 +81,7 @@ class Unit:
         reports = []
         if abs(now_s - self._reported_s) >= _REPORT_EVERY_S and self._odometer.last:
             self._reported_s = now_s
-            self.bookmark = Bookmark(*self._odometer.last, now_s, fix.position_m, fix.error_m)
+            self.bookmark = Bookmark(*self._odometer.last, now_s, *fix[:3])
             report = PositionReport(self._train_id, now_s, fix.position_m, fix.speed_mps)
             reports.append(messages.message(messages.position_topic(self._train_id), report))
         if silent_s > 1.5 * frames.PERIOD_S:  # the train has run on since the last frame
