@@ -7,7 +7,8 @@ import numpy as np
 
 from ground_sim.faults.script import Script
 from ground_sim.imperfections import RadioFaults, Truth
-from railcore import BrakeCurve, InputError, RedSignal, load_journey, load_track, load_train
+from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
+from railcore.fitting import load_fitted
 from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
 from railcore.track import Balise, Signal, Track
 from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
@@ -73,8 +74,8 @@ def with_balises(track: Track) -> Track:
 
 def load_scenario(path: Path) -> Scenario:
     file = load_settings(path, ScenarioFile)
-    track, journey = with_balises(load_track(file.track)), load_journey(file.journey)
-    journey.check_fits(track)
+    track, train = with_balises(load_track(file.track)), load_train(file.train)
+    journey = load_fitted(file.journey, track, train)
     check_holds(file.holds, track, path)
     traffic = tuple(load_service(entry, track) for entry in file.traffic)
     first_signal_m = track.signals[0].position_m if track.signals else np.inf
@@ -87,7 +88,7 @@ def load_scenario(path: Path) -> Scenario:
             raise InputError(f"{path}: traffic[{k}].journey: {cause}")
     return Scenario(
         track,
-        Service(file.train_id, load_train(file.train), journey),
+        Service(file.train_id, train, journey),
         traffic,
         file.holds,
         curve_from(file.brake_curve, path),

@@ -8,7 +8,8 @@ import msgspec
 
 from onboard.sfera_board import BoardSettings
 from onboard.vehicle_bus import BusMap, BusSettings, load_bus_map
-from railcore import BrakeCurve, load_journey, load_track, load_train
+from railcore import BrakeCurve, load_track, load_train
+from railcore.fitting import load_fitted
 from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
 from railcore.journey import Journey
 from railcore.track import Track
@@ -69,13 +70,12 @@ class Setup:
 
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:
-    track, journey = load_track(settings.track), load_journey(settings.journey)
-    journey.check_fits(track)
+    track, train = load_track(settings.track), load_train(settings.train)
     return Setup(
         train_id=settings.train_id,
         track=track,
-        train=load_train(settings.train),
-        journey=journey,
+        train=train,
+        journey=load_fitted(settings.journey, track, train),
         wheel=settings.wheel,
         brake_curve=curve_from(settings.brake_curve, path),
         reaction_s=settings.reaction_s,

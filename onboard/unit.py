@@ -82,7 +82,9 @@ class Unit:
         if abs(now_s - self._reported_s) >= _REPORT_EVERY_S and self._odometer.last:
             self._reported_s = now_s
             self.bookmark = Bookmark(*self._odometer.last, now_s, *fix[:3])
-            report = PositionReport(self._train_id, now_s, fix.position_m, fix.speed_mps)
+            report = PositionReport(
+                self._train_id, now_s, fix.position_m, fix.speed_mps, fix.error_m
+            )
             reports.append(messages.message(messages.position_topic(self._train_id), report))
         if silent_s > 1.5 * frames.PERIOD_S:  # the train has run on since the last frame
             fix = fix._replace(error_m=fix.error_m + fix.speed_mps * silent_s)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from railcore import InputError, load_journey, load_track, load_train
+from railcore import InputError, load_track, load_train
+from railcore.fitting import load_fitted
 from railcore.formats.settings import Name, Port, Seconds, Table
 from railcore.journey import Journey
 from railcore.track import Track
@@ -56,9 +57,8 @@ class Territory:
 
 
 def load_service(entry: TrafficEntry, track: Track) -> Service:
-    journey = load_journey(entry.journey)
-    journey.check_fits(track)
-    return Service(entry.train_id, load_train(entry.train), journey)
+    train = load_train(entry.train)
+    return Service(entry.train_id, train, load_fitted(entry.journey, track, train))
 
 
 def check_holds(holds: tuple[Hold, ...], track: Track, path: Path) -> None:

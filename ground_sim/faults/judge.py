@@ -27,8 +27,8 @@ class Judge:
             elif reaction.back_s is None and advised and now_s >= fault.end_s:
                 reaction.back_s = round(now_s - fault.end_s, 1)
         for k, expected in enumerate(self._script.expect):
-            from_s = expected.from_s + (0 if expected.once else self._slack_s)
-            to_s = expected.to_s + self._slack_s if expected.once else max(expected.to_s, from_s)
+            to_s = expected.to_s + self._slack_s * expected.once
+            from_s = min(expected.from_s + self._slack_s * (not expected.once), to_s)
             settled = k in self._verdicts and bool(self._verdicts[k]) != expected.once
             if from_s - 0.05 <= now_s <= to_s + 0.05 and not settled:
                 met = _meets(screen, expected)

@@ -37,13 +37,22 @@ class SignalForecast(msgspec.Struct, frozen=True):
     """Standard deviation of `clear_s`."""
 
 
-class Bulletin(msgspec.Struct, frozen=True):
+class Authority(msgspec.Struct, frozen=True):
+    """Under moving block, how far a train may go. It is never taken back."""
+
+    end_m: Metres
+    ahead_mps: Annotated[float, msgspec.Meta(ge=0, le=200)] | None = None
+    """The speed of the train ahead, if that is what ends it."""
+
+
+class Bulletin(msgspec.Struct, frozen=True, omit_defaults=True):
     """Control centre to one train: the signals ahead of it."""
 
     sequence: int
     issued_s: Seconds
     expires_s: Seconds
     signals: tuple[SignalForecast, ...]
+    authority: Authority | None = None
 
 
 class TimeWindow(msgspec.Struct, frozen=True):
@@ -75,6 +84,8 @@ class PositionReport(msgspec.Struct, frozen=True):
     time_s: Seconds
     position_m: Metres
     speed_mps: Annotated[float, msgspec.Meta(ge=0, le=200)]
+    error_m: Annotated[float, msgspec.Meta(ge=0, le=1e7)] | None = None
+    """The front is within this of `position_m`."""
 
 
 class Occupancy(msgspec.Struct, frozen=True):
