@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from coastwise import options
+from coastwise import options, price_options
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = (
-    "coastwise.inspect_trips",
-    "coastwise.inspect_railway",
-)
+KINDS = ("coastwise.inspect_trips", "coastwise.inspect_railway", "coastwise.inspect_prices")
 """Asked in turn. Each module has `describe(path) -> Description | None`: None for a file of
 another kind, InputError for a faulty one of its own."""
 _WHAT_IS = (
@@ -37,6 +34,8 @@ def inspect(
     schema: Annotated[
         Path | None, typer.Option(metavar="XSD", help="Validate SFERA against your copy of it.")
     ] = None,
+    column: price_options.Column = None,
+    zone: price_options.TimeZone = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Say what a file is, how it was read, and what had to be assumed."""
@@ -49,11 +48,14 @@ def inspect(
         plots.check_possible(plot)
     if schema:
         _validate(path, schema)
-    for module in KINDS:
+    chosen = {"column": column, "zone": zone} if column or zone else {}
+    for module in ("coastwise.inspect_prices",) if chosen else KINDS:
         with collected() as notes:
-            if found := importlib.import_module(module).describe(path):
+            if found := importlib.import_module(module).describe(path, **chosen):
                 break
     else:
+        if chosen:
+            raise InputError(f"{path}: not a price file, which --column and --timezone are for")
         raise InputError(f"{path}: not a kind of file that Coastwise reads{_WHAT_IS}")
     if plot:
         if found.draw is None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from coastwise import options, trips
+from coastwise import options, price_options, trips
 
 
 class Link(StrEnum):
@@ -30,6 +30,10 @@ def run(
     dwell_s: options.Dwell = None,
     signals: options.Signals = None,
     brake_curve: options.Curve = None,
+    prices: price_options.Prices = None,
+    depart: price_options.Depart = None,
+    column: price_options.Column = None,
+    zone: price_options.TimeZone = None,
     driver: trips.DriverName = trips.Driver.IDEAL,
     link: Annotated[Link, typer.Option(help="In one process, or over wires.")] = Link.DIRECT,
     radio: Annotated[
@@ -43,10 +47,11 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Drive a simulated trip, with the unit advising a simulated driver."""
+    from ground_sim.billing import billed
     from railcore import InputError, plan
 
     options.check_outputs(
-        {"--csv": csv, "--record": record}, (scenario_file, track, train, journey)
+        {"--csv": csv, "--record": record}, (scenario_file, track, train, journey, prices)
     )
     if (broker or radio is Radio.SFERA) and link is Link.DIRECT:
         flag = "--broker" if broker else "--radio sfera"
@@ -59,12 +64,16 @@ def run(
     )
 
     best = plan(scenario.track, scenario.advised.train, scenario.advised.journey, scenario.reds)
+    if prices or depart or column or zone:
+        pricing = price_options.read_pricing(scenario.advised.journey, prices, depart, column, zone)
+        pricing.check_covers(best.time_s[0], best.time_s[-1])
+        scenario = replace(scenario, tariff=pricing.tariff)
     if link is Link.DIRECT:
         outcome = trips.drive_direct(scenario, driver, seed, record)
     else:
         sfera = radio is Radio.SFERA
         outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record, sfera)
-    trips.finish(outcome, driver, csv, as_json)
+    trips.finish(billed(outcome, scenario.tariff), driver, csv, as_json)
     if not best.keeps_timetable:
         missed = "; ".join(map(str, best.notices))
         print(f"coastwise: no run can keep this timetable. At best: {missed}", file=sys.stderr)

@@ -139,6 +139,9 @@ def print_outcomes(outcomes: Mapping[str, "Outcome"]) -> None:
         "signals passed at danger": "{0.signals_passed_at_danger}",
         "overspeed, km/h": "{0.overspeed_kmh:.1f}",
     }
+    for label, key in (("cost", "cost"), ("motors' rise, K", "motor_rise_k")):
+        if all(getattr(outcome, key) is not None for outcome in outcomes.values()):
+            rows[label] = f"{{0.{key}:.2f}}"
     print(" " * 26 + "".join(f"{name:>12}" for name in outcomes))
     for label, form in rows.items():
         print(f"{label:26}" + "".join(f"{form.format(o):>12}" for o in outcomes.values()))

@@ -89,6 +89,8 @@ class Ideal:
         target = (advice.target_kmh or 0) * KMH
         if advice.action is not Action.BRAKE:
             wish = (target + self._error_mps - speed) / _SETTLE_S
+            if motion.train.notches:  # a heavy train is not braked if it slows by itself
+                return _within_notch(motion, max(wish, min(motion.coasting_mps2(), -0.05)), advice)
             return max(wish, min(motion.coasting_mps2(), 0) - 0.05)
         until_m = advice.until_m or 0.0
         if advice.reason is Reason.STOP:  # the platform is in sight
@@ -107,6 +109,13 @@ class Ideal:
         return min(-min(needed, (speed - target) / PERIOD_S), motion.coasting_mps2())
 
 
+def _within_notch(motion: Motion, wish_mps2: float, advice: Advice) -> float:
+    if advice.notch is None:
+        return wish_mps2
+    most_n = motion.notches_n(motion.speed_mps)[advice.notch]
+    return min(wish_mps2, motion.coasting_mps2() + most_n / motion.train.inertia_kg)
+
+
 class Human(Ideal):
     """Takes 3 to 8 s to react, holds a speed within a few km/h, and overlooks one piece of advice
     in ten for 20 s, though never one to brake."""
@@ -121,7 +130,8 @@ class Human(Ideal):
     def wish_mps2(
         self, motion: Motion, leg: Sequence[TimingPoint], advice: Advice | None, now_s: float
     ) -> float:
-        if advice and (self._seen is None or advice.instruction != self._seen.instruction):
+        seen = self._seen and (self._seen.instruction, self._seen.notch)
+        if advice and (advice.instruction, advice.notch) != seen:
             overlooks = advice.action is not Action.BRAKE and self._random.random() < 0.1
             due_s = now_s + (20.0 if overlooks else self._random.uniform(3, 8))
             while self._pending and self._pending[-1][0] >= due_s:

@@ -39,9 +39,14 @@ class Outcome:
     rows: list[Row]
     verdict: Verdict | None = None
     """For a scenario with faults or expectations."""
+    cost: float | None = None
+    """If there are prices."""
+    motor_rise_k: float | None = None
+    """The most, if the train has a thermal model."""
 
     def figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "rows"}
+        values = {k: v for k, v in values.items() if v is not None or k == "verdict"}
         values |= msgspec.to_builtins(values.pop("verdict")) or {}
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in values.items()}
 
@@ -89,6 +94,7 @@ class Scorer:
             advice_changes=self._changes,
             latency_p99_ms=1e3 * float(np.percentile(latencies_s or [0.0], 99)),
             rows=[*self._rows, self._row(now_s, None)],
+            motor_rise_k=motion.hottest_k if motion.train.motors else None,
         )
 
     def _row(self, now_s: float, advice: Advice | None) -> Row:

@@ -8,12 +8,17 @@ from msgspec.structs import replace
 from ground_sim.imperfections import RadioFaults
 from railcore.wire import messages
 from railcore.wire.messages import Bulletin, Message
+from railcore.wire.prices import prices_topic
 
 
 class Radio:
     def __init__(self, faults: RadioFaults, train_id: str, seed: int) -> None:
         self._faults, self._random = faults, random.Random(f"radio {seed}")
-        self.topics = messages.signals_topic(train_id), messages.orders_topic(train_id)
+        self.topics = (
+            messages.signals_topic(train_id),
+            messages.orders_topic(train_id),
+            prices_topic(train_id),
+        )
         self._in_flight: deque[tuple[float, Message]] = deque()
 
     def send(self, message: Message, now_s: float) -> None:

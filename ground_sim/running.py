@@ -38,6 +38,7 @@ class RunningTrain:
             points[0].position_m,
             points[-1].position_m,
             service.journey.start_mps,
+            seed,
         )
         self._to_come = list(points[1:])
         self._start_leg()

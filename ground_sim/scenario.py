@@ -10,6 +10,8 @@ from ground_sim.imperfections import RadioFaults, Truth
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
+from railcore.formats.tariffs import PriceSettings, load_tariff
+from railcore.tariff import Tariff
 from railcore.track import Balise, Signal, Track
 from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
 
@@ -28,6 +30,7 @@ class ScenarioFile(Script, frozen=True, kw_only=True):
     wheel: Wheel = Wheel()
     truth: Truth = Truth()
     radio: RadioFaults = RadioFaults()
+    prices: PriceSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,14 @@ class Scenario:
     truth: Truth = field(default_factory=Truth)
     radio: RadioFaults = field(default_factory=RadioFaults)
     script: Script = field(default_factory=Script)
+    tariff: Tariff | None = None
+    """The centre sends it to the cab."""
 
     @property
     def territory(self) -> Territory:
-        return Territory(self.track, (self.advised.train_id,), self.traffic, self.holds)
+        return Territory(
+            self.track, (self.advised.train_id,), self.traffic, self.holds, self.tariff
+        )
 
     @property
     def reds(self) -> list[RedSignal]:
@@ -96,4 +103,5 @@ def load_scenario(path: Path) -> Scenario:
         file.truth,
         file.radio,
         Script(**{key: getattr(file, key) for key in Script.__struct_fields__}),
+        tariff=load_tariff(file.prices, journey.start_s, days=7) if file.prices else None,
     )

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import msgspec
 
+from onboard.economy import MotorWatch, PriceBook
 from onboard.guard import STANDING_MPS, guard
-from onboard.instructions import instruction, phase_index
+from onboard.instructions import instruction, phase_index, without_plan
 from onboard.learning import TrainLearner
 from onboard.orders import with_limits, with_windows
 from onboard.planning import CabPlanner, Guidance, PlanRequest
@@ -51,6 +52,7 @@ class Adviser:
         self._planner = CabPlanner(setup.track, setup.train, setup.reaction_s)
         self.line = Line(setup.track, setup.train)
         self.learner = TrainLearner(self.line, setup.train)
+        self.prices, self.motors = PriceBook(setup.tariff), MotorWatch(self.line, setup.train)
         self._train, self._brakes = setup.train, in_service(setup.train)
         self._progress = Progress(setup.journey)
         self._ceilings: dict[TimingPoint, SpeedCeiling] = {}
@@ -135,7 +137,8 @@ class Adviser:
 
     def _explained(self, advice: Advice, fix: Fix) -> Advice:
         """Name the centre's reason while its times bear on this leg."""
-        if advice.reason not in (Reason.TIMETABLE, Reason.DEPARTURE) or not self._orders.windows:
+        own = (Reason.TIMETABLE, Reason.DEPARTURE, Reason.TARIFF)
+        if advice.reason not in own or not self._orders.windows:
             return advice
         progress = self._progress
         from_m = progress.last_stop.position_m - 1 if progress.at_stop else fix.position_m
@@ -147,6 +150,7 @@ class Adviser:
 
     def _learn(self, fix: Fix, now_s: float) -> None:
         """Plans use the train as learnt. Braking curves do so only where that makes them longer."""
+        self.motors.observe(fix, now_s, self._train)
         told_s = now_s - self._shown_s
         self.learner.observe(fix, now_s, self._shown.action is Action.COAST and told_s > _OBEYED_S)
         if (train := self.learner.train) is self._train:
@@ -188,13 +192,21 @@ class Adviser:
         )
         to_m = self._progress.next_stop.position_m
         changed |= self._revised or to_m != self._asked_to_m
+        changed |= self.prices.changed or self.motors.changed
         due = changed or (abs(now_s - self._asked_s) >= _PLAN_EVERY_S and self._drifted(fix, now_s))
         if due and (journey := self._progress.remaining(fix, now_s)):
             earlier = self.guidance.plan if self.guidance else None
             if to_m != self._asked_to_m:  # the old plan ended at this stop
                 self.guidance = None
             self.request = PlanRequest(
-                self._planner, journey, obstacles, earlier, self._shown.action
+                self._planner,
+                journey,
+                obstacles,
+                earlier,
+                self._shown.action,
+                self.prices.for_plan(),
+                self.motors.for_plan(),
+                self.setup.rules,
             )
             self._asked_s, self._asked_for = now_s, clear_s
             self._asked_to_m, self._revised = to_m, False
@@ -217,7 +229,8 @@ class Adviser:
             return _NO_PLAN, None, None
         if not (guidance and guidance.phases):
             just_arrived = self._progress.at_stop and self._shown.reason in _AT_A_STOP
-            return _WAIT if just_arrived and self.request else _NO_PLAN, None, None
+            withheld = without_plan(guidance, self.setup.track)
+            return _WAIT if just_arrived and self.request else withheld, None, None
         plan, phases = guidance.plan, guidance.phases
         if now_s < plan.time_s[0] - 1e-6:
             return _WAIT, phases[0].action, float(plan.time_s[0] - now_s)

@@ -9,10 +9,12 @@ from onboard.planning import Guidance
 from onboard.screen import Advice, Reason
 from railcore.line import Line
 from railcore.planner.phases import Action, Phase
+from railcore.planner.result import Cause
 from railcore.track import Track
 from railcore.units import KMH
 
 _SOONER_S = 8.0
+_HOT_K = 1.0
 # Rounding leans upwards: time gained is spent cheaply by coasting sooner, but time lost is dear.
 _LEAN_KMH = 1.0
 _KEEP_SPEED_KMH = 3.5  # a shown speed stays while the best one is this near to it
@@ -48,8 +50,9 @@ def instruction(guidance: Guidance, k: int, track: Track, line: Line, shown: Adv
     inside_m = np.array([(phase.start_m + phase.end_m) / 2, phase.end_m - 0.5, phase.end_m + 0.5])
     middle_kmh, end_kmh, next_kmh = (whole_kmh(limit) for limit in line.limit_mps(inside_m))
     reason, place = _reason(guidance, phase, track)
-    target_kmh = None
+    target_kmh = notch = None
     if phase.action is Action.HOLD:
+        notch = (guidance.plan.notch(phase) or None) if reason is Reason.MOTOR_HEAT else None
         speed_mps = float(guidance.plan.speed_at(inside_m[0]))
         target_kmh = _round_kmh(speed_mps / KMH, middle_kmh, shown.target_kmh)
     elif phase.action is Action.POWER:
@@ -64,7 +67,14 @@ def instruction(guidance: Guidance, k: int, track: Track, line: Line, shown: Adv
         target_kmh = _round_kmh(phase.end_mps / KMH, next_kmh, kept) if phase.end_mps else 0
         if target_kmh == next_kmh < end_kmh or target_kmh == end_kmh < middle_kmh:
             reason, place = Reason.LIMIT, ""
-    return Advice(phase.action, reason, target_kmh, phase.end_m, place)
+    return Advice(phase.action, reason, target_kmh, phase.end_m, place, notch)
+
+
+def without_plan(guidance: Guidance | None, track: Track) -> Advice:
+    for notice in guidance.plan.notices if guidance else ():
+        if notice.cause is Cause.STALLS:
+            return Advice(None, Reason.STALLS, place=track.place_name(notice.position_m))
+    return Advice(None, Reason.NO_PLAN)
 
 
 def _round_kmh(speed_kmh: float, limit_kmh: int, shown_kmh: int | None) -> int:
@@ -86,4 +96,7 @@ def _reason(guidance: Guidance, phase: Phase, track: Track) -> tuple[Reason, str
         return Reason.DEPARTURE, ""
     if ends_at_rest:
         return Reason.STOP, track.place_name(phase.end_m)
-    return Reason.TIMETABLE, ""
+    plan, motors = guidance.plan, guidance.plan.train.motors
+    if motors and plan.rise_k[plan.position_m >= phase.start_m].max() > motors.limit_k - _HOT_K:
+        return Reason.MOTOR_HEAT, ""
+    return Reason.TARIFF if plan.priced else Reason.TIMETABLE, ""

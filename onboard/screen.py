@@ -20,11 +20,13 @@ class Reason(StrEnum):
     DISPATCHING = "dispatching"
     REGENERATION = "regeneration"
     TARIFF = "tariff"
+    MOTOR_HEAT = "motor_heat"
     # There is no advice because:
     NO_ODOMETRY = "no_odometry"
     NO_POSITION = "no_position"
     NO_CLOCK = "no_clock"
     NO_PLAN = "no_plan"
+    STALLS = "stalls"
     SIGNAL_UNKNOWN = "signal_unknown"
     ARRIVED = "arrived"
 
@@ -39,6 +41,8 @@ class Advice(msgspec.Struct, frozen=True):
     """Where this advice ends; for braking, where the target speed is due."""
     place: str = ""
     """The name of the signal or stop that the reason speaks of."""
+    notch: int | None = None
+    """The highest position of the controller to use, where the motors' heat sets one."""
 
     @property
     def instruction(self) -> tuple[Action | None, int | None]:

@@ -10,8 +10,12 @@ from onboard.sfera_board import BoardSettings
 from onboard.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_track, load_train
 from railcore.fitting import load_fitted
+from railcore.formats.rules import load_rules
 from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
+from railcore.formats.tariffs import PriceSettings, load_tariff
 from railcore.journey import Journey
+from railcore.rules import Rules
+from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.links import LinkSettings
@@ -52,6 +56,8 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     page: Page = Page()
     record: Recording | None = None
     brake_curve: CurvePoints = ()
+    prices: PriceSettings | None = None
+    rules: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +73,8 @@ class Setup:
     reaction_s: float = 0.0
     starts_at_origin: bool = False
     bus: BusMap | None = None
+    tariff: Tariff | None = None
+    rules: Rules | None = None
 
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:
@@ -81,4 +89,6 @@ def load_setup(settings: UnitSettings, path: Path) -> Setup:
         reaction_s=settings.reaction_s,
         starts_at_origin=settings.starts_at_origin,
         bus=load_bus_map(settings.bus, path) if settings.bus else None,
+        tariff=load_tariff(settings.prices, journey.start_s, days=7) if settings.prices else None,
+        rules=load_rules(settings.rules, track) if settings.rules else None,
     )

@@ -22,6 +22,7 @@ from onboard.vehicle_bus import VehicleBus
 from railcore.line import Line
 from railcore.wire import frames, messages
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
+from railcore.wire.prices import prices_topic
 from railcore.wire.serial_framing import Unpacker
 
 SILENCE_S = 0.7
@@ -33,7 +34,11 @@ _NOWHERE_M = 1e9
 class Unit:
     def __init__(self, setup: Setup) -> None:
         self._train_id = setup.train_id
-        self.topics = messages.signals_topic(setup.train_id), messages.orders_topic(setup.train_id)
+        self.topics = (
+            messages.signals_topic(setup.train_id),
+            messages.orders_topic(setup.train_id),
+            prices_topic(setup.train_id),
+        )
         self._orders = OrderBook()
         start_m = setup.journey.points[0].position_m if setup.starts_at_origin else None
         self._unpacker = Unpacker()
@@ -120,10 +125,11 @@ class Unit:
                 odometer.hear_effort(reading.force_n)
                 self.adviser.learner.hear_effort(reading, now_s)
                 self._meter.hear_effort(reading.force_n, now_s)
+                self.adviser.motors.hear_effort(reading.force_n, now_s)
         return False
 
     def _hear(self, topic: str, payload: bytes, host_s: float) -> None:
-        signals_topic, orders_topic = self.topics
+        signals_topic, orders_topic, tariff_topic = self.topics
         if topic == signals_topic and (bulletin := messages.parse(payload, Bulletin)):
             if host_s - self._heard_host_s <= SILENCE_S:
                 self._clock.hear_radio(bulletin.issued_s - self._odometer.time_s)
@@ -133,6 +139,8 @@ class Unit:
             now_s = self._now_s()
             if now_s is not None and self._orders.receive(orders, now_s):
                 self.adviser.obey(orders)
+        elif topic == tariff_topic and (now_s := self._now_s()) is not None:
+            self.adviser.prices.hear(payload, now_s)
 
     def _health(self, fix: Fix | None, now_s: float) -> Health:
         age_s = self._signals.age_s(now_s)

@@ -11,6 +11,7 @@ from railcore.wire.messages import (
     Occupancy,
     SignalForecast,
 )
+from wayside.energy import EnergyDesk
 from wayside.prediction import Forecaster, Prediction
 from wayside.settings import Territory
 
@@ -35,13 +36,18 @@ class Centre:
         self._known = {*self._advised, *self._forecasters}
         self._positions_m: dict[str, float] = {}
         self._sent: dict[str, Bulletin] = {}
+        self._energy = EnergyDesk(territory.advised, territory.tariff, territory.section)
 
     def receive(self, message: Message) -> list[Message]:
         topic, payload = message
         if topic == messages.OCCUPANCY_TOPIC:
             occupancy = messages.parse(payload, Occupancy)
-            return self._answer(occupancy) if occupancy else []
+            return (
+                self._answer(occupancy) + self._energy.step(occupancy.time_s) if occupancy else []
+            )
         report = messages.parse_report(message)
+        if report:
+            self._energy.report(report)
         if report and report.train_id in self._known:
             self._positions_m[report.train_id] = report.position_m
             if report.train_id in self._forecasters:

@@ -7,10 +7,14 @@ from typing import NamedTuple
 from railcore import InputError, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.settings import Name, Port, Seconds, Table
+from railcore.formats.tariffs import PriceSettings, load_tariff
 from railcore.journey import Journey
+from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.mqtt import Login
+from wayside.energy import FeedingSettings, load_section
+from wayside.regeneration.coordinator import Section
 from wayside.sfera_ground import GroundSettings
 
 
@@ -36,6 +40,10 @@ class CentreSettings(Table, frozen=True, kw_only=True):
     login: Login | None = None
     sfera: GroundSettings | None = None
     embedded_port: Port = 1883
+    prices: PriceSettings | None = None
+    tariff: Tariff | None = None
+    """Prices written out on the timetable's clock, where there is no file of them."""
+    feeding: FeedingSettings | None = None
 
 
 class Service(NamedTuple):
@@ -54,6 +62,8 @@ class Territory:
     advised: tuple[str, ...]
     traffic: tuple[Service, ...] = ()
     holds: tuple[Hold, ...] = ()
+    tariff: Tariff | None = None
+    section: Section | None = None
 
 
 def load_service(entry: TrafficEntry, track: Track) -> Service:
@@ -72,4 +82,6 @@ def load_territory(settings: CentreSettings, path: Path) -> Territory:
     track = load_track(settings.track)
     check_holds(settings.holds, track, path)
     traffic = tuple(load_service(entry, track) for entry in settings.traffic)
-    return Territory(track, settings.advised, traffic, settings.holds)
+    tariff = load_tariff(settings.prices) if settings.prices else settings.tariff
+    section = load_section(settings.feeding, track, path) if settings.feeding else None
+    return Territory(track, settings.advised, traffic, settings.holds, tariff, section)

@@ -165,6 +165,7 @@ def _centre_settings(scenario: Scenario, part: Part, broker: str | None) -> dict
         "advised": [scenario.advised.train_id],
         "traffic": [_service(s, f"traffic-{k}", part) for k, s in enumerate(scenario.traffic)],
         "holds": scenario.holds,
+        **({"tariff": scenario.tariff} if scenario.tariff else {}),
     } | ({"broker": broker} if broker else {"embedded_port": 0})
 
 

@@ -31,7 +31,7 @@ export function showAdvice(screen) {
     action: words.actions[action] ?? (state === "finished" ? words.finished : words.noAdvice),
     "target-value": target,
     "target-unit": target && words.kmh,
-    until: action ? extent(screen) : "",
+    until: action ? [advice.notch && words.notch(advice.notch), extent(screen)].filter(Boolean).join(", ") : "",
     reason: screen ? reason(screen) : words.noConnection,
   });
   showNext(action && screen.next_in_s != null ? screen.next_action : null, screen?.next_in_s);

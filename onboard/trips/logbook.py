@@ -13,6 +13,7 @@ _WITHDRAWALS = {
     Reason.NO_POSITION: "No position: advice withdrawn",
     Reason.NO_CLOCK: "No clock: advice withdrawn",
     Reason.NO_PLAN: "No plan: advice withdrawn",
+    Reason.STALLS: "The train would stall: advice withdrawn",
     Reason.SIGNAL_UNKNOWN: "Signal aspect unknown: advice withdrawn",
 }
 _SHORTEST_FAULT_S = 1.0

@@ -21,6 +21,7 @@ export default {
   next: "Danach",
   actionIn: (action, time) => `${action} in ${time}`,
   within: (distance) => `in ${distance}`,
+  notch: (number) => `Fahrstufe ${number}`,
   lasting: (distance) => `noch ${distance}`,
   reasons: {
     timetable: "Um den Fahrplan zu halten",
@@ -34,6 +35,8 @@ export default {
     dispatching: "Neue Zeiten der Disposition",
     regeneration: "Bremsenergie mit einem anderen Zug teilen",
     tariff: "Um günstigeren Strom zu nutzen",
+    motor_heat: "Motoren nahe der Grenztemperatur",
+    stalls: (place) => `Der Zug bliebe bei ${place} liegen`,
     no_odometry: "Keine Wegmessung",
     no_position: "Position bis zur nächsten Balise unbekannt",
     no_clock: "Die Uhrzeit ist noch unbekannt",

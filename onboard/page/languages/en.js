@@ -21,6 +21,7 @@ export default {
   next: "Next",
   actionIn: (action, time) => `${action} in ${time}`,
   within: (distance) => `in ${distance}`,
+  notch: (number) => `notch ${number}`,
   lasting: (distance) => `for ${distance}`,
   reasons: {
     timetable: "To keep the timetable",
@@ -34,6 +35,8 @@ export default {
     dispatching: "New times from the dispatcher",
     regeneration: "To share braking energy with another train",
     tariff: "To use cheaper electricity",
+    motor_heat: "The motors are near their temperature limit",
+    stalls: (place) => `The train would stall at ${place}`,
     no_odometry: "No odometry",
     no_position: "Position unknown until the next balise",
     no_clock: "The time is not known yet",

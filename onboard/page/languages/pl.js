@@ -21,6 +21,7 @@ export default {
   next: "Potem",
   actionIn: (action, time) => `${action} za ${time}`,
   within: (distance) => `za ${distance}`,
+  notch: (number) => `pozycja ${number}`,
   lasting: (distance) => `przez ${distance}`,
   reasons: {
     timetable: "Jazda według rozkładu",
@@ -34,6 +35,8 @@ export default {
     dispatching: "Nowe czasy od dyspozytora",
     regeneration: "Wymiana energii hamowania z innym pociągiem",
     tariff: "Aby wykorzystać tańszą energię",
+    motor_heat: "Silniki blisko granicznej temperatury",
+    stalls: (place) => `Pociąg utknąłby: ${place}`,
     no_odometry: "Brak odometrii",
     no_position: "Położenie nieznane do następnej balisy",
     no_clock: "Czas nie jest jeszcze znany",

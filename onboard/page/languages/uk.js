@@ -21,6 +21,7 @@ export default {
   next: "Далі",
   actionIn: (action, time) => `${action} через ${time}`,
   within: (distance) => `через ${distance}`,
+  notch: (number) => `позиція ${number}`,
   lasting: (distance) => `ще ${distance}`,
   reasons: {
     timetable: "Рух за графіком",
@@ -34,6 +35,8 @@ export default {
     dispatching: "Новий час від диспетчера",
     regeneration: "Обмін енергією гальмування з іншим поїздом",
     tariff: "Щоб використати дешевшу електроенергію",
+    motor_heat: "Двигуни близькі до граничної температури",
+    stalls: (place) => `Поїзд зупиниться на підйомі: ${place}`,
     no_odometry: "Немає одометрії",
     no_position: "Положення невідоме до наступної балізи",
     no_clock: "Час ще невідомий",
