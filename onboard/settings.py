@@ -79,11 +79,12 @@ class Setup:
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:
     track, train = load_track(settings.track), load_train(settings.train)
+    journey = load_fitted(settings.journey, track, train)
     return Setup(
         train_id=settings.train_id,
         track=track,
         train=train,
-        journey=load_fitted(settings.journey, track, train),
+        journey=journey,
         wheel=settings.wheel,
         brake_curve=curve_from(settings.brake_curve, path),
         reaction_s=settings.reaction_s,
