@@ -6,11 +6,13 @@ of inertia, so they read as accelerations.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from railcore.journey import TimingPoint
 from railcore.line import Line
+from railcore.planner import kernel
 from railcore.train import Train
 from railcore.units import Floats, Ints
 
@@ -40,6 +42,15 @@ class Grid:
     def linear_ps(self) -> float:
         """The coefficient of v in the resistance."""
         return self.train.davis[1] / self.train.inertia_kg
+
+    @cached_property
+    def for_kernel(self) -> kernel.Grid:
+        grid = kernel.Grid(steps=len(self.steps_m), linear=self.linear_ps)
+        kernel.point(grid, length_m=self.steps_m, drag=self.drag_mps2, square=self.square_pm)
+        if pull := self.train.pull:
+            grid.curve_points, forces = len(pull.values), pull.values / self.train.inertia_kg
+            kernel.point(grid, curve_mps=pull.speeds_mps, curve_force=forces)
+        return grid
 
     def index(self, position_m: Sequence[float]) -> Ints:
         return np.searchsorted(self.nodes_m, np.subtract(position_m, SAME_PLACE_M))

@@ -1,0 +1,80 @@
+"""The planner's inner loops, in C. They run without the interpreter's lock.
+
+A wheel holds the compiled library. In a clone it is compiled on first use.
+"""
+
+import ctypes
+from ctypes import POINTER, Structure, c_double, c_int, c_ssize_t, c_void_p
+from functools import cache
+
+import numpy as np
+
+from railcore.errors import InputError
+from railcore.planner.kernel import compiler
+from railcore.units import Floats
+
+Callback = ctypes.CFUNCTYPE(c_int)
+
+
+def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Grid(Structure):
+    _fields_ = (
+        ("steps", c_ssize_t),
+        *_fields(c_void_p, "length_m drag square"),
+        ("linear", c_double),
+        ("curve_points", c_ssize_t),
+        *_fields(c_void_p, "curve_mps curve_force"),
+    )
+
+
+class Effort(Structure):
+    _fields_ = _fields(c_double, "force power friction comfort sign")
+
+
+class Heat(Structure):
+    _fields_ = (
+        ("rows", c_ssize_t),
+        ("evaluate", Callback),
+        *_fields(c_void_p, "excess by_force by_duration by_dwell bend"),
+    )
+
+
+class Problem(Structure):
+    _fields_ = (
+        ("grid", POINTER(Grid)),
+        *_fields(c_ssize_t, "rows cost_rows bounds dwells"),
+        *_fields(c_void_p, "coefficients constants free weights"),
+        *_fields(c_void_p, "on_steps on_dwells bounds_s penalties"),
+        ("time_price", c_double),
+        ("heat", Heat),
+        *_fields(c_void_p, "e y quantities dual"),
+    )
+
+
+def point(structure: Structure, **arrays: Floats) -> None:
+    """Point fields at arrays, which the structure then keeps alive. An array is copied if it is
+    not laid out as C needs it, so pass only new ones for results."""
+    for name, given in arrays.items():
+        array = structure.__dict__[f"_{name}"] = np.ascontiguousarray(given, np.float64)
+        setattr(structure, name, array.ctypes.data)
+
+
+@cache
+def library() -> ctypes.CDLL:
+    path = compiler.FOLDER / compiler.library_name()
+    if not path.exists():
+        try:
+            compiler.compile_into(compiler.FOLDER)
+        except OSError as error:
+            raise InputError(
+                f"{compiler.FOLDER}: the planner cannot be compiled: {error}"
+            ) from None
+    loaded = ctypes.CDLL(str(path))
+    loaded.reach.restype, loaded.sweep.restype = c_double, None
+    loaded.reach.argtypes = POINTER(Grid), POINTER(Effort), c_double, c_ssize_t, c_double
+    loaded.sweep.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_void_p
+    loaded.solve.argtypes = POINTER(Problem), c_int, c_ssize_t
+    return loaded
