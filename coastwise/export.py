@@ -13,6 +13,8 @@ from coastwise import options
 if TYPE_CHECKING:
     from ground_sim.scenario import Scenario
 
+_NOT_IN_SFERA = ("tunnel_drag", "notches", "adhesion", "supply", "motors")
+
 
 class Target(StrEnum):
     SFERA = "sfera"
@@ -62,6 +64,7 @@ def _sfera(
     scenario: "Scenario", company: str, date: str | None, schema: Path | None
 ) -> dict[str, bytes]:
     from railcore import InputError
+    from railcore.formats.notes import note
     from railcore.formats.settings import checked
     from railcore.formats.sfera import documents
     from railcore.formats.sfera.writing import Writer, serialised
@@ -70,6 +73,8 @@ def _sfera(
 
     settings = checked({"company": company, "date": date}, SferaSettings, "export")
     train_id, train, journey = scenario.advised[:3]
+    if lost := [name for name in _NOT_IN_SFERA if getattr(train, name)]:
+        note(train.name, f"SFERA has no place for its {', '.join(lost).replace('_', ' ')}")
     key = settings.key(train_id, None, journey, time.time())
     writer = Writer(key, company, scenario.track, train, journey)
     held = [SignalForecast(hold.signal, "stop", hold.until_s) for hold in scenario.holds]

@@ -16,13 +16,14 @@ from railcore.formats.notes import collected, note
 from railcore.formats.plain_yaml import read_yaml
 from railcore.formats.quantities import read_json
 from railcore.formats.sfera import documents
-from railcore.formats.sfera.journey import calls_of, journey_of
+from railcore.formats.sfera.journey import calls_of, journey_of, span_s
 from railcore.formats.sfera.route import route_of
 from railcore.formats.sfera.track import track_of
+from railcore.formats.tables import Table
 from railcore.formats.text import read_text
 from railcore.formats.times import utc_text
 from railcore.journey import Journey
-from railcore.track import Track
+from railcore.track import Stop, Track
 from railcore.train import Train
 from railcore.units import KMH
 
@@ -40,12 +41,27 @@ def describe(path: Path) -> Description | None:
             return _one(path, ttobench.kind_of(read_json(file)), "TTOBench JSON")
     sheets = track_sheet.sheets_at(file)
     tracks, timetables = track_sheet.track_tables(sheets), timetable_sheet.timetables(sheets)
+    if timetables and not tracks and timetables[0].column(*track_sheet.POSITION_KEYS) is None:
+        return _unplaced(path, timetables)
     if not (tracks and timetables):
         tables = tracks or timetables
         return _one(path, "track" if tracks else "journey", tables[0].read_as) if tables else None
     track = load_track(file)
     facts = {"read_as": tracks[0].read_as} | _track(track) | _journey(load_journey(path, track))
     return Description("track and journey", facts, partial(inspect_plots.track, track))
+
+
+def _unplaced(path: Path, tables: list[Table]) -> Description:
+    """A timetable that leaves its positions to the track is read on a stand-in for one."""
+    names = [row.cell(t.column(*timetable_sheet.PLACE_KEYS)) for t in tables for row in t.rows]
+    stand_in = Track(name="", stops=tuple(Stop(1e3 * k, n) for k, n in enumerate(names)), limits=())
+    facts = {"read_as": tables[0].read_as} | _journey(load_journey(path, stand_in))
+    facts["timing_points"] = [
+        {"station": stand_in.place_name(point.pop("position_m"))} | point
+        for point in facts["timing_points"]
+    ]
+    note(path, "no positions: the stations will be looked up on the track")
+    return Description("journey", facts)
 
 
 def _one(path: Path, kind: str | None, read_as: str) -> Description:
@@ -129,6 +145,10 @@ def _sfera(path: Path, wanted: str | None) -> Description:
         return Description("sfera", facts | facts_too)
     route = route_of(documents.chosen_journey(profiles, wanted, path), profiles, str(path))
     stops = [call for call in calls_of(route) if call.stops]
+
+    def shown(time_s: float | None) -> str | float | None:
+        return utc_text(time_s) if time_s is not None and span_s(stops) else time_s
+
     counts = {
         "train_number": route.train_number,
         "segments": len(route.legs),
@@ -137,10 +157,7 @@ def _sfera(path: Path, wanted: str | None) -> Description:
         "stops": len(stops),
         "calls": [
             {"name": call.name, "position_m": call.position_m}
-            | {
-                k: t and utc_text(t)
-                for k, t in (("arrival", call.arrival_s), ("departure", call.departure_s))
-            }
+            | {"arrival": shown(call.arrival_s), "departure": shown(call.departure_s)}
             for call in stops
         ],
     }

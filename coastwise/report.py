@@ -91,7 +91,7 @@ def _debrief(path: Path, what_if: recorded.WhatIf) -> "tuple[Entry, dict[str, An
     if result and isinstance(trip, LoggedTrip):
         faults = [fault for fault in result.faults if fault.what == OVERSPEED]  # it had no unit
         result = _with_advice(replace(result, faults=faults))
-        notices.append("the driver saw no advice: that shown is what would have been given")
+        notices.append("the driver saw no advice, and slowing for a signal counts as avoidable")
     figures = msgspec.to_builtins(comparison.summary) | {
         "trip": str(path),
         "complete": not trip.cut,

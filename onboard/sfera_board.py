@@ -77,7 +77,7 @@ class Board:
         self._route: Route | None = None
         self._news: tuple[Element, float] | None = None
         """The last profile and when it was sent, until its segments are all here."""
-        self._fetched: set[tuple[str, tuple[str, str]]] = set()
+        self._fetched: dict[str, tuple[str, str]] = {}
         self._latest = (-math.inf, 0)
 
     def say(self, own: Sequence[Message], utc_s: float) -> list[Message]:
@@ -137,16 +137,15 @@ class Board:
         for segment in root.iter("SegmentProfile"):
             for reference in (r for r in lacked if r.get("SP_ID") == segment.get("SP_ID")):
                 self._profiles.segments[attribute(segment, "SP_ID")] = [segment]
-                self._fetched.add((attribute(reference, "SP_ID"), version(reference)))
+                self._fetched[attribute(reference, "SP_ID")] = version(reference)
         for journey in root.iter("JourneyProfile"):
             if train_number(journey) == self._key.number:
-                self._heard_s = utc_s
-                self._take(journey, root)
+                self._take(journey, root, utc_s)
         if self._lacking():
             return [], [] if lacked else [self._request(utc_s)]
         return self._translated(), []
 
-    def _take(self, journey: Element, root: Element) -> None:
+    def _take(self, journey: Element, root: Element, utc_s: float) -> None:
         """Unless it overwrites, a profile of segments that are known replaces only those."""
         status, sent_s = (
             attribute(journey, "JP_Status"),
@@ -157,7 +156,7 @@ class Board:
         counted = attribute(journey, "JP_Version")[:10]
         if (stamp := (sent_s, int(counted) if counted.isdecimal() else 0)) < self._latest:
             return
-        self._latest, self._news = stamp, (journey, sent_s)
+        self._latest, self._news, self._heard_s = stamp, (journey, sent_s), utc_s
         given = {attribute(r, "SP_ID"): r for r in journey.iterfind("SegmentProfileReference")}
         known = {attribute(r, "SP_ID"): r for r in self._references()}
         if status == "Overwrite" or self._journey is None or not given.keys() < known.keys():
@@ -175,9 +174,7 @@ class Board:
 
     def _lacking(self) -> list[Element]:
         return [
-            r
-            for r in self._references()
-            if (attribute(r, "SP_ID"), version(r)) not in self._fetched
+            r for r in self._references() if self._fetched.get(attribute(r, "SP_ID")) != version(r)
         ]
 
     def _sealed(

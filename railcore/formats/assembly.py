@@ -40,7 +40,9 @@ def lowered(
 
 def bends(radii: Iterable[Step], length_m: float) -> tuple[tuple[float, float, float], ...]:
     """Rows for `Track.curves`. A radius of 0 is straight."""
-    rows = steps([(-np.inf, 0.0), *((m, 1 / r if r else 0.0) for m, r in radii)], length_m)
+    rows = steps(
+        [(-np.inf, 0.0), *((m, 1 / r if abs(r) >= 1 else 0.0) for m, r in radii)], length_m
+    )
     return tuple((m, bend, bend) for m, bend in rows) if any(b for _, b in rows) else ()
 
 

@@ -10,8 +10,10 @@ from railcore.formats.quantities import UNITS, Field
 
 Schema = dict[str, Any]
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-_NEEDED = ("stops", "speed limits", "timing points")
-_FROM_A_CURVE = ("max traction force",)
+_NEEDED = (
+    *("stops", "speed limits", "timing points", "mass", "max speed"),
+    *(f"rolling resistance r{k}" for k in range(3)),
+)
 
 
 def _object(properties: Schema, required: Sequence[str]) -> Schema:
@@ -59,12 +61,7 @@ def of_document(kind: str, layout: Mapping[str, Field | Sequence[Field]]) -> Sch
     metadata = _object(
         {"id": {"type": "string"}, "coastwise version": {"const": ttobench.VERSION}}, ()
     )
-    required = [
-        key
-        for key, form in layout.items()
-        if key in _NEEDED
-        or (isinstance(form, Field) and form.default is None and key not in _FROM_A_CURVE)
-    ]
+    required = [key for key in layout if key in _NEEDED]
     entries = {key: _entry(form) for key, form in layout.items()}
     return _DIALECT | {"title": kind} | _object({"metadata": metadata} | entries, required)
 

@@ -27,7 +27,7 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:[., '\u2019]\d{3})+|\d+)([.,])\d+(?:[eE][-+]?\d+)?")
-_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,+-][^\d]*)")
+_WITH_UNIT = re.compile(r"([-+−]?\d[\d.,' ]*?) ?([a-zA-Z%‰°][^\d]*)")
 _NO_VALUE = ("", "-", "–", "—")
 _TOTALS = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|suma|razem)\W*", re.IGNORECASE)
 _BARE_UNITS = {*SPELLINGS, *(u.lower() for units in UNITS.values() for u in units), "hh:mm"}
@@ -36,6 +36,7 @@ _scale = lru_cache(unit_scale)
 
 def _split(heading: str) -> tuple[str, str | None]:
     """Name and unit of "Speed (km/h)", "speed [km/h]", "speed in km/h" or "speed_kmh"."""
+    heading = heading.replace("\uff08", "(").replace("\uff09", ")")
     unit = found[1].strip() if (found := _BRACKETS.search(heading)) else None
     words = _BRACKETS.sub(" ", heading).replace("_", " ").replace(",", " ").split()
     if unit is None and len(words) > 1 and words[-1].lower() in _BARE_UNITS:
@@ -63,7 +64,7 @@ class Table:
         if self.rows and _holds_units(self.rows[0]):
             below = self.rows.pop(0)
             self.units = [
-                u or below.cell(k).strip("()[]") or None for k, u in enumerate(self.units)
+                u or below.cell(k).strip("()[]-") or None for k, u in enumerate(self.units)
             ]
         if self.rows and _TOTALS.fullmatch(next(filter(None, self.rows[-1].cells))):
             note(self.source, f"line {self.rows.pop().line} is taken for totals, and left out")

@@ -40,8 +40,9 @@ def read_bytes(path: PathLike, first: int | None = None) -> bytes:
     """A whole file within the limit on size, or only its `first` bytes."""
     try:
         with Path(path).open("rb") as file:
-            too_large = first is None and os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if too_large else file.read(first or MAX_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            too_large = first is None and size > MAX_BYTES
+            data = b"" if too_large else file.read(first or size or MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if too_large or len(data) > MAX_BYTES:

@@ -17,7 +17,7 @@ from railcore.formats.track_sheet import POSITION_KEYS, STATION_KEYS, TIME_KEYS
 from railcore.journey import Journey, TimingPoint, call_at, start_at
 from railcore.track import Posts, Track
 
-_PLACE_KEYS = (*STATION_KEYS, "name", "location", "place")
+PLACE_KEYS = (*STATION_KEYS, "name", "location", "place")
 _TRAIN_KEYS = ("train", "train number", "train id", "train no", "service", "zug")
 _DWELL = Field("min dwell", "time", 0, 1e6)
 _PASSES = ("pass", "|")
@@ -25,7 +25,7 @@ _PASSES = ("pass", "|")
 
 def timetables(sheets: Sequence[Sheet]) -> list[Table]:
     def is_header(keys: Sequence[str]) -> bool:
-        return track_sheet.has_times(keys) and bool({*_PLACE_KEYS, *POSITION_KEYS} & set(keys))
+        return track_sheet.has_times(keys) and bool({*PLACE_KEYS, *POSITION_KEYS} & set(keys))
 
     return [table for sheet in sheets if (table := table_in(sheet, is_header))]
 
@@ -46,7 +46,7 @@ def _chosen(tables: Sequence[Table], wanted: str | None, path: Path) -> tuple[Ta
 
 def _positions_m(table: Table, rows: Sequence[Row], track: Track | None) -> list[float]:
     """By the station's name on the track, or else by its kilometre post."""
-    named, posted = table.column(*_PLACE_KEYS), table.column(*POSITION_KEYS)
+    named, posted = table.column(*PLACE_KEYS), table.column(*POSITION_KEYS)
     posts_m = [None if posted is None else track_sheet.post_m(table, r, posted) for r in rows]
     stations = defaultdict(list)
     for stop in track.stops if track else ():
@@ -132,7 +132,7 @@ def load_journey(path: Path, wanted: str | None = None, track: Track | None = No
         elif row is rows[-1]:
             points.append(call_at(position_m, due_s, None, 0.0))
         elif passes:
-            name = row.cell(table.column(*_PLACE_KEYS))
+            name = row.cell(table.column(*PLACE_KEYS))
             soft.append(TimingPoint(position_m=position_m, arrival_s=(-math.inf, due_s), name=name))
         else:
             dwell_s = table.quantity(row, dwell, _DWELL)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,11 +99,12 @@ def _kind(text: str) -> str | None:
 
 
 def track_tables(sheets: Sequence[Sheet]) -> list[Table]:
-    def is_header(keys: Sequence[str]) -> bool:
-        holds = any(_kind(key) or key in (*_TYPE_KEYS, *_VALUE_KEYS) for key in keys)
+    def is_header(sheet: Sheet, keys: Sequence[str]) -> bool:
+        by_name = bool(_kind(sheet.name)) or any(key in _TYPE_KEYS for key in keys)
+        holds = any(_kind(key) or (by_name and key in _VALUE_KEYS) for key in keys)
         return holds and any(key in POSITION_KEYS for key in keys) and not has_times(keys)
 
-    return [table for sheet in sheets if (table := table_in(sheet, is_header))]
+    return [table for sheet in sheets if (table := table_in(sheet, partial(is_header, sheet)))]
 
 
 def post_m(table: Table, row: Row, column: int) -> float | None:
@@ -132,7 +134,7 @@ def _items(table: Table) -> Iterator[tuple[str, _Item]]:
         raise table.error(table.header, k, f"more than one column gives the {columns[k]}")
     typed, named = table.column(*_TYPE_KEYS), table.column(*_VALUE_KEYS)
     if named is not None and typed is None and (kind := _kind(table.name)) not in columns.values():
-        columns |= {named: kind or "station"} if kind or "station" not in columns.values() else {}
+        columns |= {named: kind} if kind else {}
     unused = [key for k, key in enumerate(table.keys) if k not in (start, end, typed, *columns)]
     wanted = [keys[0] for kind, keys in _KEYS.items() if kind not in columns.values()]
     if found := misspelt(unused, wanted):
