@@ -1,0 +1,62 @@
+"""Messages between a network's central computer and the remote computers at the trackside."""
+
+from functools import lru_cache
+from urllib.parse import quote
+
+import msgspec
+
+from railcore.wire.messages import Seconds
+
+_ROOT = "coastwise/v1"
+CLOCK_TOPIC = f"{_ROOT}/field/clock"
+HEARTBEAT_TOPIC = f"{_ROOT}/centre/heartbeat"
+ALL_STATUS_TOPIC = f"{_ROOT}/areas/+/status"
+ALL_COMMANDS_TOPIC = f"{_ROOT}/areas/+/commands"
+ALL_CABS_TOPICS = f"{_ROOT}/trains/+/signals", f"{_ROOT}/trains/+/orders"
+OPEN, CLOSED = "open", "closed"
+"""The settings of a level crossing, as the road sees it."""
+
+
+@lru_cache(maxsize=4096)
+def status_topic(area: str) -> str:
+    return f"{_ROOT}/areas/{quote(area, safe='')}/status"
+
+
+@lru_cache(maxsize=4096)
+def commands_topic(area: str) -> str:
+    return f"{_ROOT}/areas/{quote(area, safe='')}/commands"
+
+
+class Tick(msgspec.Struct, frozen=True):
+    """The time. The centre takes a step on each, and sends it back as its sign of life."""
+
+    time_s: Seconds
+
+
+class Setting(msgspec.Struct, frozen=True):
+    """How a set of points is to lie, or whether a crossing is to be closed."""
+
+    number: int
+    """Of the command. A confirmation counts only for the command that it repeats."""
+    value: str
+
+
+class Commands(msgspec.Struct, frozen=True):
+    """Centre to one remote computer: all that it wants of the area."""
+
+    time_s: Seconds
+    settings: dict[str, Setting]
+    clear: dict[str, str]
+    """The signals to show proceed, each for one passage of the train named."""
+
+
+class Status(msgspec.Struct, frozen=True):
+    """Remote computer to centre."""
+
+    area: str
+    time_s: Seconds
+    confirmed: dict[str, Setting]
+    occupied: dict[str, tuple[str, ...]]
+    """The trains in each section that has train detection."""
+    vacated: dict[str, str]
+    """The last train to have left each of them, so that a lost message loses nothing."""

@@ -1,0 +1,1 @@
+"""A control centre for many trains: separation, prediction, dispatching and timetabling."""

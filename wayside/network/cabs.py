@@ -1,0 +1,138 @@
+"""What the centre tells one cab: its signals or authority, clear times, and time windows."""
+
+import math
+from bisect import bisect_left
+
+from railcore.wire import messages
+from railcore.wire.messages import (
+    Authority,
+    Bulletin,
+    Message,
+    Orders,
+    SignalForecast,
+    TemporaryLimit,
+    TimeWindow,
+)
+from wayside.network.forecast import Forecast
+from wayside.network.paths import Kind, Use
+from wayside.network.traffic import STALE_S, Run, Traffic
+
+_BULLETIN_EVERY_S = 2.0
+_ORDERS_EVERY_S = 5.0
+_VALID_S = 10.0
+_BEHIND_M = 500.0  # a unit may not yet be sure that it has passed a signal
+_SIGNALS_IN_BULLETIN = 16
+_MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
+_SETTING_S = 30.0
+_STEADY_S = 3.0
+_STEADY_SHARE = 0.03
+_WINDOW_STEADY_S = 15.0
+_LEEWAY_S = 10.0
+
+
+class CabLink:
+    """Each new time makes the unit plan again, so a time stays until it has moved enough."""
+
+    def __init__(self, run: Run, traffic: Traffic) -> None:
+        self._run, self._traffic = run, traffic
+        self._topics = messages.signals_topic(run.name), messages.orders_topic(run.name)
+        self._bulletin, self._orders = Bulletin(0, -math.inf, 0, ()), Orders(0, -math.inf)
+        self._signals_m = [signal.position_m for signal in run.path.track.signals]
+        self.clears: dict[str, SignalForecast] = {}
+        self.windows: tuple[TimeWindow, ...] = ()
+
+    def foresee(self, forecast: Forecast, now_s: float) -> None:
+        run, clears = self._run, {}
+        for k, estimate in forecast.events(run).items():
+            clear, name = forecast.clear(run, k), run.path.events[k].signal
+            last = self.clears.get(name)
+            if clear is None and last and abs((last.clear_s or 0) - now_s) < _SETTING_S:
+                clears[name] = last  # the way is free, but points and crossings take their time
+            if clear is None or clear[0] < estimate.time_s - _MATTERS_S:
+                continue
+            others = (
+                arc.other for arc in forecast.graph.arcs.get(forecast.graph.base[run] + k, ())
+            )
+            if any(other.granted and now_s - other.reported_s > STALE_S for other in others):
+                continue
+            steady_s = _STEADY_S + _STEADY_SHARE * (clear[0] - now_s)
+            if last is None or abs((last.clear_s or 0) - clear[0]) > steady_s:
+                last = SignalForecast(name, "stop", round(clear[0], 1), min(round(clear[1]), 3600))
+            clears[name] = last
+        self.clears = clears
+
+    def retime(self, forecast: Forecast) -> None:
+        """A train that must give way is told when it will get away. The train that it waits for
+        is told by when to be there, so that it does not coast in the other's time."""
+        run, estimates, windows = self._run, forecast.events(self._run), {}
+        held = [c.event for c in forecast.conflicts if c.waiting is run] + list(run.holds_s)
+        for k in filter(estimates.__contains__, held):
+            k += run.path.events[k].kind is Kind.ENTER
+            event, not_before = run.path.events[k], (round(estimates[k].early_s), None)
+            if event.kind is Kind.DEPART:
+                windows[k] = TimeWindow(event.position_m, departure_s=not_before)
+            else:
+                windows[k] = TimeWindow(event.position_m, not_before)
+        for conflict in forecast.conflicts:
+            if conflict.other is run:
+                k = run.path.claims[run.path.claim_on[conflict.section]].release
+                if k in estimates and k not in windows and run.path.events[k].kind is Kind.PASS:
+                    by = (None, round(estimates[k].time_s + _LEEWAY_S))
+                    windows[k] = TimeWindow(run.path.events[k].position_m, by)
+        self.windows = tuple(
+            next((old for old in self.windows if _alike(old, new)), new)
+            for _, new in sorted(windows.items())
+        )
+
+    def messages(self, now_s: float, with_signals: bool) -> list[Message]:
+        run, last, out = self._run, self._bulletin, []
+        signals = self._signals() if with_signals else ()
+        authority = None
+        if self._traffic.network.moving:
+            ahead, ahead_mps = run.follows, None
+            if ahead:
+                ahead_mps = ahead.speed_mps if now_s - ahead.reported_s < STALE_S else 0.0
+            authority = Authority(run.authority_m, ahead_mps)
+        is_new = (signals, authority) != (last.signals, last.authority)
+        if (with_signals or authority) and (is_new or now_s - last.issued_s >= _BULLETIN_EVERY_S):
+            self._bulletin = Bulletin(
+                last.sequence + 1, now_s, now_s + _VALID_S, signals, authority
+            )
+            out.append(messages.message(self._topics[0], self._bulletin))
+        sent, limits = self._orders, self._limits() if self._traffic.limits_mps else ()
+        is_new = (self.windows, limits) != (sent.windows, sent.limits)
+        if is_new or (sent.sequence and now_s - sent.issued_s >= _ORDERS_EVERY_S):
+            self._orders = Orders(sent.sequence + 1, now_s, "dispatching", self.windows, limits)
+            out.append(messages.message(self._topics[1], self._orders))
+        return out
+
+    def _signals(self) -> tuple[SignalForecast, ...]:
+        """Those that are clear, the first that is not, and any beyond that will be in the way."""
+        run, first = self._run, bisect_left(self._signals_m, self._run.position_m - _BEHIND_M)
+        if run.passed_s and not self._traffic.network.moving:
+            first = max(first, bisect_left(self._signals_m, run.rear_m - _BEHIND_M))
+        told: list[SignalForecast] = []
+        for position_m, name in run.path.track.signals[first : first + _SIGNALS_IN_BULLETIN]:
+            if position_m < run.authority_m:
+                told.append(SignalForecast(name, "proceed"))
+            elif name in self.clears:
+                told.append(self.clears[name])
+            elif not told or told[-1].state == "proceed":
+                told.append(SignalForecast(name, "stop"))
+        return tuple(told)
+
+    def _limits(self) -> tuple[TemporaryLimit, ...]:
+        limits = []
+        for line, speed_mps in self._traffic.limits_mps.items():
+            on = [c for c in self._run.path.claims if c.piece.area == line]
+            if on and on[0].piece.use is Use.LINE:
+                limits.append(TemporaryLimit(on[0].start_m, on[-1].end_m, speed_mps))
+        return tuple(limits)
+
+
+def _alike(old: TimeWindow, new: TimeWindow) -> bool:
+    bounds = (window.arrival_s or window.departure_s or () for window in (old, new))
+    return old.position_m == new.position_m and all(
+        a is b if a is None or b is None else abs(a - b) < _WINDOW_STEADY_S
+        for a, b in zip(*bounds, strict=True)
+    )
