@@ -4,15 +4,16 @@ import time
 from collections.abc import Callable
 
 from ground_sim.drivers import REACTION_S
+from ground_sim.network.bench import BenchWorld, make_world
 from ground_sim.outcome import Outcome
 from ground_sim.scenario import Scenario
-from ground_sim.world import World
 from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, Shown
 from onboard.screen import Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
 from railcore.wire.frames import Frame
 from wayside.centre import Centre
+from wayside.network.centre import NetworkCentre
 
 
 def unit_setup(scenario: Scenario, driver: str) -> Setup:
@@ -38,7 +39,8 @@ class DirectLoop:
         seed: int = 0,
         record: Callable[[Event], None] = lambda _: None,
     ) -> None:
-        self.world, self._centre = World(scenario, driver, seed), Centre(scenario.territory)
+        self.world, network = make_world(scenario, driver, seed), scenario.network
+        self._centre = NetworkCentre(network.network) if network else Centre(scenario.territory)
         self.unit, self._record = Unit(unit_setup(scenario, driver)), record
         self._latencies_s: list[float] = []
 
@@ -75,7 +77,8 @@ class DirectLoop:
         if self.unit.adviser.request:
             self.plan(now_s)
         for report in reports:
-            self._centre.receive(report)
+            if world.passes_up():
+                self._centre.receive(report)
         screen = self.shown(screen)
         world.advance(screen.advice)
         return screen
@@ -83,4 +86,6 @@ class DirectLoop:
     def run(self) -> Outcome:
         while not self.world.over:
             self.step()
+        if isinstance(self.world, BenchWorld) and isinstance(self._centre, NetworkCentre):
+            self.world.run_out(self._centre)
         return self.world.outcome(self._latencies_s)

@@ -43,6 +43,8 @@ class Outcome:
     """If there are prices."""
     motor_rise_k: float | None = None
     """The most, if the train has a thermal model."""
+    network: dict[str, Any] | None = None
+    """The figures of all trains, in a network."""
 
     def figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "rows"}

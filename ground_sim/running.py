@@ -1,45 +1,59 @@
 """One train on its journey. Whatever its driver wants, limits, stops and signals come first."""
 
+import copy
 import math
 from bisect import bisect_left
 from collections.abc import Collection
+from functools import cached_property, lru_cache
 
-from ground_sim.drivers import make_driver
-from ground_sim.motion import Motion
+from ground_sim.drivers import Driver, make_driver
+from ground_sim.motion import Catenary, Motion
 from onboard.screen import Advice
 from railcore.braking import BrakeCurve, in_service
 from railcore.journey import stop_at
 from railcore.line import Line
 from railcore.supervision import SpeedCeiling
 from railcore.track import Signal, Track
+from railcore.train import Train
 from railcore.wire.frames import PERIOD_S
 from wayside.settings import Service
 
 _DRIVERS_BRAKE_SHARE = 0.9
-_SIGNAL_STAND_OFF_M = 15.0
+SIGNAL_STAND_OFF_M = 15.0
 _ON_THE_MARK_M = 1.0
 _SIGHT_M = 8000.0  # further than any braking distance
+
+
+@lru_cache(maxsize=8)
+def _at_start(
+    track: Track, train: Train, from_m: float, to_m: float, speed_mps: float
+) -> tuple[Line, Motion]:
+    """Sampling a long line takes longer than a coarse run over it, and many trains share one."""
+    line = Line(track, train)
+    return line, Motion(line, train, from_m, to_m, speed_mps)
 
 
 class RunningTrain:
     """Its driver sees a signal's aspect from as far as braking for it takes, as with repeaters."""
 
     def __init__(
-        self, track: Track, service: Service, driver: str, seed: int, rule: BrakeCurve | None
+        self,
+        track: Track,
+        service: Service,
+        driver: str | Driver,
+        seed: int,
+        rule: BrakeCurve | None,
     ) -> None:
         self.service, self._signals, self._rule = service, track.signals, rule
-        self._line = Line(track, service.train)
-        self._driver = make_driver(driver, self._line, seed)
-        self._brakes = in_service(service.train, _DRIVERS_BRAKE_SHARE)
         points = service.journey.points
-        self.motion = Motion(
-            self._line,
-            service.train,
-            points[0].position_m,
-            points[-1].position_m,
-            service.journey.start_mps,
-            seed,
-        )
+        ends_m = points[0].position_m, points[-1].position_m
+        self._line, at_start = _at_start(track, service.train, *ends_m, service.journey.start_mps)
+        self.motion = copy.copy(at_start)
+        if service.train.supply:
+            self.motion.catenary = Catenary(service.train.supply, seed)
+        self._driver = make_driver(driver, self._line, seed) if isinstance(driver, str) else driver
+        self._brakes = in_service(service.train, _DRIVERS_BRAKE_SHARE)
+        self._called_at = points[0]
         self._to_come = list(points[1:])
         self._start_leg()
         self._stops_at_signals: dict[Signal, SpeedCeiling] = {}
@@ -50,6 +64,10 @@ class RunningTrain:
         self.red_signal_stops = self.signals_passed_at_danger = 0
         self._stopped_for: Signal | None = None
 
+    @cached_property
+    def ceiling(self) -> SpeedCeiling:
+        return SpeedCeiling(self._line, self._brakes, self._leg_from_m, self._leg[-1])
+
     def red_ahead(self, red: Collection[str]) -> list[Signal]:
         position_m = self.motion.position_m
         ahead = self._signals[bisect_left(self._signals, (position_m, "")) :][:8]
@@ -57,7 +75,7 @@ class RunningTrain:
 
     def stop_before(self, signal: Signal) -> SpeedCeiling:
         if signal not in self._stops_at_signals:
-            stop = stop_at(signal.position_m - _SIGNAL_STAND_OFF_M)
+            stop = stop_at(signal.position_m - SIGNAL_STAND_OFF_M)
             ceiling = SpeedCeiling(self._line, self._brakes, signal.position_m - _SIGHT_M, stop)
             self._stops_at_signals[signal] = ceiling
         return self._stops_at_signals[signal]
@@ -92,10 +110,11 @@ class RunningTrain:
     def _start_leg(self) -> None:
         count = next((k + 1 for k, p in enumerate(self._to_come) if p.is_stop), len(self._to_come))
         self._leg, self._to_come = self._to_come[:count], self._to_come[count:]
-        self.ceiling = SpeedCeiling(self._line, self._brakes, self.motion.position_m, self._leg[-1])
+        self._leg_from_m = self.motion.position_m
+        vars(self).pop("ceiling", None)
 
     def _arrive(self, now_s: float) -> None:
-        stop = self._leg[-1]
+        stop = self._called_at = self._leg[-1]
         self.arrivals_s.append(
             (now_s, stop.arrival_s[1] if math.isfinite(stop.arrival_s[1]) else now_s)
         )

@@ -7,12 +7,14 @@ import numpy as np
 
 from ground_sim.faults.script import Script
 from ground_sim.imperfections import RadioFaults, Truth
+from ground_sim.network.scenario import NetworkScenario, load_network_scenario
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
 from railcore.formats.tariffs import PriceSettings, load_tariff
 from railcore.tariff import Tariff
 from railcore.track import Balise, Signal, Track
+from wayside.network.file import is_network
 from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
 
 DEMO = Path(__file__).parent / "demo" / "scenario.toml"
@@ -46,6 +48,8 @@ class Scenario:
     script: Script = field(default_factory=Script)
     tariff: Tariff | None = None
     """The centre sends it to the cab."""
+    network: NetworkScenario | None = None
+    """With one, the rest describes the train on the bench."""
 
     @property
     def territory(self) -> Territory:
@@ -79,7 +83,22 @@ def with_balises(track: Track) -> Track:
     return replace(track, balises=tuple(Balise(m, k) for k, m in enumerate(places_m, 1)))
 
 
+def on_the_bench(network: NetworkScenario) -> Scenario:
+    service, simulation = network.bench, network.simulation
+    return Scenario(
+        service.path.track,
+        Service(service.train_id, service.path.train, service.journey),
+        wheel=simulation.wheel,
+        truth=simulation.truth,
+        radio=network.radio_of(service.train_id),
+        script=Script(**{name: getattr(simulation, name) for name in Script.__struct_fields__}),
+        network=network,
+    )
+
+
 def load_scenario(path: Path) -> Scenario:
+    if is_network(path):
+        return on_the_bench(load_network_scenario(path))
     file = load_settings(path, ScenarioFile)
     track, train = with_balises(load_track(file.track)), load_train(file.train)
     journey = load_fitted(file.journey, track, train)

@@ -46,6 +46,14 @@ class World:
         """The train has arrived or has stood so long that it never will, or time is up."""
         return self.train.arrived or self.now_s > min(self._moved_s + _GIVE_UP_S, self._until_s)
 
+    def topics(self, relays: bool) -> list[str]:
+        """What to hear of the centre. `relays` if the unit's radio goes through the simulator."""
+        return [messages.ASPECTS_TOPIC, *(self.radio.topics if relays else ())]
+
+    def passes_up(self) -> bool:
+        """Whether a report that the unit sends now reaches the centre."""
+        return True
+
     def receive(self, message: Message) -> None:
         topic, payload = message
         if topic == messages.ASPECTS_TOPIC and (aspects := messages.parse(payload, Aspects)):
