@@ -48,8 +48,9 @@ def with_options(
         if control or bench:
             raise InputError("--control and --bench need a network scenario")
         return scenario
-    if any(change is not None for change in changes):
-        raise InputError("a network scenario gives its own trains, timetable and signals")
+    if any(changes):
+        cause = "gives its own trains, timetable and signals, and takes no prices and no SFERA"
+        raise InputError(f"a network scenario {cause}")
     if control:
         network = network.varied(control=control.value)
     return on_the_bench(network.benching(bench, "--bench") if bench else network)
