@@ -21,6 +21,7 @@ lint: setup .venv/pico
 
 bench: setup
 	$(BIN)/python -m benchmarks.planner
+	$(BIN)/python -m benchmarks.replanning
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.unit
 	$(BIN)/python -m benchmarks.replay

@@ -33,6 +33,7 @@ _FORECAST_SHIFT_S = 2.0
 _PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
 _RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
 _PLAN_OVERDUE_S = 5.0
+_WEIGH_EVERY_S = 0.5  # unchanged predictions, against the time that has passed
 _SHOW_AT_LEAST_S = 4.0
 _SHOW_BURST_S = 2.0
 _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
@@ -59,6 +60,7 @@ class Adviser:
         self.guidance: Guidance | None = None
         self.request: PlanRequest | None = None
         """Waiting to be solved and handed to `adopt`."""
+        self._weighed: tuple[Sequence[Restriction], float, tuple[Obstacle, ...]] = (), 0.0, ()
         self._asked_s = -math.inf
         self._asked_for: dict[float, float] = {}  # clear times by signal position
         self._asked_to_m: float | None = None
@@ -184,7 +186,10 @@ class Adviser:
     def _ask_if_needed(self, fix: Fix, now_s: float, restrictions: Sequence[Restriction]) -> None:
         if self.request:
             return
-        obstacles = tuple(filter(None, (self._obstacle(r, fix, now_s) for r in restrictions)))
+        weighed, weighed_s, obstacles = self._weighed
+        if restrictions != weighed or abs(now_s - weighed_s) >= _WEIGH_EVERY_S:
+            obstacles = tuple(filter(None, (self._obstacle(r, fix, now_s) for r in restrictions)))
+            self._weighed = restrictions, now_s, obstacles
         clear_s = {obstacle.position_m: obstacle.clear_s for obstacle in obstacles}
         changed = clear_s.keys() != self._asked_for.keys() or any(
             abs(time_s - self._asked_for[position_m]) > _FORECAST_SHIFT_S
@@ -218,7 +223,7 @@ class Adviser:
             return False  # the stop is the driver's own from here
         position_m, speed_mps = self.guidance.plan.state_at(now_s)
         off_m = abs(fix.position_m - position_m)
-        on_plan_mps = float(self.guidance.plan.speed_at(fix.position_m)) if speed_mps else 0.0
+        on_plan_mps = self.guidance.plan.speed_on_reaching(fix.position_m) if speed_mps else 0.0
         return off_m > _DRIFT_S * max(speed_mps, 2) or abs(fix.speed_mps - on_plan_mps) > _DRIFT_MPS
 
     def _planned(self, fix: Fix, now_s: float) -> tuple[Advice, Action | None, float | None]:
@@ -277,8 +282,4 @@ class Adviser:
     def _in_hand_s(self, fix: Fix, stop: TimingPoint) -> float | None:
         if not (self.guidance and self.guidance.phases):
             return None
-        planned_s, fastest_s = (
-            run.time_at(stop.position_m) - run.time_at(fix.position_m)
-            for run in (self.guidance.plan, self.guidance.fastest)
-        )
-        return max(planned_s - fastest_s, 0.0)
+        return self.guidance.plan.in_hand_s(fix.position_m, stop.position_m)

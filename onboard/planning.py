@@ -10,7 +10,7 @@ import numpy as np
 
 from onboard.by_rules import follow_rules
 from railcore.braking import in_service
-from railcore.journey import ANY_TIME, Journey
+from railcore.journey import Journey
 from railcore.line import Line
 from railcore.planner.api import plan_on
 from railcore.planner.phases import Action, Phase, without_short
@@ -35,8 +35,6 @@ class Guidance(NamedTuple):
 
     plan: Plan
     phases: tuple[Phase, ...]
-    fastest: Plan
-    """Without regard to signals, or to the motors' heat."""
 
 
 class CabPlanner:
@@ -79,15 +77,11 @@ class PlanRequest:
         line, train = self.planner.line, self.planner.train
         if self.rules:
             plan, phases = follow_rules(self.rules, self.planner.track, line, train, self.journey)
-            return Guidance(plan, without_short(phases, _too_short), plan)
+            return Guidance(plan, without_short(phases, _too_short))
         style = replace(_STYLE, tariff=self.tariff)
         plan = plan_on(line, train, self.journey, self.signals, style, self.earlier, self.rise_k)
         if len(plan.position_m) < 2:
-            return Guidance(plan, (), plan)
-        start, *ahead = self.journey.points
-        untimed = [replace(point, arrival_s=ANY_TIME, departure_s=ANY_TIME) for point in ahead]
-        cold = replace(train, motors=None) if train.motors else train
-        fastest = plan_on(line, cold, Journey(points=(start, *untimed)), (), Style(fastest=True))
+            return Guidance(plan, ())
         phases = _evenly_braked(plan)
         worth_s = _WORTH_A_BURST_S + self.planner.reaction_s
         needed = {first for first, then in pairwise(phases) if _gain_s(first, then) > worth_s}
@@ -95,7 +89,7 @@ class PlanRequest:
         kept = without_short(phases, lambda phase: phase not in needed and _too_short(phase))
         if train.motors:
             kept = tuple(step for phase in kept for step in _in_steps(plan, phase))
-        return Guidance(plan, kept, fastest)
+        return Guidance(plan, kept)
 
 
 def _in_steps(plan: Plan, phase: Phase) -> list[Phase]:

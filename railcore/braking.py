@@ -1,6 +1,7 @@
 """Service braking, and the curve that a train must stay outside of while a signal is red."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -73,6 +74,10 @@ class BrakeCurve:
 
 
 def _extended(x: Floats | float, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
+    if isinstance(x, float):  # as on every sensor frame, and ten times quicker than through NumPy
+        k = min(max(bisect_right(xs, x), 1), len(xs) - 1)
+        share = max((x - xs[k - 1]) / (xs[k] - xs[k - 1]), 0)
+        return np.asarray(ys[k - 1] + share * (ys[k] - ys[k - 1]))
     slope = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
     return np.asarray(np.interp(x, xs, ys) + slope * np.maximum(np.subtract(x, xs[-1]), 0))
 

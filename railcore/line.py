@@ -28,7 +28,7 @@ class _Profile:
         return (front - rear) / self._train_m
 
     def _locate(self, position_m: Floats) -> tuple[np.ndarray, Floats]:
-        k = np.maximum(np.searchsorted(self._starts_m, position_m, "right") - 1, 0)
+        k = np.maximum(self._starts_m.searchsorted(position_m, "right") - 1, 0)
         return k, position_m - self._starts_m[k]
 
     def _twice(self, position_m: Floats) -> Floats:
@@ -43,7 +43,9 @@ class Line:
     def __init__(self, track: Track, train: Train) -> None:
         self.limit_starts_m, self.limits_mps = _felt_limits(track, train)
         starts_m, slopes = np.array(track.gradients).T
-        self.breaks_m: Floats = np.union1d(starts_m, [curve[0] for curve in track.curves])
+        self.breaks_m: Floats = (
+            np.union1d(starts_m, [c[0] for c in track.curves]) if track.curves else starts_m
+        )
         """Where the resistance of the line jumps."""
         self._slope = _Profile(starts_m, slopes, train.length_m)
         self._curves = _Profile(*_curve_slopes(track), train.length_m) if track.curves else None
@@ -54,7 +56,7 @@ class Line:
             self.breaks_m = np.union1d(self.breaks_m, portals_m)
 
     def limit_mps(self, position_m: Floats) -> Floats:
-        k = np.searchsorted(self.limit_starts_m, position_m, "right") - 1
+        k = self.limit_starts_m.searchsorted(position_m, "right") - 1
         return self.limits_mps[np.maximum(k, 0)]
 
     def climb_m(self, position_m: Floats) -> Floats:
@@ -66,7 +68,7 @@ class Line:
         height = self._slope.integral(nodes_m)
         if self._curves:
             height = height + self._curves.integral(nodes_m)
-        return GRAVITY_MPS2 * np.diff(height) / np.diff(nodes_m)
+        return GRAVITY_MPS2 * (height[1:] - height[:-1]) / (nodes_m[1:] - nodes_m[:-1])
 
     def tunnel_coefficient(self, nodes_m: Floats) -> Floats:
         """Mean addition to the v² resistance term between neighbouring nodes."""

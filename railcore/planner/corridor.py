@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,13 @@ class Corridor:
     fixed: NDArray[np.bool_]
     """Nodes that leave no choice: the start, stops, and braking that is already overdue."""
     notices: tuple[Notice, ...]
+
+    @cached_property
+    def fastest_s(self) -> Floats:
+        """The fastest run's time at each node, without dwells."""
+        times_s = np.zeros(len(self.fastest_e))
+        self.grid.durations_s(self.fastest_e).cumsum(out=times_s[1:])
+        return times_s
 
     def slowest_e(self) -> Floats:
         """Full braking down to the floor, and full traction up to each lowest speed that is asked

@@ -7,6 +7,7 @@ of inertia, so they read as accelerations.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Grid:
         return grid
 
     def index(self, position_m: Sequence[float]) -> Ints:
-        return np.searchsorted(self.nodes_m, np.subtract(position_m, SAME_PLACE_M))
+        return self.nodes_m.searchsorted(np.subtract(position_m, SAME_PLACE_M))
 
     def durations_s(self, e: Floats) -> Floats:
         speed = np.sqrt(2 * e)
@@ -63,7 +64,7 @@ class Grid:
         """Traction (positive) or braking (negative) on each step."""
         speed = np.sqrt(2 * e)
         resistance = self.linear_ps / 2 * (speed[1:] + speed[:-1]) + self.drag_mps2
-        return np.diff(e) / self.steps_m + resistance + self.square_pm * (e[1:] + e[:-1])
+        return (e[1:] - e[:-1]) / self.steps_m + resistance + self.square_pm * (e[1:] + e[:-1])
 
     def energies_j(self, e: Floats) -> Floats:
         """What each step draws from the line (positive) or returns to it (negative)."""
@@ -78,34 +79,31 @@ def build_grid(
 ) -> Grid:
     """Nodes at every timing point, change of limit or gradient and place in `extra_m`, with
     steps that shrink towards the start and towards each stop."""
-    places_m = np.array([point.position_m for point in points])
-    start_m, end_m = places_m[0], places_m[-1]
-    stops_m = np.array([point.position_m for point in points[1:] if point.is_stop])
-    legs_m = np.unique(np.concatenate(([start_m], stops_m, [end_m])))
-    leg_step_m = np.clip(np.diff(legs_m) / _STEPS_PER_LEG, 2 * _FINEST_STEP_M, _MAX_STEP_M)
-    leg_step_m = np.minimum(leg_step_m, np.maximum(np.diff(legs_m) / 8, _FINEST_STEP_M / 8))
-    grading_m = _GRADING_M[2 * leg_step_m.max() > _GRADING_M]
-    after_start_m = start_m + grading_m[grading_m > points[0].speed_mps[0] / 2]
-    around_stops_m = (stops_m[:, None] + np.concatenate((-grading_m, grading_m))).ravel()
+    places_m = [point.position_m for point in points]
+    stops_m = [point.position_m for point in points[1:] if point.is_stop]
+    legs_m = sorted({places_m[0], *stops_m, places_m[-1]})
+    leg_steps_m = [_step_m(end_m - start_m) for start_m, end_m in pairwise(legs_m)]
+    grading_m = _GRADING_M[2 * max(leg_steps_m) > _GRADING_M]
+    wishes_m = [line.breaks_m, places_m[0] + grading_m[grading_m > points[0].speed_mps[0] / 2]]
+    wishes_m += [stop_m + side_m for stop_m in stops_m for side_m in (-grading_m, grading_m)]
+    wishes_m += [point.position_m - _RUN_UP_M for point in points[1:] if point.speed_mps[0] > 0]
 
-    paced_m = np.array([point.position_m for point in points[1:] if point.speed_mps[0] > 0])
-    run_ups_m = (paced_m[:, None] - _RUN_UP_M).ravel()
-
-    nodes_m = _add(places_m, np.concatenate((line.limit_starts_m, extra_m)), SAME_PLACE_M)
-    wishes_m = np.concatenate((line.breaks_m, after_start_m, around_stops_m, run_ups_m))
-    nodes_m = _add(nodes_m, wishes_m, _FINEST_STEP_M / 4)
-    braking_m = _braking_nodes_m(line, train, points, float(leg_step_m.max()))
+    nodes_m = _add(np.array(places_m, float), np.append(line.limit_starts_m, extra_m), SAME_PLACE_M)
+    nodes_m = _add(nodes_m, np.concatenate(wishes_m), _FINEST_STEP_M / 4)
+    braking_m = _braking_nodes_m(line, train, points, max(leg_steps_m))
     nodes_m = _add(nodes_m, braking_m, _FINEST_STEP_M / 2)
 
-    gaps_m = np.diff(nodes_m)
-    step_m = leg_step_m[np.searchsorted(legs_m, nodes_m[:-1], "right") - 1]
-    pieces = np.ceil(gaps_m / step_m)
-    if len(stops_m):  # a step with both ends at rest would take for ever
-        pieces[np.isin(nodes_m[1:], stops_m) & (pieces < 2)] = 2
-    count = np.concatenate(([0.0], np.cumsum(pieces)))
+    step_m = np.array(leg_steps_m)[np.array(legs_m).searchsorted(nodes_m[:-1], "right") - 1]
+    pieces = np.zeros(len(nodes_m))  # up to each node
+    np.ceil((nodes_m[1:] - nodes_m[:-1]) / step_m, out=pieces[1:])
+    stops = nodes_m.searchsorted(stops_m)
+    pieces[stops] = np.maximum(
+        pieces[stops], 2
+    )  # a step with both ends at rest would take for ever
+    count = pieces.cumsum()
     nodes_m = np.interp(np.arange(count[-1] + 1), count, nodes_m)
 
-    steps_m = np.diff(nodes_m)
+    steps_m = nodes_m[1:] - nodes_m[:-1]
     step_limit_e = line.limit_mps(nodes_m[:-1] + steps_m / 2) ** 2 / 2
     limit_e = np.append(step_limit_e, step_limit_e[-1])
     np.minimum(limit_e[1:], step_limit_e, out=limit_e[1:])
@@ -117,6 +115,11 @@ def build_grid(
         drag_mps2=(train.davis[0] + train.mass_kg * line.drag_mps2(nodes_m)) / train.inertia_kg,
         square_pm=(train.davis[2] + line.tunnel_coefficient(nodes_m)) / train.inertia_kg,
     )
+
+
+def _step_m(leg_m: float) -> float:
+    usual_m = min(max(leg_m / _STEPS_PER_LEG, 2 * _FINEST_STEP_M), _MAX_STEP_M)
+    return min(usual_m, max(leg_m / 8, _FINEST_STEP_M / 8))
 
 
 def _braking_nodes_m(
@@ -148,8 +151,13 @@ def _braking_nodes_m(
 
 def _add(nodes_m: Floats, new_m: Floats, apart_m: float) -> Floats:
     """Add those of `new_m` that lie within the nodes and keep `apart_m` from all others."""
-    new_m = np.sort(new_m[(new_m > nodes_m[0]) & (new_m < nodes_m[-1])])
-    after = np.searchsorted(nodes_m, new_m)
+    new_m = new_m[(new_m > nodes_m[0]) & (new_m < nodes_m[-1])]
+    if not new_m.size:
+        return nodes_m
+    new_m.sort()
+    after = nodes_m.searchsorted(new_m)
     keep = (nodes_m[after] - new_m >= apart_m) & (new_m - nodes_m[after - 1] >= apart_m)
-    keep[1:] &= (np.diff(new_m) >= apart_m) | ~keep[:-1]
-    return np.sort(np.concatenate((nodes_m, new_m[keep])))
+    keep[1:] &= (new_m[1:] - new_m[:-1] >= apart_m) | ~keep[:-1]
+    nodes_m = np.concatenate((nodes_m, new_m[keep]))
+    nodes_m.sort()
+    return nodes_m

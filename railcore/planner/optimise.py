@@ -179,7 +179,7 @@ def _solve(
         bounds, signs = bounds + pinned, np.append(signs, [bound.sign for bound in pinned])
         times_s = np.append(times_s, [bound.time_s + bound.sign * _ROOM_S for bound in pinned])
         penalties = np.append(penalties, [pin.price for pin in aim.pins])
-    on_steps, on_dwells = clock.rows(bounds)
+    on_steps, on_dwells = clock.rows(bounds) if aim.pins else clock.own_rows
     spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
     on_steps, on_dwells = signs[:, None] * on_steps, signs[:, None] * on_dwells
     bounds_s = signs * spans_s
@@ -209,8 +209,7 @@ def _solve(
 
 def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
     """The fastest run, scaled down between the bounds to take about the time that they give."""
-    fastest_s = np.concatenate(([0.0], np.cumsum(corridor.grid.durations_s(corridor.fastest_e))))
-    least_s = clock.rows(clock.bounds)[1] @ clock.least_dwells_s
+    fastest_s, least_s = corridor.fastest_s, clock.own_rows[1] @ clock.least_dwells_s
     share = np.full(len(fastest_s), 0.9)
     node, now_s = 0, clock.start_s
     for bound, time_s in zip(clock.bounds, (times_s - least_s).tolist(), strict=True):

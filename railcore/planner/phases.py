@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railcore.train import Train
-from railcore.units import Floats
+from railcore.units import Floats, Ints
 
 _IDLE_MPS2 = 0.004
 _STEADY_MPS2 = 0.012
@@ -21,6 +21,10 @@ class Action(StrEnum):
     COAST = "coast"
     BRAKE = "brake"
     WAIT = "wait"
+
+
+_ACTIONS = np.array(list(Action), object)
+_CODES = {action: code for code, action in enumerate(Action)}
 
 
 class Phase(NamedTuple):
@@ -50,8 +54,11 @@ def split_into_phases(
     accel = np.diff(speed_mps**2) / np.maximum(2 * steps_m, 1e-9)
     force = force_n / train.inertia_kg
     full = train.traction_limit_n((speed_mps[1:] + speed_mps[:-1]) / 2) / train.inertia_kg
-    actions = _actions(steps_m, accel, force, full)
-    rows = np.column_stack((position_m, time_s, speed_mps)).tolist()
+    codes = _actions(steps_m, accel, force, full)
+    actions = _ACTIONS[codes].tolist()
+    rows = np.array((position_m, time_s, speed_mps)).T
+    at_a_change = np.ones(len(codes), bool)  # any other step only lengthens its phase
+    at_a_change[1:-1] = (codes[1:-1] != codes[:-2]) | (codes[1:-1] != codes[2:])
 
     phases: list[Phase] = []
 
@@ -68,23 +75,24 @@ def split_into_phases(
             return float(force[k] - accel[k])
         return float(force[neighbour])
 
-    for k, action in enumerate(actions):
+    for k in at_a_change.nonzero()[0].tolist():
+        action, (start, end) = actions[k], rows[k : k + 2].tolist()
         around = actions[max(k - 1, 0) : k + 2 : 2]
         if 0 < k < len(actions) - 1 and around[0] is not around[1] and Action.WAIT not in around:
             before, after = force_if(k, k - 1), force_if(k, k + 1)
             share = (force[k] - after) / (before - after) if before != after else -1
             if 0.02 < share < 0.98 and action is not Action.WAIT:
-                (start_m, start_s, start_mps), run_m = rows[k], float(share * steps_m[k])
+                (start_m, start_s, start_mps), run_m = start, float(share * steps_m[k])
                 gain = 2 * (accel[k] + before - force[k]) * run_m
-                least_mps = min(start_mps, rows[k + 1][2]) / 2  # a switch is not a stop
+                least_mps = min(start_mps, end[2]) / 2  # a switch is not a stop
                 speed = math.sqrt(max(start_mps**2 + gain, least_mps**2, 1e-6))
-                switch_s = min(start_s + 2 * run_m / (start_mps + speed), rows[k + 1][1])
+                switch_s = min(start_s + 2 * run_m / (start_mps + speed), end[1])
                 switch = [start_m + run_m, switch_s, speed]
-                add(around[0], rows[k], switch)
-                add(around[1], switch, rows[k + 1])
+                add(around[0], start, switch)
+                add(around[1], switch, end)
                 actions[k], force[k] = around[1], after
                 continue
-        add(action, rows[k], rows[k + 1])
+        add(action, start, end)
     return without_short(phases, lambda phase: phase.duration_s < _SLIVER_S)
 
 
@@ -108,7 +116,7 @@ def without_short(phases: Sequence[Phase], too_short: Callable[[Phase], bool]) -
     return tuple(kept)
 
 
-def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> list[Action]:
+def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> Ints:
     rules = [
         (Action.WAIT, steps_m == 0),
         (Action.HOLD, np.abs(accel) < _STEADY_MPS2 / 20),
@@ -121,4 +129,5 @@ def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> lis
         (Action.COAST, steps_m > 0),
     ]
     first_that_holds = np.argmax([holds for _, holds in rules], axis=0)
-    return [rules[rule][0] for rule in first_that_holds]
+    codes: Ints = np.array([_CODES[action] for action, _ in rules])
+    return codes.take(first_that_holds)

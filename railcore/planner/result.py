@@ -1,5 +1,7 @@
 """What the planner returns."""
 
+import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -81,6 +83,9 @@ class Plan:
     start_rise_k: float = 0.0
     priced: bool = False
     """Whether a tariff has made it differ from the least-energy run."""
+    fastest_s: Floats | None = None
+    """The running time to each row, without regard to timetable, signals or the motors' heat.
+    A plan joined from several sections has none."""
 
     @property
     def net_kwh(self) -> float:
@@ -132,21 +137,51 @@ class Plan:
 
     def time_at(self, position_m: float) -> float:
         """When the train first reaches this position."""
-        k = int(np.searchsorted(self.position_m, position_m))
-        if k == 0 or k == len(self.position_m):
-            return float(self.time_s[min(k, len(self.time_s) - 1)])
-        speeds = self.speed_mps[k - 1] + self.speed_at(position_m)
-        return float(
-            self.time_s[k - 1] + 2 * (position_m - self.position_m[k - 1]) / max(speeds, 1e-9)
-        )
+        k, run_m, speed_mps = self._within_step(position_m)
+        _, times_s, speeds_mps = self._lists
+        return times_s[k] + 2 * run_m / max(speeds_mps[k] + speed_mps, 1e-9)
+
+    def speed_on_reaching(self, position_m: float) -> float:
+        """`speed_at` for one position, several times quicker."""
+        return self._within_step(position_m)[2]
+
+    def in_hand_s(self, from_m: float, to_m: float) -> float | None:
+        """How much sooner the fastest run would cover this stretch."""
+        if self.fastest_s is None:
+            return None
+        first_s, last_s = np.interp((from_m, to_m), self.position_m, self.fastest_s).tolist()
+        return max(self.time_at(to_m) - self.time_at(from_m) - float(last_s - first_s), 0.0)
 
     def state_at(self, time_s: float) -> tuple[float, float]:
         """Position and speed at this time."""
-        time_s = min(max(time_s, self.time_s[0]), self.time_s[-1])
-        k = int(np.searchsorted(self.time_s, time_s, "right")) - 1
-        speed = float(np.interp(time_s, self.time_s, self.speed_mps))
-        run_m = (self.speed_mps[k] + speed) / 2 * (time_s - self.time_s[k])
-        return float(self.position_m[k] + run_m), speed
+        positions_m, times_s, speeds_mps = self._lists
+        k = bisect_right(times_s, time_s) - 1
+        if not 0 <= k < len(times_s) - 1:
+            return positions_m[max(k, 0)], speeds_mps[max(k, 0)]
+        since_s, before_mps = time_s - times_s[k], speeds_mps[k]
+        speed = before_mps + (speeds_mps[k + 1] - before_mps) * since_s / (
+            times_s[k + 1] - times_s[k]
+        )
+        return positions_m[k] + (before_mps + speed) / 2 * since_s, speed
+
+    @cached_property
+    def _lists(self) -> tuple[list[float], list[float], list[float]]:
+        """The cab looks up single values on every sensor frame, for which NumPy is slow."""
+        return self.position_m.tolist(), self.time_s.tolist(), self.speed_mps.tolist()
+
+    def _within_step(self, position_m: float) -> tuple[int, float, float]:
+        """The row before this position, the distance from it, and the speed here."""
+        positions_m, _, speeds_mps = self._lists
+        k = bisect_left(positions_m, position_m) - 1
+        if not 0 <= k < len(positions_m) - 1:
+            return max(k, 0), 0.0, speeds_mps[max(k, 0)]
+        run_m = position_m - positions_m[k]
+        share = run_m / (positions_m[k + 1] - positions_m[k])
+        return (
+            k,
+            run_m,
+            math.sqrt(speeds_mps[k] ** 2 * (1 - share) + speeds_mps[k + 1] ** 2 * share),
+        )
 
 
 def join(parts: list[Plan]) -> Plan:

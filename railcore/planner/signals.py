@@ -102,7 +102,8 @@ class Section:
         told = any(notice.cause in (Cause.TOO_FAST, Cause.OVERRUN) for notice in notices)
         if not (told or self.points[0].is_stop) and (first := min(inside, default=None)):
             notices = (Notice(Cause.TOO_FAST, releases[first].position_m), *notices)
-        return replace(run.plan, releases=tuple(priced), notices=notices)
+        fastest_s = np.interp(run.plan.position_m, self._free.grid.nodes_m, self._free.fastest_s)
+        return replace(run.plan, releases=tuple(priced), notices=notices, fastest_s=fastest_s)
 
     @cached_property
     def _free(self) -> Corridor:

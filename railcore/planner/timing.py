@@ -50,6 +50,7 @@ class Clock:
                 if math.isfinite(latest_s):
                     bounds.append(Bound(node, departure, 1, latest_s))
         self.bounds = sorted(bounds)
+        self.own_rows = self.rows(self.bounds)
 
     def rows(self, bounds: Sequence[Bound]) -> tuple[Floats, Floats]:
         """Which steps and which dwells come before each bound, as ones and zeros."""
@@ -60,8 +61,11 @@ class Clock:
 
     def times_s(self, e: Floats, dwells_s: Floats) -> Floats:
         """When a run reaches, or leaves, the node of each bound."""
-        on_steps, on_dwells = self.rows(self.bounds)
-        running_s = on_steps @ self._corridor.grid.durations_s(e)
+        on_steps, on_dwells = self.own_rows
+        if e is self._corridor.fastest_e:
+            running_s = self._corridor.fastest_s[[bound.node for bound in self.bounds]]
+        else:
+            running_s = on_steps @ self._corridor.grid.durations_s(e)
         return np.asarray(self.start_s + running_s + on_dwells @ (dwells_s + self.least_dwells_s))
 
     def earliest_s(self) -> Floats:
