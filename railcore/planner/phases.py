@@ -130,4 +130,4 @@ def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> Int
     ]
     first_that_holds = np.argmax([holds for _, holds in rules], axis=0)
     codes: Ints = np.array([_CODES[action] for action, _ in rules])
-    return codes.take(first_that_holds)
+    return np.asarray(codes[first_that_holds])
