@@ -25,6 +25,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.unit
 	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.formats
 
 campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000

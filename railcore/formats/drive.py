@@ -44,8 +44,8 @@ _PARTS = {
         },
     ),
 }
-KEYS = ["traction curve", "notches"]
-KEYS += [field.name for _, fields in _PARTS.values() for field in fields.values()]
+KEYS: dict[str, Field | tuple[Field, ...]] = {"traction curve": _POINT, "notches": _NOTCH_POINT}
+KEYS |= {field.name: field for _, fields in _PARTS.values() for field in fields.values()}
 
 
 class TrainDocument(Document):

@@ -87,6 +87,7 @@ LAYOUTS: dict[str, dict[str, Field | tuple[Field, ...]]] = {
     "train": {
         **{field.name: field for field in (*_TRAIN_FIELDS.values(), *_DAVIS)},
         "tunnel resistance": _TUNNEL_DRAG,
+        **drive.KEYS,
     },
     "journey": {"timing points": _TIMING_POINTS},
 }
