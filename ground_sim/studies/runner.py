@@ -14,7 +14,8 @@ from typing import Any, Protocol, TypeVar
 
 from railcore.errors import InputError
 
-_Case, _Result = TypeVar("_Case"), TypeVar("_Result")
+_Case = TypeVar("_Case")
+_Result = TypeVar("_Result")
 _PACKAGES = ("railcore", "onboard", "wayside", "ground_sim")
 _CONNECT_WITHIN_S = 10
 
