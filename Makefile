@@ -26,10 +26,12 @@ bench: setup
 	$(BIN)/python -m benchmarks.unit
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.formats
+	$(BIN)/python -m benchmarks.forecast
 
 campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
 	$(BIN)/python -m hil_tests.ground_sim.campaign
+	$(BIN)/python -m hil_tests.network.campaign
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Coastwise needs Python 3.11 or later; try: make PYTHON=python3.11")'

@@ -33,9 +33,19 @@ def onboard(
 def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
     """Run the control centre: work the signals and publish when they will clear."""
     from railcore.formats.settings import load_settings
+    from wayside.network.file import names_network
     from wayside.service import serve
     from wayside.settings import CentreSettings, load_territory
 
+    def announce_network(broker: str, page: str) -> None:
+        print(f"The dispatcher's page is at {page}", file=sys.stderr, flush=True)
+        _announce("broker", as_json, {"page": page}, broker)
+
+    if names_network(config):
+        from wayside.network.service import serve as serve_network
+
+        serve_network(config, stop_event(until_eof), announce_network)
+        return
     settings = load_settings(config, CentreSettings)
     territory = load_territory(settings, config)
     serve(settings, territory, stop_event(until_eof), partial(_announce, "broker", as_json, {}))

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from coastwise import options, price_options, trips
+from coastwise import network_options, options, price_options, trips
 
 
 class Link(StrEnum):
@@ -34,6 +34,8 @@ def run(
     depart: price_options.Depart = None,
     column: price_options.Column = None,
     zone: price_options.TimeZone = None,
+    control: network_options.ControlName = None,
+    bench: network_options.BenchTrain = None,
     driver: trips.DriverName = trips.Driver.IDEAL,
     link: Annotated[Link, typer.Option(help="In one process, or over wires.")] = Link.DIRECT,
     radio: Annotated[
@@ -57,6 +59,8 @@ def run(
         flag = "--broker" if broker else "--radio sfera"
         raise InputError(f"{flag} needs --link can or --link serial")
     scenario = options.read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
+    changes = train, journey, time_s, dwell_s, signals, brake_curve, prices, radio is Radio.SFERA
+    scenario = network_options.with_options(scenario, control, bench, changes)
     for position_m, until_s in options.read_signals(signals, scenario.track):
         scenario = scenario.with_red_signal(position_m, until_s)
     scenario = replace(

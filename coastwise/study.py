@@ -2,9 +2,17 @@
 
 import typer
 
+from coastwise.study_blocks import blocks
+from coastwise.study_corridor import corridor
+from coastwise.study_freight_paths import freight_paths
 from coastwise.study_green_wave import green_wave
+from coastwise.study_prediction import prediction
 from coastwise.study_savings import savings
 
 app = typer.Typer(help="Run an experiment.", no_args_is_help=True)
 app.command()(green_wave)
 app.command()(savings)
+app.command()(blocks)
+app.command()(prediction)
+app.command()(freight_paths)
+app.command()(corridor)

@@ -156,8 +156,19 @@ def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> 
         print_json(outcome.figures())
     else:
         print_outcomes({driver: outcome})
+        if outcome.network:
+            summary = (
+                "{arrived} of {trains} trains through: {net_kwh:.0f} kWh, {delay_s:.0f} s of delay"
+            )
+            print((summary + ", {red_signal_stops} stops at red").format_map(outcome.network))
     if csv:
         write_csv(csv, CSV_HEADER, outcome.rows)
+    if outcome.network and outcome.network["violations"]:
+        for violation in outcome.network["violations"]:
+            print(
+                "coastwise: {kind} at {time_s:.0f} s: {what}".format_map(violation), file=sys.stderr
+            )
+        raise typer.Exit(1)
     if outcome.verdict:
         for failure in outcome.verdict.failures:
             print(f"coastwise: {failure}", file=sys.stderr)

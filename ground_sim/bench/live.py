@@ -17,7 +17,7 @@ from railcore.errors import InputError
 from railcore.formats.settings import Name, Table
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.links import Link, LinkError, LinkSettings, open_link
-from railcore.wire.messages import ALL_POSITIONS_TOPIC, ASPECTS_TOPIC, Message
+from railcore.wire.messages import ALL_POSITIONS_TOPIC, Message
 from railcore.wire.mqtt import Login, Mqtt
 
 _START_WITHIN_S = 30.0
@@ -58,7 +58,7 @@ def run_live(
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
             live = _Live(world, link, sabotage or Sabotage(Injector((), "", 0), lambda *_: False))
-            topics = [ASPECTS_TOPIC, *world.radio.topics] if wiring.unit_broker else [ASPECTS_TOPIC]
+            topics = world.topics(relays=bool(wiring.unit_broker))
             radio = stack.enter_context(
                 closing(Mqtt(wiring.broker, topics, live.hear, wiring.login))
             )
@@ -66,7 +66,7 @@ def run_live(
                 live.relay = Mqtt(
                     wiring.unit_broker,
                     [ALL_POSITIONS_TOPIC],
-                    lambda report: radio.publish([report]),
+                    lambda report: radio.publish([report] if world.passes_up() else []),
                     wiring.unit_broker_login,
                 )
                 stack.callback(live.relay.close)

@@ -63,7 +63,7 @@ class Rig:
 
             self._embedded = stack.enter_context(ExitStack())
             self._unit_broker = None if bench.broker == VIRTUAL else bench.broker
-            if not self._unit_broker and spoilt:
+            if not self._unit_broker and (spoilt or scenario.network):
                 self._unit_broker = self._embedded.enter_context(embedded_broker(0))
 
             faulty = scenario.script.uses(*IN_THE_UNIT)
@@ -160,13 +160,18 @@ def _service(entry: Service, stem: str, part: Part) -> dict[str, Any]:
 
 
 def _centre_settings(scenario: Scenario, part: Part, broker: str | None) -> dict[str, Any]:
+    radio: dict[str, Any] = {"broker": broker} if broker else {"embedded_port": 0}
+    if scenario.network:
+        network = scenario.network.network
+        source = str(Path(str(network.source)).absolute())
+        return {"network": source, "control": network.file.control, "page": {"port": 0}} | radio
     return {
         "track": part.save("track.json", track_document(scenario.track)),
         "advised": [scenario.advised.train_id],
         "traffic": [_service(s, f"traffic-{k}", part) for k, s in enumerate(scenario.traffic)],
         "holds": scenario.holds,
         **({"tariff": scenario.tariff} if scenario.tariff else {}),
-    } | ({"broker": broker} if broker else {"embedded_port": 0})
+    } | radio
 
 
 def _unit_settings(scenario: Scenario, driver: str, part: Part) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from ground_sim.bench.live import Sabotage, Switch, Watcher, Wiring, run_live
 from ground_sim.faults.injector import Injector
 from ground_sim.faults.judge import Judge
 from ground_sim.faults.script import IN_THE_UNIT, ON_THE_RADIO
+from ground_sim.network.bench import make_world
 from ground_sim.outcome import Outcome
 from ground_sim.scenario import Scenario
 from ground_sim.world import World
@@ -35,5 +36,5 @@ def run_trial(
 
     injector = Injector(script.faults, scenario.advised.train_id, seed)
     sabotage = Sabotage(injector, switch or (lambda *_: False))
-    outcome = run_live(World(scenario, driver, seed), wiring, speed, observe, sabotage)
+    outcome = run_live(make_world(scenario, driver, seed), wiring, speed, observe, sabotage)
     return judge.judged(outcome) if script.is_trial else outcome
