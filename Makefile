@@ -30,6 +30,8 @@ bench: setup
 
 campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
+	$(BIN)/python -m hil_tests.ground_sim.cluster
+	$(BIN)/python -m hil_tests.installs
 	$(BIN)/python -m hil_tests.ground_sim.campaign
 	$(BIN)/python -m hil_tests.network.campaign
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from coastwise import studying
 from coastwise.options import AsJson, print_json
 
 _HEADINGS = {
@@ -28,27 +29,26 @@ def savings(
     slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
     seed: Annotated[int, typer.Option(help="The first trip's seed.")] = 0,
     plot: Annotated[Path | None, typer.Option(help="Draw the means and intervals.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals."""
-    from rich.console import Console
-    from rich.progress import track as with_progress
-
     from coastwise import plots
     from ground_sim.scenario import DEMO
-    from ground_sim.studies.savings import DRIVERS, Conditions, drive_all, seeded_trip, summarise
+    from ground_sim.studies.savings import DRIVERS, Conditions, Trip, drive_seeded, summarise
     from railcore import load_track, load_train
 
     if plot:
         plots.check_possible(plot)
     lines = [load_track(path) for path in track or [DEMO.parent / "track.json"]]
     trains = [load_train(path) for path in train or [DEMO.parent / "express.json"]]
-    conditions, console, cases = Conditions(slack=slack / 100), Console(stderr=True), []
-    for line, vehicle in product(lines, trains):
-        seeds = with_progress(range(seed, seed + trips), "Driving", console=console, transient=True)
-        summary = summarise(
-            [drive_all(seeded_trip(line, vehicle, conditions, s), s) for s in seeds]
-        )
+    conditions, pairs, cases = Conditions(slack=slack / 100), list(product(lines, trains)), []
+    seeded = [Trip(*pair, conditions, s) for pair in pairs for s in range(seed, seed + trips)]
+    with studying.running(workers, scheduler) as each:
+        driven = list(each(drive_seeded, seeded))
+    for k, (line, vehicle) in enumerate(pairs):
+        summary = summarise(driven[k * trips : (k + 1) * trips])
         drivers = {d: {k: v._asdict() for k, v in row.items()} for d, row in summary.items()}
         cases.append(
             {"track": line.name, "train": vehicle.name, "trips": trips, "drivers": drivers}

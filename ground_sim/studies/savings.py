@@ -32,6 +32,13 @@ class Conditions(NamedTuple):
     red_signal_chance: float = 0.5
 
 
+class Trip(NamedTuple):
+    track: Track
+    train: Train
+    conditions: Conditions
+    seed: int
+
+
 class Estimate(NamedTuple):
     mean: float
     half_width: float | None
@@ -81,6 +88,10 @@ def drive(scenario: Scenario, driver: str, seed: int) -> Outcome:
 
 def drive_all(scenario: Scenario, seed: int) -> dict[str, Outcome]:
     return {driver: drive(scenario, driver, seed) for driver in DRIVERS}
+
+
+def drive_seeded(trip: Trip) -> dict[str, Outcome]:
+    return drive_all(seeded_trip(*trip), trip.seed)
 
 
 def estimate(values: Sequence[float]) -> Estimate:
