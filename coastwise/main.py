@@ -27,23 +27,25 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # boxes and colours would double the time to the first line
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
-for command in (
-    demo.demo,
-    plan.plan,
-    run.run,
-    replay.replay,
-    report.report,
-    inspect.inspect,
-    init.init,
-    export.export,
-    schema.schema,
-    parts.onboard,
-    parts.wayside,
-    sim.sim,
-    doctor.doctor,
-):
-    app.command()(command)
+for command, purpose in {
+    demo.demo: "See it work: a trip with and without advice.",
+    init.init: "Write a starter project for your own line.",
+    inspect.inspect: "Say what a file is and how it was read.",
+    plan.plan: "Plan the run for the least energy or cost.",
+    run.run: "Drive a simulated trip with advice.",
+    replay.replay: "Run a recorded trip through the unit again.",
+    report.report: "Debrief trips as one HTML page.",
+    parts.onboard: "Run the unit in the cab.",
+    parts.wayside: "Run the control centre.",
+    sim.sim: "Run the simulator against those two.",
+    doctor.doctor: "Find adapters and test the links.",
+    export.export: "Write a line and journey as SFERA or JSON.",
+    schema.schema: "Give the JSON Schema of a file or message.",
+}.items():
+    app.command(short_help=purpose)(command)
 app.add_typer(study.app, name="study")
 
 

@@ -20,7 +20,6 @@ _CSV_HEADER = (
     *("position_m", "time_s", "speed_kmh", "limit_kmh", "net_kwh", "position_error_m"),
     *("advice", "target_kmh", "reason", "place", "recorded_advice", "recorded_target_kmh"),
 )
-_SEND, _SHOW = "Sending to a bench", "Showing on the page"
 
 
 def replay(
@@ -39,28 +38,20 @@ def replay(
     export: Annotated[
         Path | None, typer.Option(help="Write its frames: .log (candump), .asc, .blf or .trc.")
     ] = None,
-    show: Annotated[
-        bool, typer.Option("--show", help="Play it on the driver's page.", rich_help_panel=_SHOW)
-    ] = False,
+    show: Annotated[bool, typer.Option("--show", help="Play it on the driver's page.")] = False,
     page: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where to serve it.", rich_help_panel=_SHOW)
+        str, typer.Option(metavar="HOST:PORT", help="With --show: where to serve it.")
     ] = "127.0.0.1:0",
-    link: Annotated[
-        trips.Wire, typer.Option(help="The kind of --port.", rich_help_panel=_SEND)
-    ] = trips.Wire.CAN,
-    port: Annotated[
-        str | None, typer.Option(help="Send the frames to this port.", rich_help_panel=_SEND)
-    ] = None,
-    interface: Annotated[
-        str, typer.Option(help="python-can interface.", rich_help_panel=_SEND)
-    ] = "slcan",
+    link: Annotated[trips.Wire, typer.Option(help="The kind of --port.")] = trips.Wire.CAN,
+    port: Annotated[str | None, typer.Option(help="Send the frames to this port.")] = None,
+    interface: Annotated[str, typer.Option(help="The python-can interface of --port.")] = "slcan",
     bitrate: Annotated[
         int | None,
-        typer.Option(min=1, help="Of the CAN bus or serial line.", rich_help_panel=_SEND),
+        typer.Option(min=1, help="The rate of --port."),
     ] = None,
     broker: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="Send the messages here.", rich_help_panel=_SEND),
+        typer.Option(metavar="HOST:PORT", help="With --port: send the messages here."),
     ] = None,
     speed: trips.Speed = 1,
     as_json: options.AsJson = False,

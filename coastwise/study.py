@@ -9,7 +9,7 @@ from coastwise.study_green_wave import green_wave
 from coastwise.study_prediction import prediction
 from coastwise.study_savings import savings
 
-app = typer.Typer(help="Run an experiment.", no_args_is_help=True)
+app = typer.Typer(help="Run an experiment, with a table and a plot.", no_args_is_help=True)
 app.command()(green_wave)
 app.command()(savings)
 app.command()(blocks)

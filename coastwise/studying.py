@@ -10,16 +10,13 @@ import typer
 if TYPE_CHECKING:
     from ground_sim.studies.runner import Each
 
-_PANEL = "Where it runs"
 Workers = Annotated[
     int | None,
-    typer.Option(
-        min=1, max=1024, help="Local processes. Default: one a core.", rich_help_panel=_PANEL
-    ),
+    typer.Option(min=1, max=1024, help="Local processes. Default: one a core."),
 ]
 Scheduler = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_PANEL),
+    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster."),
 ]
 
 
