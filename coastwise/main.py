@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # boxes and colours would double the time to the first line
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
-for command, purpose in {
+_COMMANDS: dict[Callable[..., None], str] = {
     demo.demo: "See it work: a trip with and without advice.",
     init.init: "Write a starter project for your own line.",
     inspect.inspect: "Say what a file is and how it was read.",
@@ -44,7 +45,8 @@ for command, purpose in {
     doctor.doctor: "Find adapters and test the links.",
     export.export: "Write a line and journey as SFERA or JSON.",
     schema.schema: "Give the JSON Schema of a file or message.",
-}.items():
+}
+for command, purpose in _COMMANDS.items():
     app.command(short_help=purpose)(command)
 app.add_typer(study.app, name="study")
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _option(flag: str, metavar: str | None, text: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Prices")
+    return typer.Option(flag, metavar=metavar, help=text)
 
 
 Prices = Annotated[Path | None, _option("--prices", "F", "Prices by time, or daily zones.")]
