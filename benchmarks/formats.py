@@ -21,11 +21,12 @@ from railcore.wire.sfera import SferaSettings
 
 TRAIN = railcore.load_train(DEMO.parent / "express.json")
 _PACE_S_PER_M = 1 / (85 * KMH)
+_KINDS = ("json", "yaml", "csv", "xlsx", "sfera", "windows")
 
 
 def save_line(km: int, folder: Path) -> dict[str, Path]:
     """A gradient every 500 m, a signal every 2 km and a limit every 5 km. The SFERA journey has
-    a timing point every 10 km, and stops at every fifth."""
+    a timing point every 10 km, and stops at every fifth, or in `windows` at none."""
     places_m = [500.0 * k for k in range(2 * km + 1)]
     rows = [(m, 120 + 20 * (k // 10 % 3), (7 * k) % 17 - 8) for k, m in enumerate(places_m)]
     track = Track(
@@ -35,7 +36,7 @@ def save_line(km: int, folder: Path) -> dict[str, Path]:
         gradients=tuple((m, permil / 1e3) for m, _, permil in rows[:-1]),
         signals=tuple(Signal(m, f"S{m:.0f}") for m in places_m[1::4]),
     )
-    files = {kind: folder / f"{km}.{kind}" for kind in ("json", "yaml", "csv", "xlsx", "sfera")}
+    files = {kind: folder / f"{km}.{kind}" for kind in _KINDS}
     files["json"].write_text(json.dumps(track_document(track)))
     sections = "".join(f"    - {list(row)}\n" for row in rows)
     head = "schema_version: '2022.05'\npaths:\n  - id: long\n    characteristic_sections:\n"
@@ -46,16 +47,17 @@ def save_line(km: int, folder: Path) -> dict[str, Path]:
     for row in (header, *rows):
         book.worksheets[0].append(list(row))
     book.save(files["xlsx"])
-    points = [
-        TimingPoint(position_m=m, arrival_s=(-float("inf"), m * _PACE_S_PER_M))
-        if m % 50e3
-        else call_at(m, m * _PACE_S_PER_M, m * _PACE_S_PER_M + 30, None)
-        for m in places_m[20::20]
-    ]
-    journey = Journey(points=(start_at(0.0, 0.0), *points))
-    writer = Writer(SferaSettings().key("1", None, journey, 2e9), "0000", track, TRAIN, journey)
-    roots = [writer.journey(1), *map(writer.segment, range(len(writer.segment_ids)))]
-    write_folder(files["sfera"], {f"{k}.xml": serialised(root) for k, root in enumerate(roots)})
+    for kind, between_stops_m in (("sfera", 50e3), ("windows", places_m[-1])):
+        points = [
+            TimingPoint(position_m=m, arrival_s=(-float("inf"), m * _PACE_S_PER_M))
+            if m % between_stops_m
+            else call_at(m, m * _PACE_S_PER_M, m * _PACE_S_PER_M + 30, None)
+            for m in places_m[20::20]
+        ]
+        journey = Journey(points=(start_at(0.0, 0.0), *points))
+        writer = Writer(SferaSettings().key("1", None, journey, 2e9), "0000", track, TRAIN, journey)
+        roots = [writer.journey(1), *map(writer.segment, range(len(writer.segment_ids)))]
+        write_folder(files[kind], {f"{k}.xml": serialised(root) for k, root in enumerate(roots)})
     return files
 
 

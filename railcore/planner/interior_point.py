@@ -4,9 +4,8 @@ Unknowns are e at each node, the energy cost z of each step, and a few extras y 
 each stop, and by how much each time bound is missed. Missing a bound is dear but allowed, so
 conflicting windows never make the problem infeasible.
 
-Each limit on a step couples two neighbouring nodes and each time bound is one dense row, so an
-iteration is one tridiagonal factorisation and a small Schur complement. The iterations are in
-`kernel/interior_point.c`.
+Each limit on a step couples two neighbouring nodes and each time bound sums the steps before it,
+so an iteration takes time in proportion to their number. See `kernel/interior_point.c`.
 """
 
 import math
@@ -21,7 +20,7 @@ from numpy.typing import NDArray
 from railcore.planner import kernel
 from railcore.planner.grid import Grid
 from railcore.planner.heating import HeatRows
-from railcore.units import Floats
+from railcore.units import Floats, Ints
 
 _HOPEFUL_ITERATIONS = 25
 _WARY_ITERATIONS = 100
@@ -32,7 +31,7 @@ _FORCE, _ACCEL, _PACE, _END_E, _COST = range(5)
 
 @dataclass(frozen=True)
 class Problem:
-    """Time bound i reads: on_steps[i]·durations + on_dwells[i]·dwells ≤ bounds_s[i].
+    """Time bound i reads: signs[i]·(the steps and dwells before it) ≤ bounds_s[i].
 
     Energies and prices are per kg of inertia.
     """
@@ -41,17 +40,18 @@ class Problem:
     floor_e: Floats
     ceiling_e: Floats
     fixed: NDArray[np.bool_]
-    on_steps: Floats
-    on_dwells: Floats
+    dwells: int
+    steps_before: Ints
+    dwells_before: Ints
+    signs: Floats
     bounds_s: Floats
     penalties: Floats
-    """The price of missing each bound by a second."""
+    """The price of missing each bound by a second, and then each heat bound."""
     time_price: float
     """The price of each second until the end of the run."""
     weights: Floats | None = None
     """What a joule drawn [0] and a joule returned [1] count for on each step, if not for 1."""
     heat: HeatRows | None = None
-    """These take the place of the last time bounds."""
 
 
 class Worth(NamedTuple):
@@ -80,17 +80,26 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
     bound must be missed. A wary start follows it, or comes first if the bounds are `strained`.
     """
     coefficients, constants, cost_rows = _step_limits(problem)
-    (rows, steps), (bounds, dwells) = constants.shape, problem.on_dwells.shape
+    (rows, steps), dwells, timed = constants.shape, problem.dwells, len(problem.signs)
+    bounds, order = (
+        len(problem.penalties),
+        np.lexsort((problem.dwells_before, problem.steps_before)),
+    )
     e, y, quantities = np.empty(steps + 1), np.empty(dwells + bounds), np.empty((5, steps))
     dual = np.zeros(rows * steps + 2 * bounds + dwells)
-    task = kernel.Problem(pointer(problem.grid.for_kernel), rows, cost_rows, bounds, dwells)
+    task = kernel.Problem(pointer(problem.grid.for_kernel), rows, cost_rows, timed, dwells)
     task.time_price = problem.time_price
+    kernel.point(task, e=e, y=y, quantities=quantities, dual=dual)
     kernel.point(
-        task, e=e, y=y, quantities=quantities, dual=dual, free=np.where(problem.fixed, 0.0, 1.0)
-    )
-    kernel.point(task, coefficients=coefficients, constants=constants, penalties=problem.penalties)
-    kernel.point(
-        task, on_steps=problem.on_steps, on_dwells=problem.on_dwells, bounds_s=problem.bounds_s
+        task,
+        coefficients=coefficients,
+        constants=constants,
+        free=np.where(problem.fixed, 0.0, 1.0),
+        steps_before=problem.steps_before[order],
+        dwells_before=problem.dwells_before[order],
+        signs=problem.signs[order],
+        bounds_s=problem.bounds_s[order],
+        penalties=np.concatenate((problem.penalties[order], problem.penalties[timed:])),
     )
     if problem.weights is not None:
         kernel.point(task, weights=problem.weights)
@@ -98,29 +107,28 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
         heating = _heating(problem.heat, quantities, y[:dwells])
         task.heat = heating  # a copy, so `heating` must stay alive
 
+    iterate = kernel.library().solve
     for wary in (strained, not strained):
-        e[:] = guess_e
-        status = kernel.library().solve(
-            task, wary, _WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS
-        )
-        if status:
+        e[:], memory = guess_e, np.zeros(iterate(task, 0, 0, None))
+        iterations = _WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS
+        if converged := bool(iterate(task, wary, iterations, memory.ctypes.data)):
             break
-    if status < 0:
-        raise MemoryError
     duals, prices = dual[: constants.size].reshape(rows, steps), dual[constants.size :][:bounds]
+    prices[order] = prices[:timed].copy()
 
     def worth() -> Worth:
         scaled = duals.copy()
         if problem.weights is not None:  # the first row is for traction, the rest for braking
             scaled[:cost_rows] *= problem.weights[np.minimum(np.arange(cost_rows), 1)]
         force, accel = coefficients[:, [_FORCE, _ACCEL]].T @ scaled / problem.grid.steps_m
-        time = prices @ problem.on_steps + problem.time_price
+        at_nodes = np.bincount(problem.steps_before, problem.signs * prices[:timed], steps + 1)
+        time = at_nodes[:0:-1].cumsum()[::-1] + problem.time_price
         if heat := problem.heat:
-            time += prices[bounds - len(heat.nodes) :] @ heat.by_duration
+            time += prices[timed:] @ heat.by_duration
         length = quantities[_COST] + time * quantities[_PACE] - (force + accel) * quantities[_ACCEL]
         return Worth(length, force, time)
 
-    return Solution(e, y[:dwells], prices, status == 1, worth)
+    return Solution(e, y[:dwells], prices, converged, worth)
 
 
 def _heating(heat: HeatRows, quantities: Floats, dwells_s: Floats) -> kernel.Heat:

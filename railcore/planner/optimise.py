@@ -179,26 +179,22 @@ def _solve(
         bounds, signs = bounds + pinned, np.append(signs, [bound.sign for bound in pinned])
         times_s = np.append(times_s, [bound.time_s + bound.sign * _ROOM_S for bound in pinned])
         penalties = np.append(penalties, [pin.price for pin in aim.pins])
-    on_steps, on_dwells = clock.rows(bounds) if aim.pins else clock.own_rows
-    spans_s = times_s - clock.start_s - on_dwells @ clock.least_dwells_s
-    on_steps, on_dwells = signs[:, None] * on_steps, signs[:, None] * on_dwells
-    bounds_s = signs * spans_s
+    steps_before, dwells_before = clock.places(bounds) if aim.pins else clock.own_places
+    spans_s = times_s - clock.start_s - clock.standing_s(0.0, dwells_before)
     heat, motors = None, corridor.grid.train.motors
     if motors and heat_nodes.size:
         heat = HeatRows(corridor.grid, clock, motors, aim.rise_k, heat_nodes)
-    if heat or not bounds:  # empty rows: for the heat to fill, or since the solver needs one
-        more = max(len(heat_nodes), 1)
-        on_steps, on_dwells = (np.pad(rows, ((0, more), (0, 0))) for rows in (on_steps, on_dwells))
-        bounds_s = np.append(bounds_s, np.ones(more))
-        penalties = np.append(penalties, [_heat_penalty(clock.bounds) if heat else 1.0] * more)
+        penalties = np.append(penalties, [_heat_penalty(clock.bounds)] * len(heat_nodes))
     problem = interior_point.Problem(
         corridor.grid,
         corridor.floor_e,
         corridor.ceiling_e,
         corridor.fixed,
-        on_steps,
-        on_dwells,
-        bounds_s,
+        len(clock.stop_nodes),
+        steps_before,
+        dwells_before,
+        signs,
+        signs * spans_s,
         penalties,
         time_price,
         aim.weights,
@@ -209,7 +205,7 @@ def _solve(
 
 def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
     """The fastest run, scaled down between the bounds to take about the time that they give."""
-    fastest_s, least_s = corridor.fastest_s, clock.own_rows[1] @ clock.least_dwells_s
+    fastest_s, least_s = corridor.fastest_s, clock.standing_s(0.0, clock.own_places[1])
     share = np.full(len(fastest_s), 0.9)
     node, now_s = 0, clock.start_s
     for bound, time_s in zip(clock.bounds, (times_s - least_s).tolist(), strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 
 from railcore.planner.corridor import Corridor
 from railcore.planner.result import Cause, Notice
-from railcore.units import Floats
+from railcore.units import Floats, Ints
 
 ON_TIME_S = 0.1
 
@@ -50,23 +50,25 @@ class Clock:
                 if math.isfinite(latest_s):
                     bounds.append(Bound(node, departure, 1, latest_s))
         self.bounds = sorted(bounds)
-        self.own_rows = self.rows(self.bounds)
+        self.own_places = self.places(self.bounds)
 
-    def rows(self, bounds: Sequence[Bound]) -> tuple[Floats, Floats]:
-        """Which steps and which dwells come before each bound, as ones and zeros."""
-        nodes = np.array([bound.node for bound in bounds], dtype=np.intp)[:, None]
-        reach = nodes + np.array([bound.departure for bound in bounds], dtype=np.intp)[:, None]
-        steps = np.arange(len(self._corridor.grid.steps_m))
-        return (steps < nodes).astype(float), (self.stop_nodes < reach).astype(float)
+    def places(self, bounds: Sequence[Bound]) -> tuple[Ints, Ints]:
+        """How many steps, and how many dwells, come before each bound."""
+        nodes = np.array([bound.node for bound in bounds], dtype=np.intp)
+        return nodes, self.stop_nodes.searchsorted([b.node + b.departure for b in bounds])
+
+    def standing_s(self, dwells_s: Floats | float, dwells_before: Ints) -> Floats:
+        """All the standing before each bound, given each dwell beyond its least."""
+        return _running_total(self.least_dwells_s + dwells_s)[dwells_before]
 
     def times_s(self, e: Floats, dwells_s: Floats) -> Floats:
         """When a run reaches, or leaves, the node of each bound."""
-        on_steps, on_dwells = self.own_rows
-        if e is self._corridor.fastest_e:
-            running_s = self._corridor.fastest_s[[bound.node for bound in self.bounds]]
-        else:
-            running_s = on_steps @ self._corridor.grid.durations_s(e)
-        return np.asarray(self.start_s + running_s + on_dwells @ (dwells_s + self.least_dwells_s))
+        (nodes, dwells_before), corridor = self.own_places, self._corridor
+        fastest = e is corridor.fastest_e
+        running_s = corridor.fastest_s if fastest else _running_total(corridor.grid.durations_s(e))
+        return np.asarray(
+            self.start_s + running_s[nodes] + self.standing_s(dwells_s, dwells_before)
+        )
 
     def earliest_s(self) -> Floats:
         """No run that keeps the "not before" bounds is at the node of each bound sooner."""
@@ -78,11 +80,13 @@ class Clock:
 
     def needed_dwells_s(self, e: Floats, dwells_s: Floats) -> Floats:
         """The dwells, lengthened wherever the train would otherwise leave a stop too soon."""
-        dwells_s = dwells_s.copy()
+        dwells_s, times_s = dwells_s.copy(), None
         for k, bound in enumerate(self.bounds):
             if bound.departure and bound.sign < 0 and bound.node in self.stop_nodes:
-                short_s = bound.time_s - self.times_s(e, dwells_s)[k]
-                dwells_s[self.stop_nodes == bound.node] += max(short_s, 0)
+                times_s = self.times_s(e, dwells_s) if times_s is None else times_s
+                short_s = max(bound.time_s - times_s[k], 0)
+                dwells_s[self.stop_nodes == bound.node] += short_s
+                times_s[k:] += short_s
         return dwells_s
 
     def misses_s(self, e: Floats, dwells_s: Floats) -> Floats:
@@ -99,3 +103,7 @@ class Clock:
             for bound, miss_s in zip(self.bounds, misses_s.tolist(), strict=True)
             if miss_s > ON_TIME_S and not bound.is_signal
         ]
+
+
+def _running_total(values: Floats) -> Floats:
+    return np.concatenate(([0.0], values.cumsum()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from railcore.errors import InputError
 from railcore.planner.kernel import compiler
-from railcore.units import Floats
+from railcore.units import Floats, Ints
 
 Callback = ctypes.CFUNCTYPE(c_int)
 
@@ -47,14 +47,14 @@ class Problem(Structure):
         ("grid", POINTER(Grid)),
         *_fields(c_ssize_t, "rows cost_rows bounds dwells"),
         *_fields(c_void_p, "coefficients constants free weights"),
-        *_fields(c_void_p, "on_steps on_dwells bounds_s penalties"),
+        *_fields(c_void_p, "steps_before dwells_before signs bounds_s penalties"),
         ("time_price", c_double),
         ("heat", Heat),
         *_fields(c_void_p, "e y quantities dual"),
     )
 
 
-def point(structure: Structure, **arrays: Floats) -> None:
+def point(structure: Structure, **arrays: Floats | Ints) -> None:
     """Point fields at arrays, which the structure then keeps alive. An array is copied if it is
     not laid out as C needs it, so pass only new ones for results."""
     for name, given in arrays.items():
@@ -76,5 +76,6 @@ def library() -> ctypes.CDLL:
     loaded.reach.restype, loaded.sweep.restype = c_double, None
     loaded.reach.argtypes = POINTER(Grid), POINTER(Effort), c_double, c_ssize_t, c_double
     loaded.sweep.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_void_p
-    loaded.solve.argtypes = POINTER(Problem), c_int, c_ssize_t
+    loaded.solve.argtypes = POINTER(Problem), c_int, c_ssize_t, c_void_p
+    loaded.solve.restype = c_ssize_t
     return loaded

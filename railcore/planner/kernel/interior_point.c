@@ -1,9 +1,8 @@
 /* Mehrotra's predictor-corrector from an infeasible start. interior_point.py states the problem.
  *
  * All inequalities share flat arrays: first the step limits, row by row, then the time bounds,
- * then y >= 0. An array "by end" holds a figure for the start of every step, then for its end. */
+ * the heat bounds and y >= 0. An array "by end" holds a figure for the start of every step, then for its end. */
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "grid.h"
@@ -17,8 +16,8 @@
 
 enum { FORCE, ACCEL, PACE, END_E, COST, QUANTITIES };
 
-/* The motors' temperature: rows that take the place of the last time bounds. `evaluate` fills the
- * arrays from the quantities and y, and returns 0 if it cannot. */
+/* Bounds on the motors' temperature, as dense rows. `evaluate` fills the arrays from the
+ * quantities and y, and returns 0 if it cannot. */
 typedef struct {
     index_t rows;
     int (*evaluate)(void);
@@ -27,24 +26,33 @@ typedef struct {
 
 typedef struct {
     const Grid *grid;
-    index_t rows, cost_rows, bounds, dwells;
+    index_t rows, cost_rows, bounds, dwells; /* time bounds come in their order along the run */
     const double *coefficients, *constants, *free;
     const double *weights; /* for energy drawn, then returned; or none */
-    const double *on_steps, *on_dwells, *bounds_s, *penalties;
+    const double *steps_before, *dwells_before, *signs, *bounds_s, *penalties;
     double time_price;
     Heat heat;
     double *e, *y, *quantities, *dual; /* the results */
 } Problem;
 
+/* How a time bound hangs on the one before. The inverse of a tridiagonal matrix is the covariance
+ * of a Markov chain, here of e and the time, so a Kalman filter factorises the bounds' Schur
+ * complement in one pass however many there are. */
+typedef struct {
+    double e_by_e, time_by_e; /* from the bound before */
+    double variance, e_gain, time_gain;
+} Link;
+
+/* A step is one vector: the changes of e and y, then the new prices of the time bounds. */
 typedef struct {
     const Problem *p;
     const double *h;
-    index_t n, times, extras, count, extra_count, first_hot;
+    index_t n, times, hot, extras, count, extra_count, step_size;
     double *values, *slack, *weight, *inverse_slack, *push, *target, *d_slack;
-    double *speed, *inverse, *slopes;  /* slopes: by end, for each of FORCE, ACCEL, PACE, END_E */
-    double *jacobian, *squares, *by_end, *cost_weight, *cost_slopes, *time_prices;
-    double *diagonal, *below, *time_rows, *responses, *on_extras, *schur, *prices;
-    double *d_e, *d_cost, *d_y;
+    double *speed, *inverse, *slopes; /* slopes: by end, for each of FORCE, ACCEL, PACE, END_E */
+    double *jacobian, *squares, *by_end, *by_node, *cost_weight, *cost_slopes, *time_prices;
+    double *diagonal, *below, *heat_rows, *responses, *schur, *heat_prices, *step, *d_cost;
+    Link *links;
 } Solver;
 
 static double dot(const double *restrict a, const double *restrict b, index_t count) {
@@ -80,6 +88,24 @@ static const double *cost_scale(const Solver *s, index_t row) {
 
 static double *slopes_of(const Solver *s, int quantity) { return s->slopes + 2 * quantity * s->n; }
 
+/* Each time bound's left-hand side: the time up to it, with its sign, less what is missed. */
+static void signed_times(const Solver *s, const double *durations, const double *y, double *out) {
+    const Problem *p = s->p;
+    double time = 0;
+    for (index_t b = 0, k = 0, d = 0; b < p->bounds; b++) {
+        while (k < p->steps_before[b]) time += durations[k++];
+        while (d < p->dwells_before[b]) time += y[d++];
+        out[b] = p->signs[b] * time - y[p->dwells + b];
+    }
+}
+
+/* What a second more on each step, or of each dwell, costs at these prices of the time bounds. */
+static void price_seconds(const Solver *s, const double *prices, const double *before, index_t count, double *out) {
+    double price = 0;
+    for (index_t k = count - 1, b = s->p->bounds - 1; k >= 0; out[k--] = price)
+        for (; b >= 0 && before[b] > k; b--) price += s->p->signs[b] * prices[b];
+}
+
 /* The value of every inequality, and the slopes of the steps' quantities. */
 static int evaluate(Solver *s) {
     const Problem *p = s->p;
@@ -113,19 +139,11 @@ static int evaluate(Solver *s) {
     }
     if (grid->curve_points) EACH(k, n) s->values[p->cost_rows * n + k] -= tabled(grid, 1 / pace[k], &slope);
 
-    if (p->heat.rows && !p->heat.evaluate()) return 0;
     EACH(k, n) s->by_end[k] = h[k] * pace[k];
-    EACH(b, p->bounds) {
-        double *on_extras = s->on_extras + b * s->extra_count, *value = s->values + s->times + b;
-        index_t hot = b - s->first_hot;
-        if (hot < 0) {
-            *value = dot(p->on_steps + b * n, s->by_end, n) + dot(on_extras, p->y, s->extra_count);
-            *value -= p->bounds_s[b];
-        } else {
-            *value = p->heat.excess[hot] - p->y[p->dwells + b];
-            EACH(d, p->dwells) on_extras[d] = p->heat.by_dwell[hot * p->dwells + d];
-        }
-    }
+    signed_times(s, s->by_end, p->y, s->values + s->times);
+    if (p->heat.rows && !p->heat.evaluate()) return 0;
+    EACH(b, p->bounds) s->values[s->times + b] -= p->bounds_s[b];
+    EACH(r, p->heat.rows) s->values[s->hot + r] = p->heat.excess[r] - p->y[p->dwells + p->bounds + r];
     EACH(j, s->extra_count) s->values[s->extras + j] = -p->y[j];
     return 1;
 }
@@ -133,7 +151,7 @@ static int evaluate(Solver *s) {
 /* A hopeful start takes time to be cheap; a wary one, to be as dear as it can get. */
 static int start(Solver *s, int wary) {
     const Problem *p = s->p;
-    index_t n = s->n;
+    index_t n = s->n, bounds = s->extras - s->times;
     double *cost = p->quantities + COST * n, *dual = p->dual, mean_m = 0, dearest = 0;
     EACH(k, n) {
         mean_m += s->h[k] / n;
@@ -141,10 +159,6 @@ static int start(Solver *s, int wary) {
         slopes_of(s, ACCEL)[n + k] = p->free[k + 1] / s->h[k];
         slopes_of(s, END_E)[n + k] = p->free[k + 1];
         cost[k] = 0;
-    }
-    EACH(b, p->bounds) {
-        EACH(d, p->dwells) s->on_extras[b * s->extra_count + d] = p->on_dwells[b * p->dwells + d];
-        s->on_extras[b * s->extra_count + p->dwells + b] = -1;
     }
     EACH(j, s->extra_count) p->y[j] = j < p->dwells;
     if (!evaluate(s)) return 0;
@@ -155,7 +169,7 @@ static int start(Solver *s, int wary) {
         EACH(r, p->cost_rows) cost[k] = most(cost[k], s->values[r * n + k]);
         cost[k] += 0.1;
     }
-    EACH(b, p->bounds) {
+    EACH(b, bounds) {
         p->y[p->dwells + b] = wary ? most(s->values[s->times + b], 0) + 1 : centre / p->penalties[b];
         dearest = most(dearest, p->penalties[b]);
     }
@@ -163,10 +177,10 @@ static int start(Solver *s, int wary) {
 
     EACH(i, s->count) s->slack[i] = -s->values[i];
     EACH(i, s->times - 2 * n) s->slack[i] = most(s->slack[i], 0.1);
-    EACH(b, p->bounds) s->slack[s->times + b] = most(s->slack[s->times + b], 1);
+    EACH(b, bounds) s->slack[s->times + b] = most(s->slack[s->times + b], 1);
     EACH(i, s->count) dual[i] = centre / s->slack[i];
     EACH(r, p->rows) EACH(k, n) dual[r * n + k] *= s->h[k] / mean_m;
-    EACH(b, p->bounds) {
+    EACH(b, bounds) {
         dual[s->times + b] = wary ? p->penalties[b] / 2 : most(dual[s->times + b], 1);
         if (wary) dual[s->extras + p->dwells + b] = p->penalties[b] / 2;
     }
@@ -181,11 +195,11 @@ static void to_nodes(double *nodes, const double *by_end, index_t n) {
     add(nodes + 1, 1, by_end + n, n);
 }
 
-/* `diagonal` holds the inverse pivots of L·D·Lᵀ. */
+/* The nodes were eliminated from the last back; `diagonal` holds the inverse pivots. */
 static void solve_tridiagonal(const Solver *s, double *x) {
-    EACH(k, s->n) x[k + 1] -= s->below[k] * x[k];
-    x[s->n] *= s->diagonal[s->n];
-    for (index_t k = s->n - 1; k >= 0; k--) x[k] = x[k] * s->diagonal[k] - s->below[k] * x[k + 1];
+    for (index_t k = s->n - 1; k >= 0; k--) x[k] -= s->below[k] * x[k + 1];
+    x[0] *= s->diagonal[0];
+    EACH(k, s->n) x[k + 1] = x[k + 1] * s->diagonal[k + 1] - s->below[k] * x[k];
 }
 
 /* Measuring each step's cost from its weighted mean slope takes the cost out of the system. */
@@ -219,14 +233,11 @@ static int factorise_steps(Solver *s) {
     index_t n = s->n;
     const double *pace = p->quantities + PACE * n, *by_force = slopes_of(s, FORCE);
     double *restrict squares = s->squares, *restrict cross = s->below;
-    EACH(k, n) s->time_prices[k] = p->time_price;
-    EACH(b, p->bounds) {
-        index_t hot = b - s->first_hot;
-        const double *row = hot < 0 ? p->on_steps + b * n : p->heat.by_duration + hot * n;
-        add(s->time_prices, p->dual[s->times + b], row, n);
-    }
+    price_seconds(s, p->dual + s->times, p->steps_before, n, s->time_prices);
+    EACH(r, p->heat.rows) add(s->time_prices, p->dual[s->hot + r], p->heat.by_duration + r * n, n);
     EACH(k, n) {
-        double bend = most(s->time_prices[k], LEAST_TIME_PRICE) * s->h[k] * pace[k] * pace[k] / 2;
+        double price = most(s->time_prices[k] + p->time_price, LEAST_TIME_PRICE);
+        double bend = price * s->h[k] * pace[k] * pace[k] / 2;
         double first = s->inverse[k], last = s->inverse[k + 1];
         squares[k] = bend * first * first * (pace[k] + first);
         squares[n + k] = bend * last * last * (pace[k] + last);
@@ -236,7 +247,7 @@ static int factorise_steps(Solver *s) {
         index_t hot = r - p->rows;
         const double *slopes = hot < 0 ? s->jacobian + 2 * r * n : by_force;
         const double *weight = hot < 0 ? s->weight + r * n : p->heat.bend + hot * n;
-        double price = hot < 0 ? 1 : p->dual[s->times + s->first_hot + hot];
+        double price = hot < 0 ? 1 : p->dual[s->hot + hot];
         EACH(k, n) {
             double first = slopes[k], last = slopes[n + k], w = price * weight[k];
             squares[k] += w * first * first, squares[n + k] += w * last * last;
@@ -245,49 +256,121 @@ static int factorise_steps(Solver *s) {
     }
     to_nodes(s->diagonal, squares, n);
     double carried = 0;
-    EACH(k, n + 1) {
+    for (index_t k = n; k >= 0; k--) {
         double pivot = s->diagonal[k] + (1 - p->free[k]) - carried;
         if (!(pivot > 0)) return 0;
         s->diagonal[k] = 1 / pivot;
-        if (k < n) carried = cross[k] * cross[k] * s->diagonal[k], cross[k] *= s->diagonal[k];
+        if (k) carried = cross[k - 1] * cross[k - 1] * s->diagonal[k], cross[k - 1] *= s->diagonal[k];
     }
     return 1;
 }
 
-/* The Schur complement of the time bounds, as L·D·Lᵀ in its lower triangle. */
-static void factorise_bounds(Solver *s) {
+static void factorise_times(Solver *s) {
+    const Problem *p = s->p;
+    const double *by_start = slopes_of(s, PACE), *by_end = by_start + s->n;
+    const double *weight = s->weight + s->extras;
+    double ee = s->diagonal[0], et = 0, tt = 0; /* the covariance of e and the time */
+    for (index_t b = 0, k = 0, d = 0; b < p->bounds; b++) {
+        Link link = {.e_by_e = 1};
+        for (; k < p->steps_before[b]; k++) {
+            double kept = -s->below[k], fresh = s->diagonal[k + 1], last = s->h[k] * by_end[k];
+            double first = s->h[k] * by_start[k] + last * kept;
+            tt += first * (2 * et + first * ee) + last * last * fresh;
+            et = kept * (et + first * ee) + last * fresh;
+            ee = kept * kept * ee + fresh;
+            link.time_by_e += first * link.e_by_e, link.e_by_e *= kept;
+        }
+        while (d < p->dwells_before[b]) tt += 1 / weight[d++];
+        double softness = 1 / s->weight[s->times + b] + 1 / weight[p->dwells + b];
+        link.variance = most(tt, 0) + softness;
+        link.e_gain = et / link.variance, link.time_gain = most(tt, 0) / link.variance;
+        ee -= link.e_gain * et, et = link.e_gain * softness, tt = link.time_gain * softness;
+        s->links[b] = link;
+    }
+}
+
+/* `step` comes as the forces on e, the changes that y would make alone, and each time bound's
+ * excess before any change. It leaves as the step that the time bounds allow. */
+static void solve_with_times(Solver *s, double *step) {
     const Problem *p = s->p;
     index_t n = s->n, m = p->bounds;
+    const double *by_pace = slopes_of(s, PACE), *weight = s->weight + s->extras;
+    double *d_y = step + n + 1, *prices = d_y + s->extra_count, *scratch = s->by_node;
+    solve_tridiagonal(s, step);
+    EACH(k, n) s->by_end[k] = s->h[k] * (by_pace[k] * step[k] + by_pace[n + k] * step[k + 1]);
+    signed_times(s, s->by_end, d_y, scratch);
+    double e = 0, time = 0;
     EACH(b, m) {
-        index_t hot = b - s->first_hot;
-        const double *on = hot < 0 ? p->on_steps + b * n : p->heat.by_duration + hot * n;
-        double *row = s->time_rows + b * (n + 1), *response = s->responses + b * (n + 1);
-        EACH(end, 2) {
-            EACH(k, n) s->by_end[end * n + k] = on[k] * s->h[k] * slopes_of(s, PACE)[end * n + k];
-            if (hot >= 0) add_product(s->by_end + end * n, p->heat.by_force + hot * n, slopes_of(s, FORCE) + end * n, n);
+        const Link *link = s->links + b;
+        time += link->time_by_e * e, e *= link->e_by_e;
+        prices[b] = p->signs[b] * (prices[b] + scratch[b]) - time;
+        e += link->e_gain * prices[b], time += link->time_gain * prices[b];
+    }
+    e = time = 0;
+    for (index_t b = m - 1; b >= 0; b--) {
+        const Link *link = s->links + b;
+        double price = prices[b] / link->variance - link->e_gain * e - link->time_gain * time;
+        time += price, e = link->e_by_e * e + link->time_by_e * time;
+        prices[b] = p->signs[b] * price;
+        d_y[p->dwells + b] += prices[b] / weight[p->dwells + b];
+    }
+    price_seconds(s, prices, p->dwells_before, p->dwells, scratch);
+    EACH(d, p->dwells) d_y[d] -= scratch[d] / weight[d];
+    price_seconds(s, prices, p->steps_before, n, scratch);
+    EACH(end, 2) EACH(k, n) s->by_end[end * n + k] = scratch[k] * s->h[k] * by_pace[end * n + k];
+    to_nodes(scratch, s->by_end, n);
+    solve_tridiagonal(s, scratch);
+    add(step, -1, scratch, n + 1);
+}
+
+/* The Schur complement of the heat bounds, as L·D·Lᵀ in its lower triangle. */
+static void factorise_heat(Solver *s) {
+    const Problem *p = s->p;
+    index_t n = s->n, m = p->heat.rows, size = s->step_size;
+    EACH(r, m) {
+        double *row = s->heat_rows + r * size, *response = s->responses + r * size;
+        EACH(end, 2) EACH(k, n) {
+            index_t at = end * n + k;
+            s->by_end[at] = p->heat.by_duration[r * n + k] * s->h[k] * slopes_of(s, PACE)[at] +
+                            p->heat.by_force[r * n + k] * slopes_of(s, FORCE)[at];
         }
         to_nodes(row, s->by_end, n);
-        memcpy(response, row, (n + 1) * sizeof(double));
-        solve_tridiagonal(s, response);
-        EACH(j, s->extra_count) s->d_y[j] = s->on_extras[b * s->extra_count + j] / s->weight[s->extras + j];
-        EACH(c, b + 1) {
-            double entry = dot(s->time_rows + c * (n + 1), response, n + 1);
-            entry += dot(s->d_y, s->on_extras + c * s->extra_count, s->extra_count);
-            if (c == b) entry += 1 / s->weight[s->times + b];
-            double whole = entry;
-            EACH(j, c) entry -= s->schur[b * m + j] * s->schur[c * m + j] * s->schur[j * m + j];
-            s->schur[b * m + c] = c < b ? entry / s->schur[c * m + c] : most(entry, 1e-15 * whole);
+        EACH(d, p->dwells) row[n + 1 + d] = p->heat.by_dwell[r * p->dwells + d];
+        row[n + 1 + p->dwells + p->bounds + r] = -1;
+        memcpy(response, row, size * sizeof(double));
+        EACH(j, s->extra_count) response[n + 1 + j] /= s->weight[s->extras + j];
+        solve_with_times(s, response);
+        EACH(c, r + 1) {
+            double whole = dot(s->heat_rows + c * size, response, size) + (c == r) / s->weight[s->hot + r];
+            double entry = whole;
+            EACH(j, c) entry -= s->schur[r * m + j] * s->schur[c * m + j] * s->schur[j * m + j];
+            s->schur[r * m + c] = c < r ? entry / s->schur[c * m + c] : most(entry, 1e-15 * whole);
         }
     }
 }
 
-/* The Newton step in e, cost, y and the slacks, when each inequality's new multiplier is `push`
- * plus its weight times the change of its value. */
+static void allow_for_heat(Solver *s) {
+    index_t m = s->p->heat.rows, size = s->step_size;
+    double *prices = s->heat_prices;
+    EACH(r, m) {
+        prices[r] = dot(s->heat_rows + r * size, s->step, size) - dot(s->schur + r * m, prices, r);
+        prices[r] += s->push[s->hot + r] / s->weight[s->hot + r];
+    }
+    for (index_t r = m - 1; r >= 0; r--) {
+        prices[r] /= s->schur[r * m + r];
+        for (index_t c = r + 1; c < m; c++) prices[r] -= s->schur[c * m + r] * prices[c];
+        add(s->step, -prices[r], s->responses + r * size, size);
+    }
+}
+
+/* The Newton step, also in the cost and the slacks, when each inequality's new multiplier is
+ * `push` plus its weight times the change of its value. */
 static void find_direction(Solver *s) {
     const Problem *p = s->p;
-    index_t n = s->n, m = p->bounds;
-    const double *push = s->push;
-    double *restrict d_e = s->d_e, *restrict change = s->d_slack, *prices = s->prices;
+    index_t n = s->n;
+    const double *push = s->push, *weight = s->weight;
+    double *d_e = s->step, *d_y = d_e + n + 1, *prices = d_y + s->extra_count;
+    double *restrict change = s->d_slack;
     EACH(end, 2) EACH(k, n) {
         index_t at = end * n + k;
         s->by_end[at] = s->h[k] * (s->cost_slopes[at] + p->time_price * slopes_of(s, PACE)[at]);
@@ -296,27 +379,17 @@ static void find_direction(Solver *s) {
         add_product(s->by_end + end * n, s->jacobian + (2 * r + end) * n, push + r * n, n);
     to_nodes(d_e, s->by_end, n);
     EACH(k, n + 1) d_e[k] = -d_e[k];
-    solve_tridiagonal(s, d_e);
     EACH(j, s->extra_count) {
         double price = j < p->dwells ? p->time_price : p->penalties[j - p->dwells];
-        s->d_y[j] = (push[s->extras + j] - price) / s->weight[s->extras + j];
+        d_y[j] = (push[s->extras + j] - price) / weight[s->extras + j];
     }
-    EACH(b, m) {
-        prices[b] = dot(s->time_rows + b * (n + 1), d_e, n + 1) + push[s->times + b] / s->weight[s->times + b];
-        prices[b] += dot(s->on_extras + b * s->extra_count, s->d_y, s->extra_count);
-        prices[b] -= dot(s->schur + b * m, prices, b);
-    }
-    for (index_t b = m - 1; b >= 0; b--) {
-        prices[b] /= s->schur[b * m + b];
-        for (index_t c = b + 1; c < m; c++) prices[b] -= s->schur[c * m + b] * prices[c];
-    }
-    EACH(b, m) {
-        add(d_e, -prices[b], s->responses + b * (n + 1), n + 1);
-        EACH(j, s->extra_count) s->d_y[j] -= prices[b] * s->on_extras[b * s->extra_count + j] / s->weight[s->extras + j];
-        change[s->times + b] = (prices[b] - push[s->times + b]) / s->weight[s->times + b];
-    }
-    EACH(j, s->extra_count) change[s->extras + j] = -s->d_y[j];
+    EACH(b, p->bounds) prices[b] = push[s->times + b] / weight[s->times + b];
+    solve_with_times(s, s->step);
+    allow_for_heat(s);
 
+    EACH(b, p->bounds) change[s->times + b] = (prices[b] - push[s->times + b]) / weight[s->times + b];
+    EACH(r, p->heat.rows) change[s->hot + r] = (s->heat_prices[r] - push[s->hot + r]) / weight[s->hot + r];
+    EACH(j, s->extra_count) change[s->extras + j] = -d_y[j];
     EACH(k, n) s->d_cost[k] = -s->h[k];
     EACH(r, p->cost_rows) add(s->d_cost, 1, push + r * n, n);
     EACH(k, n) s->d_cost[k] *= s->cost_weight[k];
@@ -353,7 +426,8 @@ static int iterate(Solver *s, index_t iterations) {
         }
         fill_jacobian(s);
         if (!factorise_steps(s)) return 0;
-        factorise_bounds(s);
+        factorise_times(s);
+        factorise_heat(s);
 
         find_direction(s); /* the predictor, whose dual changes by the share -1 - d_slack/slack */
         double primal = 1 / largest(-1, d_slack, inverse, count, 1);
@@ -370,38 +444,37 @@ static int iterate(Solver *s, index_t iterations) {
 
         find_direction(s); /* the corrector; `target` becomes the change of the dual */
         double limit = largest(-1, d_slack, inverse, count, 0.99) / 0.99;
-        EACH(k, n + 1) limit = most(limit, -s->d_e[k] / (0.7 * (p->e[k] + 1 - p->free[k])));
+        EACH(k, n + 1) limit = most(limit, -s->step[k] / (0.7 * (p->e[k] + 1 - p->free[k])));
         EACH(i, count) target[i] -= dual[i] + s->weight[i] * d_slack[i], inverse[i] = 1 / dual[i];
         primal = 1 / limit, step = 0.99 / largest(-1, target, inverse, count, 0.99);
-        add(p->e, primal, s->d_e, n + 1), add(cost, primal, s->d_cost, n);
-        add(p->y, primal, s->d_y, s->extra_count);
+        add(p->e, primal, s->step, n + 1), add(cost, primal, s->d_cost, n);
+        add(p->y, primal, s->step + n + 1, s->extra_count);
         add(slack, primal, d_slack, count), add(dual, step, target, count);
         unexplained *= 1 - least(primal, step);
     }
     return 0;
 }
 
-/* 1 if it converged, 0 if not, and -1 without memory. */
-EXPORT int solve(const Problem *p, int wary, index_t iterations) {
-    index_t n = p->grid->steps, m = p->bounds, extras = p->dwells + m, count = p->rows * n + m + extras;
-    Solver s = {.p = p, .h = p->grid->length_m, .n = n, .times = p->rows * n, .extras = p->rows * n + m,
-                .count = count, .extra_count = extras, .first_hot = m - p->heat.rows};
+/* Whether it converged. Without `memory`, how many zeroed doubles that must hold. */
+EXPORT index_t solve(const Problem *p, int wary, index_t iterations, double *memory) {
+    index_t n = p->grid->steps, heat = p->heat.rows, extras = p->dwells + p->bounds + heat;
+    Solver s = {.p = p, .h = p->grid->length_m, .n = n, .times = p->rows * n, .extra_count = extras};
+    s.hot = s.times + p->bounds, s.extras = s.hot + heat, s.count = s.extras + extras;
+    index_t count = s.count, size = s.step_size = n + 1 + extras + p->bounds;
     struct { double **array; index_t size; } room[] = {
         {&s.values, count}, {&s.slack, count}, {&s.weight, count}, {&s.inverse_slack, count},
         {&s.push, count}, {&s.target, count}, {&s.d_slack, count},
         {&s.speed, n + 1}, {&s.inverse, n + 1}, {&s.slopes, 2 * COST * n},
         {&s.jacobian, 2 * s.times}, {&s.squares, 2 * n}, {&s.by_end, 2 * n},
         {&s.cost_weight, n}, {&s.cost_slopes, 2 * n}, {&s.time_prices, n},
-        {&s.diagonal, n + 1}, {&s.below, n}, {&s.time_rows, m * (n + 1)}, {&s.responses, m * (n + 1)},
-        {&s.on_extras, m * extras}, {&s.schur, m * m}, {&s.prices, m},
-        {&s.d_e, n + 1}, {&s.d_cost, n}, {&s.d_y, extras},
+        {&s.by_node, size}, {&s.diagonal, n + 1}, {&s.below, n}, {&s.step, size}, {&s.d_cost, n},
+        {&s.heat_rows, heat * size}, {&s.responses, heat * size}, {&s.schur, heat * heat},
+        {&s.heat_prices, heat},
     };
     index_t arrays = sizeof(room) / sizeof(room[0]), total = 0;
     EACH(j, arrays) total += room[j].size;
-    double *memory = calloc(total, sizeof(double)), *next = memory;
-    if (!memory) return -1;
-    EACH(j, arrays) *room[j].array = next, next += room[j].size;
-    int converged = start(&s, wary) && iterate(&s, iterations);
-    free(memory);
-    return converged;
+    if (!memory) return total + p->bounds * sizeof(Link) / sizeof(double);
+    EACH(j, arrays) *room[j].array = memory, memory += room[j].size;
+    s.links = (Link *)memory;
+    return start(&s, wary) && iterate(&s, iterations);
 }
