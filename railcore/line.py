@@ -97,9 +97,9 @@ def _curve_slopes(track: Track) -> tuple[Floats, Floats]:
     widths_m = np.diff(starts_m, axis=0, append=[[max(track.length_m, starts_m[-1, 0])]])
     shares = np.arange(_CLOTHOID_PIECES) / _CLOTHOID_PIECES
     bend = np.abs(first + (last - first) * (shares + 0.5 / _CLOTHOID_PIECES)).ravel()
-    bend = np.minimum(bend, 1 / _TIGHTEST_CURVE_M)
+    bend = np.minimum(np.append(abs(first[0, 0]), bend), 1 / _TIGHTEST_CURVE_M)  # and before them
     slopes = np.where(bend <= 1 / 300, 0.5 * bend / (1 - 30 * bend), 0.65 * bend / (1 - 55 * bend))
-    return (starts_m + widths_m * shares).ravel(), slopes
+    return np.append(starts_m[0, 0] - 1, starts_m + widths_m * shares), slopes
 
 
 def _tunnel_drags(track: Track, train: Train) -> tuple[Floats, Floats]:
