@@ -1,4 +1,4 @@
-"""Follow a plan: decide when to ask for a new one, and what to show meanwhile."""
+"""Follow a plan: what to show on each sensor frame, and what to ask the planner for."""
 
 import math
 from collections.abc import Sequence
@@ -14,30 +14,22 @@ from onboard.orders import with_limits, with_windows
 from onboard.planning import CabPlanner, Guidance, PlanRequest
 from onboard.positioning import Fix
 from onboard.progress import Progress
+from onboard.replanning import PlanTrigger
 from onboard.screen import Advice, Reason, Screen, SignalView
 from onboard.settings import Setup
 from onboard.signal_watch import Restriction, SignalWatch
-from onboard.uncertainty import allowance_s
 from railcore.braking import in_service
 from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
-from railcore.planner.signals import Obstacle
 from railcore.supervision import SpeedCeiling
 from railcore.units import KMH
 from railcore.wire.messages import Orders
 
-_DRIFT_S = 1.5
-_DRIFT_MPS = 1.2
-_FORECAST_SHIFT_S = 2.0
-_PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
-_RELEASE_MARGIN_S = 5.0  # for the radio, the drift above and the guard's look-ahead
 _PLAN_OVERDUE_S = 5.0
-_WEIGH_EVERY_S = 0.5  # unchanged predictions, against the time that has passed
 _SHOW_AT_LEAST_S = 4.0
 _SHOW_BURST_S = 2.0
 _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
-_BRAKING_S = 20.0  # roughly a braking distance, as running time
 _HORIZON_M = 20_000.0
 _NO_PLAN = Advice(None, Reason.NO_PLAN)
 _WAIT = Advice(Action.WAIT, Reason.DEPARTURE)
@@ -60,9 +52,7 @@ class Adviser:
         self.guidance: Guidance | None = None
         self.request: PlanRequest | None = None
         """Waiting to be solved and handed to `adopt`."""
-        self._weighed: tuple[Sequence[Restriction], float, tuple[Obstacle, ...]] = (), 0.0, ()
-        self._asked_s = -math.inf
-        self._asked_for: dict[float, float] = {}  # clear times by signal position
+        self._trigger = PlanTrigger(setup.train, setup.reaction_s)
         self._asked_to_m: float | None = None
         self._due: tuple[int, Advice] | None = None
         self._shown, self._shown_s = _NO_PLAN, -math.inf
@@ -170,35 +160,13 @@ class Adviser:
         self._brakes, self._ceilings = in_service(cautious), {}
         self._signals.brake_as(cautious)
 
-    def _obstacle(self, restriction: Restriction, fix: Fix, now_s: float) -> Obstacle | None:
-        """The signal as the planner is to take it, if it has a prediction."""
-        signal, curve, forecast = restriction
-        if forecast is None or forecast.clear_s is None:
-            return None
-        to_go_s, spread_s = forecast.clear_s - now_s, forecast.spread_s
-        speed_mps = (signal.position_m - fix.position_m) / max(to_go_s + _BRAKING_S, _BRAKING_S)
-        speed_mps = min(max(speed_mps, 5), self._train.max_speed_mps)
-        overdue_s = math.ceil(max(-to_go_s, -3 * spread_s))  # whole numbers, so that it is cached
-        later_s = allowance_s(self.setup.train, round(spread_s), overdue_s, round(speed_mps))
-        margin_s = _RELEASE_MARGIN_S + self.setup.reaction_s
-        return Obstacle(signal.position_m, forecast.clear_s + later_s + margin_s, curve)
-
     def _ask_if_needed(self, fix: Fix, now_s: float, restrictions: Sequence[Restriction]) -> None:
         if self.request:
             return
-        weighed, weighed_s, obstacles = self._weighed
-        if restrictions != weighed or abs(now_s - weighed_s) >= _WEIGH_EVERY_S:
-            obstacles = tuple(filter(None, (self._obstacle(r, fix, now_s) for r in restrictions)))
-            self._weighed = restrictions, now_s, obstacles
-        clear_s = {obstacle.position_m: obstacle.clear_s for obstacle in obstacles}
-        changed = clear_s.keys() != self._asked_for.keys() or any(
-            abs(time_s - self._asked_for[position_m]) > _FORECAST_SHIFT_S
-            for position_m, time_s in clear_s.items()
-        )
-        to_m = self._progress.next_stop.position_m
-        changed |= self._revised or to_m != self._asked_to_m
-        changed |= self.prices.changed or self.motors.changed
-        due = changed or (abs(now_s - self._asked_s) >= _PLAN_EVERY_S and self._drifted(fix, now_s))
+        trigger, to_m = self._trigger, self._progress.next_stop.position_m
+        due = trigger.signals_changed(restrictions, fix, now_s) or to_m != self._asked_to_m
+        due = due or self._revised or self.prices.changed or self.motors.changed
+        due = due or trigger.drifted(self.guidance, fix, now_s, self._shown.reason is Reason.STOP)
         if due and (journey := self._progress.remaining(fix, now_s)):
             earlier = self.guidance.plan if self.guidance else None
             if to_m != self._asked_to_m:  # the old plan ended at this stop
@@ -206,31 +174,21 @@ class Adviser:
             self.request = PlanRequest(
                 self._planner,
                 journey,
-                obstacles,
+                trigger.obstacles,
                 earlier,
                 self._shown.action,
                 self.prices.for_plan(),
                 self.motors.for_plan(),
                 self.setup.rules,
             )
-            self._asked_s, self._asked_for = now_s, clear_s
+            trigger.note_request(now_s)
             self._asked_to_m, self._revised = to_m, False
-
-    def _drifted(self, fix: Fix, now_s: float) -> bool:
-        if not (self.guidance and self.guidance.phases):
-            return True
-        if self._shown.reason is Reason.STOP and fix.speed_mps > 0:
-            return False  # the stop is the driver's own from here
-        position_m, speed_mps = self.guidance.plan.state_at(now_s)
-        off_m = abs(fix.position_m - position_m)
-        on_plan_mps = self.guidance.plan.speed_on_reaching(fix.position_m) if speed_mps else 0.0
-        return off_m > _DRIFT_S * max(speed_mps, 2) or abs(fix.speed_mps - on_plan_mps) > _DRIFT_MPS
 
     def _planned(self, fix: Fix, now_s: float) -> tuple[Advice, Action | None, float | None]:
         """The plan's advice for where the train will be once the driver has reacted, and what
         follows it when."""
         guidance, reaction_s = self.guidance, self.setup.reaction_s
-        if self.request and now_s - self._asked_s > _PLAN_OVERDUE_S:
+        if self.request and now_s - self._trigger.asked_s > _PLAN_OVERDUE_S:
             return _NO_PLAN, None, None
         if not (guidance and guidance.phases):
             just_arrived = self._progress.at_stop and self._shown.reason in _AT_A_STOP
