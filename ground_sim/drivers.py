@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -16,7 +16,7 @@ from railcore.planner.steady import steady_run
 from railcore.units import KMH
 from railcore.wire.frames import PERIOD_S
 
-REACTION_S = {"ideal": 0.0, "human": 5.0, "unadvised": 0.0, "flat-out": 0.0}
+REACTION_S = {"ideal": 0.0, "human": 5.0, "paired": 5.0, "unadvised": 0.0, "flat-out": 0.0}
 """By driver: the reaction time that the unit is told to allow for."""
 _SETTLE_S = 0.5
 _RETHINK_S = 30.0
@@ -35,6 +35,8 @@ class Driver(Protocol):
 def make_driver(name: str, line: Line, seed: int) -> Driver:
     if name == "flat-out":
         return FlatOut()
+    if name == "paired":
+        return PairedHuman(line, seed)
     if name == "unadvised":
         return Unadvised(line)
     return Ideal(line) if name == "ideal" else Human(line, seed)
@@ -132,8 +134,9 @@ class Human(Ideal):
     ) -> float:
         seen = self._seen and (self._seen.instruction, self._seen.notch)
         if advice and (advice.instruction, advice.notch) != seen:
-            overlooks = advice.action is not Action.BRAKE and self._random.random() < 0.1
-            due_s = now_s + (20.0 if overlooks else self._random.uniform(3, 8))
+            chance = self._chance(advice, leg[-1])
+            overlooks = advice.action is not Action.BRAKE and chance.random() < 0.1
+            due_s = now_s + (20.0 if overlooks else chance.uniform(3, 8))
             while self._pending and self._pending[-1][0] >= due_s:
                 self._pending.pop()
             self._pending.append((due_s, advice))
@@ -149,3 +152,19 @@ class Human(Ideal):
         ):
             following = None  # that stop is made
         return super().wish_mps2(motion, leg, following, now_s)
+
+    def _chance(self, advice: Advice, stop: TimingPoint) -> random.Random:
+        return self._random
+
+
+class PairedHuman(Human):
+    """Meets the n-th advice of a kind on a leg in the same way, whatever came before. Two runs
+    with one seed then differ less by chance, so fewer are needed to compare them."""
+
+    def __init__(self, line: Line, seed: int) -> None:
+        super().__init__(line, seed)
+        self._seed, self._met = seed, Counter[str]()
+
+    def _chance(self, advice: Advice, stop: TimingPoint) -> random.Random:
+        self._met[key := f"{self._seed} {stop.position_m} {advice.action}"] += 1
+        return random.Random(f"{key} {self._met[key]}")

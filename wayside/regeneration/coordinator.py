@@ -11,7 +11,11 @@ from wayside.regeneration.schedule import Leg, Member, Schedule
 
 _REPEAT_S = 3.0
 _NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
+_POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
+_HORIZON_S = 120.0
 _LATE_S = 4.0
+_NOTEWORTHY_S = 2.0
+_UNDER_WAY_M = 15.0
 _STANDING_MPS = 0.3
 _PLATFORM_M = 40.0
 _OLDEST_REPORT_S = 30.0
@@ -33,7 +37,7 @@ class Coordinator:
             for member, legs in zip(section.members, self.schedule.legs, strict=True)
         }
         self._reports: dict[str, PositionReport] = {}
-        self._doubtful: set[Leg] = set()
+        self._doubtful, self._begun, self._ended = set[Leg](), set[Leg](), set[Leg]()
         self._sent: dict[str, Orders] = {}
         self.revisions = 0
         """How often a leg's times have been chosen anew, since the start."""
@@ -47,38 +51,53 @@ class Coordinator:
             if abs(now_s - report.time_s) < _OLDEST_REPORT_S:
                 self._follow(report)
         self._reports.clear()
-        soon_s = now_s + _NOTICE_S
-        self._doubtful = {leg for leg in self._doubtful if leg.leaves_s > soon_s}
-        for leg in sorted(self._doubtful, key=lambda o: (o.leaves_s, o.member))[:_LEGS_PER_STEP]:
+        self._doubtful = {leg for leg in self._doubtful if leg.leaves_s > now_s - _POWERING_S}
+        due = (leg for leg in self._doubtful if leg.leaves_s < now_s + _HORIZON_S)
+        for leg in sorted(due, key=lambda leg: (leg.leaves_s, leg.member))[:_LEGS_PER_STEP]:
             self._doubtful.remove(leg)
-            if self.schedule.improve(leg, soon_s):
+            if self.schedule.improve(leg, now_s + _NOTICE_S):
                 self._doubtful.update(self.schedule.near(leg))
                 self.revisions += 1
         return [message for train_id in self._legs for message in self._orders(train_id, now_s)]
 
     def _follow(self, report: PositionReport) -> None:
-        """A late train is expected as soon as it can be there, if that is after its time."""
-        standing = report.speed_mps < _STANDING_MPS
-        ahead_m = report.position_m + (_PLATFORM_M if standing else 0)
-        leg = next((o for o in self._legs[report.train_id] if o.end.position_m > ahead_m), None)
+        """Put true departures and arrivals in place of the chosen ones, and foresee lateness."""
+        legs, at_m = self._legs[report.train_id], report.position_m
+        leg = next((leg for leg in legs if leg.end.position_m > at_m + _PLATFORM_M), None)
         if leg is None:
             return
-        if standing and report.position_m < leg.start.position_m + _PLATFORM_M:
-            if (leaves_s := report.time_s - self.schedule.reaction_s) > leg.leaves_s + _LATE_S:
-                self._delay(leg, leaves_s, leg.arrives_s)
-        elif report.position_m > leg.start.position_m + _PLATFORM_M:
-            to_go_s = leg.runs.least_s - leg.runs.fastest.time_at(report.position_m)
-            if (late_s := report.time_s + to_go_s - leg.arrives_s) > _LATE_S:
-                self._delay(leg, leg.leaves_s + late_s, leg.arrives_s + late_s)
+        run_m, reaction_s = max(at_m - leg.start.position_m, 0), self.schedule.reaction_s
+        if run_m < _PLATFORM_M and report.speed_mps < _STANDING_MPS:
+            if leg.before and leg.before not in self._ended:
+                self._ended.add(leg.before)
+                self._arrives(leg.before, report.time_s)
+            if report.time_s - reaction_s > leg.leaves_s + _LATE_S:
+                self._leaves(leg, report.time_s - reaction_s)
+        elif run_m >= _UNDER_WAY_M:
+            set_off_s = report.time_s - leg.runs.fastest.time_at(at_m)  # had it run flat out
+            if leg not in self._begun and run_m < 10 * _PLATFORM_M:
+                self._leaves(leg, set_off_s - reaction_s)
+            elif set_off_s + leg.runs.least_s > leg.arrives_s + _LATE_S:
+                self._arrives(leg, set_off_s + leg.runs.least_s)
+            self._begun.add(leg)
 
-    def _delay(self, leg: Leg, leaves_s: float, arrives_s: float) -> None:
-        """A train that is behind has all of its timetable's time again, and passes on the rest."""
-        least_s = leg.runs.least_s + self.schedule.reaction_s
-        self._doubtful.update(self.schedule.near(leg))
-        leg.leaves_s, leg.arrives_s = leaves_s, max(arrives_s, leg.alone_s[1], leaves_s + least_s)
-        self._doubtful.update(self.schedule.near(leg))
+    def _leaves(self, leg: Leg, time_s: float) -> None:
+        """A train that is behind keeps its running time as far as its window lets it, since
+        hurrying costs more than most meetings save."""
+        late_s, leg.leaves_s = time_s - leg.leaves_s, time_s
+        if abs(late_s) > _NOTEWORTHY_S:
+            self._doubtful.add(leg)
+        if late_s > _NOTEWORTHY_S:
+            leg.delayed = True
+            easy_s = max(min(leg.arrives_s + late_s, leg.end.arrival_s[1]), leg.arrives_s)
+            self._arrives(leg, max(easy_s, time_s + self.schedule.reaction_s + leg.runs.least_s))
+
+    def _arrives(self, leg: Leg, time_s: float) -> None:
+        if abs(time_s - leg.arrives_s) > _NOTEWORTHY_S:
+            self._doubtful.update(self.schedule.near(leg))
+        leg.arrives_s = time_s
         if leg.after and leg.after.ready_s > leg.after.leaves_s:
-            self._delay(leg.after, leg.after.ready_s, leg.after.arrives_s)
+            self._leaves(leg.after, leg.after.ready_s)
 
     def _orders(self, train_id: str, now_s: float) -> list[Message]:
         legs, last = self._legs[train_id], self._sent.get(train_id)
@@ -95,18 +114,14 @@ class Coordinator:
 
 
 def _windows(legs: Sequence[Leg]) -> tuple[TimeWindow, ...]:
-    """Only times that the train would not choose itself, and only within its timetable."""
+    """Only later departures and sooner arrivals than the train would choose, and only within its
+    timetable. The rest follows from them, and the cab stays free to spread a delay."""
     arrivals, departures = {}, {}
     for leg in legs:
         (opens_s, closes_s), (soonest_s, latest_s) = leg.start.departure_s, leg.end.arrival_s
-        held = leg.leaves_s > leg.ready_s + 0.5  # otherwise it is merely late
-        if (
-            abs(leg.leaves_s - leg.alone_s[0]) > 0.5
-            and held
-            and opens_s <= leg.leaves_s <= closes_s
-        ):
+        if max(opens_s, leg.alone_s[0] + 0.5) < leg.leaves_s <= closes_s and not leg.delayed:
             departures[leg.start.position_m] = (leg.leaves_s, _finite(closes_s))
-        if abs(leg.arrives_s - leg.alone_s[1]) > 0.5 and soonest_s <= leg.arrives_s <= latest_s:
+        if soonest_s <= leg.arrives_s < min(latest_s, leg.alone_s[1]) - 0.5:
             arrivals[leg.end.position_m] = (_finite(soonest_s), leg.arrives_s)
     places_m = sorted({*arrivals, *departures})
     return tuple(TimeWindow(m, arrivals.get(m), departures.get(m)) for m in places_m)

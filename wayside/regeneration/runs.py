@@ -56,11 +56,17 @@ class Runs:
                 leaves_s + plan.time_s,
                 arrives_s + plan.time_s - plan.time_s[-1],
             )
-            for time_s, part in ((from_start_s, np.maximum), (to_end_s, np.minimum)):
-                so_far_j = np.concatenate(([0.0], np.cumsum(part(plan.energy_j, 0))))
+            for time_s, so_far_j in zip((from_start_s, to_end_s), _totals_j(plan), strict=True):
                 net_j += share * np.interp(edges_s, time_s, so_far_j)
             position_m += share * np.interp(edges_s, from_start_s, plan.position_m)
         return np.diff(net_j) / np.diff(edges_s), (position_m[1:] + position_m[:-1]) / 2
+
+
+@lru_cache(maxsize=4096)
+def _totals_j(plan: Plan) -> list[Floats]:
+    """Drawn, and returned, up to each row."""
+    parts_j = np.maximum(plan.energy_j, 0), np.minimum(plan.energy_j, 0)
+    return [np.concatenate(([0.0], np.cumsum(part_j))) for part_j in parts_j]
 
 
 _cached = lru_cache(maxsize=512)(Runs)
