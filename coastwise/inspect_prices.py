@@ -21,7 +21,7 @@ def describe(path: Path, column: str | None = None, zone: str | None = None) -> 
     facts: dict[str, Any] = {"column": file.column, "intervals": len(prices), "first_utc": None}
     if isinstance(found, Zones):
         starts_s = np.array(found.starts_s)
-        facts["daily_from"] = [f"{s // HOUR_S:02.0f}:{s % HOUR_S // 60:02.0f}" for s in starts_s]
+        facts["daily_from"] = [zone["from"] for zone in found.rows()]
     else:
         starts_s = found.starts_s - found.starts_s[0]
         facts |= {

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from railcore.prices import PriceSeries
     from railcore.tariff import Tariff
     from railcore.train import Train
+    from railcore.units import Floats
 
 
 def _option(flag: str, metavar: str | None, text: str) -> object:
@@ -21,6 +22,9 @@ def _option(flag: str, metavar: str | None, text: str) -> object:
 Prices = Annotated[Path | None, _option("--prices", "F", "Prices by time, or daily zones.")]
 Depart = Annotated[
     str | None, _option("--depart", "ISO", "When the journey starts, as 2025-10-01T06:40.")
+]
+Day = Annotated[
+    str | None, _option("--day", "DATE", "One day of the file. Default: the mean of its days.")
 ]
 Column = Annotated[str | None, _option("--column", "NAME", "Which of several price columns.")]
 TimeZone = Annotated[
@@ -78,6 +82,27 @@ def read_moment(flag: str, text: str) -> datetime:
         return datetime.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"{flag} {text}: expected a time such as 2025-10-01T06:40+02:00") from None
+
+
+class DayOfPrices(NamedTuple):
+    hourly: "Floats"
+    label: str
+    currency: str
+
+
+def read_day(path: Path, column: str | None, zone: str | None, day: str | None) -> DayOfPrices:
+    """The mean price in each hour of the day."""
+    from railcore.formats.prices import load_prices
+    from railcore.prices import Zones
+
+    prices, name, *_ = load_prices(path, column, zone)
+    label = f"{path.name} ({name})"
+    if isinstance(prices, Zones):
+        date = datetime(2000, 1, 1)
+        return DayOfPrices(prices.series(label, date, None, 1).mean_day(), label, prices.currency)
+    if day:
+        prices = prices.on_day(read_moment("--day", day).date())
+    return DayOfPrices(prices.mean_day(), f"{label}, {day or 'mean day'}", prices.currency)
 
 
 class Pricing(NamedTuple):

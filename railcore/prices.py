@@ -1,8 +1,7 @@
 """Prices by the calendar, and their way onto a timetable's clock. Prices are per MWh."""
 
-import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,11 @@ def wall_s(moment: datetime) -> float:
 
 def iso(utc_s: float, offset_s: float = 0.0) -> str:
     return datetime.fromtimestamp(round(utc_s), timezone(timedelta(seconds=offset_s))).isoformat()
+
+
+def time_of_day(day_s: float) -> str:
+    """With the hours running on past 24."""
+    return f"{day_s // HOUR_S:02.0f}:{day_s % HOUR_S // 60:02.0f}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +76,35 @@ class PriceSeries:
         span = f"{self.local(self.starts_s[0])} to {self.local(self.ends_s[-1])}"
         return InputError(f"{self.source}: there is no price for {when}; the file spans {span}")
 
+    def on_day(self, day: date) -> "PriceSeries":
+        """The part that lies in one local day."""
+        opens_s = wall_s(datetime.combine(day, time())) - self.offsets_s
+        starts_s, ends_s = (
+            np.maximum(self.starts_s, opens_s),
+            np.minimum(self.ends_s, opens_s + DAY_S),
+        )
+        if not (on := starts_s < ends_s).any():
+            raise self._lacks(day.isoformat())
+        columns = (starts_s, ends_s, self.offsets_s, self.prices)
+        starts_s, ends_s, offsets_s, prices = (column[on] for column in columns)
+        return PriceSeries(self.source, starts_s, ends_s, offsets_s, prices, self.currency)
+
     def mean_day(self) -> Floats:
-        """The mean price in each local hour of the day."""
+        """The mean price in each local hour of the day. One that the clocks skip is as the next."""
         pieces = np.ceil((self.ends_s - self.starts_s) / 900).astype(np.intp)
         piece_s = np.repeat((self.ends_s - self.starts_s) / pieces, pieces)
         within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces) + 0.5
         middles_s = np.repeat(self.starts_s + self.offsets_s, pieces) + within * piece_s
         hours = (middles_s % DAY_S // HOUR_S).astype(np.intp)
         spans_s = np.bincount(hours, piece_s, 24)
+        paid = np.bincount(hours, piece_s * np.repeat(self.prices, pieces), 24)
+        if np.sum(spans_s == 0) == 1 and self.offsets_s[-1] > self.offsets_s[0]:
+            skipped = int(spans_s.argmin())
+            paid[skipped], spans_s[skipped] = paid[(skipped + 1) % 24], spans_s[(skipped + 1) % 24]
         if not spans_s.all():
             cause = f"there is no price for the hour from {spans_s.argmin():02}:00"
             raise InputError(f"{self.source}: a whole day is needed, but {cause}")
-        return np.asarray(np.bincount(hours, piece_s * np.repeat(self.prices, pieces)) / spans_s)
+        return np.asarray(paid / spans_s)
 
 
 class Zones(NamedTuple):
@@ -100,11 +121,17 @@ class Zones(NamedTuple):
     def at(self, day_s: Floats) -> Floats:
         return np.array(self.prices)[np.searchsorted(self.starts_s, day_s % DAY_S, "right") - 1]
 
-    def tariff(self, to_s: float = 3 * DAY_S) -> Tariff:
-        """On a clock that reads 0 at midnight, on days without a change of the clocks."""
-        days_s = DAY_S * np.arange(-1, math.ceil(to_s / DAY_S) + 1)
-        edges_s = (days_s[:, None] + np.array(self.starts_s)).ravel()
-        return Tariff(tuple(edges_s.tolist()), tuple(self.at(edges_s[:-1]).tolist()))
+    def rows(self) -> list[dict[str, str | float]]:
+        """As a table of zones has them."""
+        times = [time_of_day(start_s) for start_s in self.starts_s]
+        spans = zip(times, times[1:] + times[:1], self.prices, strict=True)
+        return [{"from": start, "to": end, "price": price} for start, end, price in spans]
+
+    def tariff(self, midnight_s: float, returned_share: float = 1.0) -> Tariff:
+        """For some days from a midnight on the timetable's clock; the clocks do not change."""
+        edges_s = (DAY_S * np.arange(-1, 6)[:, None] + np.array(self.starts_s)).ravel()
+        prices = tuple(self.at(edges_s[:-1]).tolist())
+        return Tariff(tuple((edges_s + midnight_s).tolist()), prices, returned_share)
 
     def series(self, source: str, around: datetime, zone: tzinfo | None, days: int) -> PriceSeries:
         """From two days before a moment, minute by minute, so that clock changes come out right."""

@@ -15,7 +15,7 @@ import numpy as np
 from railcore.errors import InputError
 from railcore.planner.phases import Action
 from railcore.track import Track
-from railcore.units import GRAVITY_MPS2, Floats
+from railcore.units import GRAVITY_MPS2, KMH, Floats
 
 _APART_M = 200.0
 _NEAR_STOP_M = np.array([-100.0, -40.0, 0.0, 40.0, 100.0])
@@ -146,16 +146,9 @@ def fit_rules(track: Track, drives: Sequence[Drive]) -> Rules:
     )
 
 
-class Score(NamedTuple):
-    speed_error_mps: float
-    """Root mean square."""
-    mean_profile_error_mps: float
-    """The same for the yardstick: the usual speed at each place, whatever the time."""
-    same_action: float
-    """The share of the distance."""
-
-
-def score(rules: Rules, track: Track, drive: Drive) -> Score:
+def score(rules: Rules, track: Track, drive: Drive) -> dict[str, float]:
+    """The root mean square of the error in speed, also for the usual speed at each place whatever
+    the time, and the share of the distance on which the action is the same."""
     places_m = np.arange(rules.places_m[0], rules.places_m[-1], 100.0)
     speed_mps, left_s = observed(track, drive, places_m)
     places_m, speed_mps, left_s = (x[~np.isnan(left_s)] for x in (places_m, speed_mps, left_s))
@@ -167,4 +160,14 @@ def score(rules: Rules, track: Track, drive: Drive) -> Score:
     )
     errors = (float(np.mean((v - speed_mps) ** 2) ** 0.5) for v in (advised_mps, usual_mps))
     did, advised = (actions(track, places_m, v) for v in (speed_mps, advised_mps))
-    return Score(next(errors), next(errors), float(np.mean(np.array(did) == np.array(advised))))
+    return {
+        "speed_error_kmh": next(errors) / KMH,
+        "usual_speed_error_kmh": next(errors) / KMH,
+        "same_action_percent": 100 * float(np.mean(np.array(did) == np.array(advised))),
+    }
+
+
+def mean_score(cases: Sequence[tuple[Rules, Drive]], track: Track) -> dict[str, float]:
+    scores = [score(rules, track, drive) for rules, drive in cases]
+    means = {key: float(np.mean([found[key] for found in scores])) for key in scores[0]}
+    return {"trips": len(cases)} | means

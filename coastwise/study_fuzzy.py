@@ -1,0 +1,35 @@
+"""`coastwise study fuzzy`: advice from rules, on trips that they were not fitted to."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coastwise.fit_rules import described
+from coastwise.options import AsJson, print_json
+
+
+def fuzzy(
+    track: Annotated[Path | None, typer.Option(help="Default: the demo's.")] = None,
+    train: Annotated[Path | None, typer.Option(help="Default: the demo's.")] = None,
+    fitted: Annotated[int, typer.Option(min=2, help="Trips to fit to.")] = 10,
+    held_out: Annotated[int, typer.Option(min=1, help="Trips to score on.")] = 5,
+    as_json: AsJson = False,
+) -> None:
+    """Fuzzy rules fitted to simulated trips, beside the planner and an unadvised driver."""
+    from ground_sim.scenario import DEMO
+    from ground_sim.studies.fuzzy import study
+    from railcore import load_track, load_train
+
+    line = load_track(track or DEMO.parent / "track.json")
+    result = study(line, load_train(train or DEMO.parent / "express.json"), fitted, held_out)
+    if as_json:
+        print_json(result)
+        return
+    print(f"{result['rules']} rules")
+    print(f"{fitted} trips fitted to: {described(result['fitted'])}")
+    print(f"{held_out} other trips: {described(result['held_out'])}")
+    rows = result["closed_loop"]
+    print("\nThose others, driven".ljust(21) + "".join(f"{name:>12}" for name in rows))
+    for key in rows["rules"]:
+        print(f"{key:20}" + "".join(f"{row[key]:12.1f}" for row in rows.values()))
