@@ -23,6 +23,9 @@ TrainFile = Annotated[
     Path | None,
     typer.Option("--train", help="For a CAN or GNSS log, or in place of the recorded one."),
 ]
+UnitConfig = Annotated[
+    Path | None, typer.Option("--config", help="A unit's settings, in place of all of the set-up.")
+]
 Changes = Annotated[
     list[str] | None,
     typer.Option(
@@ -44,10 +47,11 @@ class WhatIf:
     dwell_s: float | None
     curve: str | None
     changes: list[str] | None
+    config: Path | None
 
     @property
     def files(self) -> list[Path | None]:
-        return [self.track, self.train, self.journey]
+        return [self.track, self.train, self.journey, self.config]
 
     def trips_in(self, folder: Path) -> list[Path]:
         """CAN logs count only if there is a track and train to read them with."""
@@ -61,7 +65,7 @@ class WhatIf:
                 return log_format(path) is not None
             return False
 
-        kinds = (".mcap", *(SUFFIXES if self.track and self.train else ()))
+        kinds = (".mcap", *(SUFFIXES if self.config or (self.track and self.train) else ()))
         given = {path.resolve() for path in self.files if path}
         files = (p for p in folder.glob("[!.]*") if p.is_file() and p.resolve() not in given)
         return sorted(p for p in files if format_of(p) in kinds or is_logged_run(p))
@@ -73,21 +77,33 @@ class WhatIf:
         from railcore.formats.run_logs import log_format
         from railcore.formats.text import opening
 
+        given = self._from_config()
         if is_trip_log(path):
             log = TripLog(path)
-            return log, log.setup and self._with_settings(self._with_files(log.setup))
+            return log, log.setup and self._with_settings(self._with_files(given or log.setup))
         is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
         if (is_table and "arbitration_id" not in opening(path)) or log_format(path):
             return self._logged(path)
-        frames = CanLog(path)
+        setup = given and self._with_settings(self._with_files(given))
+        frames = CanLog(path, setup.bus, setup.wheel.pulse_m) if setup else CanLog(path)
         frames.check_has_odometry()
-        setup = self._with_settings(self._for_frames(frames))
+        setup = replace(setup, bus=None) if setup else self._with_settings(self._for_frames(frames))
+        frames.start_clock_at(setup.journey.start_s)
         return frames, self._with_settings(frames.placed(setup))
+
+    def _from_config(self) -> "Setup | None":
+        from onboard.settings import UnitSettings, load_setup
+        from railcore.formats.settings import load_settings
+
+        path = self.config
+        return load_setup(load_settings(path, UnitSettings), path) if path else None
 
     def _logged(self, path: Path) -> "tuple[Trip, Setup]":
         from onboard.trips.logged_trip import LoggedTrip
         from railcore import InputError, load_track, load_train
 
+        if self.config:
+            raise InputError(f"{path}: a logged run takes --track and --train, but no --config")
         trip, journey = LoggedTrip(path), None
         track_file = self.track or options.track_in(self.journey)
         track = load_track(track_file) if track_file else None
@@ -121,14 +137,13 @@ class WhatIf:
         from railcore.journey import end_to_end
 
         if not (self.track and self.train):
-            raise InputError(f"{log.path}: a CAN log needs --track and --train")
+            raise InputError(f"{log.path}: a CAN log needs --track and --train, or --config")
         track = with_balises(load_track(self.track))
         if (self.journey, self.time_s, self.dwell_s) == (None, None, None):
             journey = end_to_end(track, log.end_s)
             warn(log.path, "no timetable given: taking the last stop to be due when the log ends")
         else:
             journey = options.read_journey(track, self.journey, self.time_s, self.dwell_s)
-        log.start_clock_at(journey.start_s)
         train = load_train(self.train)
         return Setup(train_id="1", track=track, train=train, journey=fitted(journey, track, train))
 

@@ -34,6 +34,7 @@ def replay(
     dwell_s: options.Dwell = None,
     curve: options.Curve = None,
     changes: recorded.Changes = None,
+    config: recorded.UnitConfig = None,
     csv: Annotated[Path | None, typer.Option(help="Write the trip, a row a second.")] = None,
     export: Annotated[
         Path | None, typer.Option(help="Write its frames: .log (candump), .asc, .blf or .trc.")
@@ -72,7 +73,7 @@ def replay(
     from railcore.formats.text import csv_rows
     from railcore.wire.links import LinkSettings
 
-    what_if = recorded.WhatIf(track, train, journey, time_s, dwell_s, curve, changes)
+    what_if = recorded.WhatIf(track, train, journey, time_s, dwell_s, curve, changes, config)
     options.check_outputs({"--csv": csv, "--export": export}, [path, *what_if.files])
     if export and export.suffix.lower() not in can_log.EXPORT_SUFFIXES:
         endings = ", ".join(can_log.EXPORT_SUFFIXES)

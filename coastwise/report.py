@@ -28,6 +28,7 @@ def report(
     dwell_s: options.Dwell = None,
     curve: options.Curve = None,
     changes: recorded.Changes = None,
+    config: recorded.UnitConfig = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Write one HTML page: speed against advice and optimum, lost energy, punctuality, faults."""
@@ -35,10 +36,8 @@ def report(
     from railcore import InputError
     from railcore.formats.text import write_bytes
 
-    what_if, is_folder = (
-        recorded.WhatIf(track, train, journey, time_s, dwell_s, curve, changes),
-        path.is_dir(),
-    )
+    what_if = recorded.WhatIf(track, train, journey, time_s, dwell_s, curve, changes, config)
+    is_folder = path.is_dir()
     paths = what_if.trips_in(path) if is_folder else [path]
     out = out or (path / "report.html" if is_folder else path.with_suffix(".html"))
     options.check_outputs({"--out": out}, [*paths, *what_if.files])

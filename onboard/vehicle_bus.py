@@ -130,14 +130,16 @@ class VehicleBus:
                     yield frames.Odometry(self._pulses(self._run_m), _ticks(time_s), self._boot)
             case "balise":
                 last, self._balise = self._balise, value
-                if self._last and last is not None and value != last:  # the first may be old
+                if (
+                    self._last and last not in (None, value) and 0 <= value < 2**22
+                ):  # the first may be old
                     run_m = self._run_m + self._speed_mps * (host_s - self._last[0])
                     yield frames.BalisePassage(self._pulses(run_m), round(value), self._boot)
             case "friction_brake":
                 self._friction = value != 0
-            case "effort":
+            case "effort" if abs(value) < 2**31:
                 yield frames.Effort(round(value), self._friction)
-            case "clock" if math.floor(value) != self._clock_s:
+            case "clock" if math.floor(value) != self._clock_s and abs(value) < 2**31:
                 self._clock_s = math.floor(value)
                 yield frames.Clock(_ticks(host_s - value % 1), math.floor(value))
 

@@ -1,11 +1,12 @@
 import random
 from dataclasses import replace
 
+import can
 import cantools.database
 import pytest
 
 from ground_sim.direct import DirectLoop, unit_setup
-from hil_tests.scenes import assert_safe, short_trip
+from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from onboard.events import CanFrame
 from onboard.trips import layout
 from onboard.unit import Unit
@@ -13,6 +14,7 @@ from onboard.vehicle_bus import BusSettings, VehicleBus, load_bus_map
 from railcore import InputError
 from railcore.wire import frames
 from railcore.wire.frames import EXTENDED, Frame
+from railcore.wire.links import to_can
 
 DBC = """VERSION ""
 BU_: TCU
@@ -69,6 +71,26 @@ def test_a_vehicle_s_own_bus_feeds_the_unit(tmp_path, motion):
     assert len(off_m) > 3000 and max(off_m) < 8
     assert outcome.red_signal_stops == 0 and abs(outcome.arrival_error_s) <= 5
     assert screen.energy_measured and screen.net_kwh == pytest.approx(outcome.net_kwh, rel=0.03)
+
+
+def test_a_log_of_such_a_bus_replays_with_the_unit_s_settings(tmp_path, result_of):
+    scenario = short_trip()
+    save_scenario(scenario, tmp_path)
+    (tmp_path / "vehicle.dbc").write_text(DBC)
+    (tmp_path / "unit.toml").write_text(
+        "version = 1\ntrain_id = '1'\ntrack = 'track.json'\ntrain = 'train.json'\n"
+        "journey = 'journey.json'\nlink = {kind = 'can', port = 'can0'}\n"
+        "bus = {dbc = 'vehicle.dbc', speed = 'Drive.Speed', balise = 'Beacon.Last'}"
+    )
+    with can.Logger(tmp_path / "bus.asc") as logger:
+
+        def log(event):
+            if isinstance(event, CanFrame):
+                logger(to_can(Frame(event.identifier, event.data), 1e9 + event.host_s))
+
+        OwnBus(scenario, "unadvised", record=log).run()
+    result = result_of("replay", tmp_path / "bus.asc", "--config", tmp_path / "unit.toml")
+    assert result["distance_m"] == pytest.approx(6000, abs=10) and result["advice_count"] > 3
 
 
 def test_a_value_outside_the_dbc_s_range_or_a_short_frame_is_no_reading(tmp_path):

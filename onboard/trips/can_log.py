@@ -19,6 +19,7 @@ from onboard.screen import Advice, Reason, Screen
 from onboard.settings import Setup
 from onboard.trips.clock import TripClock
 from onboard.trips.reader import Trip
+from onboard.vehicle_bus import BusMap, VehicleBus
 from railcore.errors import InputError
 from railcore.formats.text import encoding_of, replacing
 from railcore.wire import frames
@@ -47,7 +48,9 @@ def format_of(path: Path) -> str:
 class CanLog:
     """Reads the log once on opening, to learn what it holds."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, bus: BusMap | None = None, pulse_m: float = 0.0) -> None:
+        """With `bus`, a vehicle's own frames are turned into ours, for a wheel of `pulse_m`."""
+        self._bus, self._pulse_m = bus, pulse_m
         if format_of(path) not in _READERS:
             kinds = ", ".join(SUFFIXES)
             raise InputError(f"{path}: not a trip log (MCAP), nor named as a CAN log ({kinds})")
@@ -59,14 +62,14 @@ class CanLog:
         self._first: frames.Odometry | None = None
         self._passages: list[frames.BalisePassage] = []
         self._length_s = 0.0
-        for host_s, message in self._timed():
+        for host_s, message, found in self._translated():
             self._length_s = host_s
             kinds_met = {
                 "frames": True,
                 "error": message.is_error_frame,
                 "remote": message.is_remote_frame,
                 "FD": message.is_fd,
-                "ours": self._survey(frames.decode(from_can(message))),
+                "ours": sum(self._survey(frames.decode(frame)) for frame in found) > 0,
             }
             self.counts.update({kind: int(met) for kind, met in kinds_met.items()})
 
@@ -86,9 +89,14 @@ class CanLog:
         if self._first is None:
             kinds = ", ".join(f"{counts[kind]} {kind}" for kind in ("error", "remote", "FD"))
             what = "odometry" if counts["ours"] else "frames"
+            wanted = (
+                "those that [bus] names for the speed or distance"
+                if self._bus
+                else f"Coastwise's {what} (identifiers 0x100 to 0x104 with our checksum); "
+                "for a vehicle's own frames, give --config with a [bus] table"
+            )
             raise InputError(
-                f"{self.path}: holds {counts['frames']} frames ({kinds}), but none of "
-                f"Coastwise's {what} (identifiers 0x100 to 0x104 with our checksum)"
+                f"{self.path}: holds {counts['frames']} frames ({kinds}), but none of {wanted}"
                 + (f"; {self.cut}" if self.cut else "")
             )
 
@@ -105,17 +113,30 @@ class CanLog:
     def events(self) -> Iterator[Event]:
         """The frames, with a step after each odometry frame and five a second without one."""
         stepped_s, needs_clock = 0.0, self._clock_s is None
-        for host_s, message in self._timed():
+        for host_s, _, found in self._translated():
             for k in range(1, min(int((host_s - stepped_s) / _IDLE_S), _LONGEST_IDLE_STEPS)):
                 yield Shown(stepped_s + k * _IDLE_S, NOT_RECORDED, awaits_plan=False)
-            yield CanFrame(host_s, *(frame := from_can(message)))
-            is_odometry = isinstance(reading := frames.decode(frame), frames.Odometry)
-            if needs_clock and isinstance(reading, frames.Odometry):
-                needs_clock, clock = False, frames.Clock(reading.ticks_ms, round(self._start_s))
-                yield CanFrame(host_s, *frames.encode(clock))
-            if is_odometry or host_s - stepped_s >= _IDLE_S:
+            due = host_s - stepped_s >= _IDLE_S
+            for frame in found:
+                yield CanFrame(host_s, *frame)
+                if isinstance(reading := frames.decode(frame), frames.Odometry):
+                    due, clock = True, frames.Clock(reading.ticks_ms, round(self._start_s))
+                    if needs_clock:
+                        needs_clock = False
+                        yield CanFrame(host_s, *frames.encode(clock))
+            if due:
                 stepped_s = host_s
                 yield Shown(host_s, NOT_RECORDED, awaits_plan=False)
+
+    def _translated(self) -> Iterator[tuple[float, can.Message, list[frames.Frame]]]:
+        bus = VehicleBus(self._bus, self._pulse_m) if self._bus else None
+        for host_s, message in self._timed():
+            frame = from_can(message)
+            yield (
+                host_s,
+                message,
+                [*map(frames.encode, bus.read(frame, host_s))] if bus else [frame],
+            )
 
     def _timed(self) -> Iterator[tuple[float, can.Message]]:
         """Seconds from the first frame. A logger's clock that steps back loses no time."""

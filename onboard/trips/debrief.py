@@ -7,21 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.screen import Advice, Reason
+from onboard.guard import STANDING_MPS
+from onboard.screen import Reason
 from onboard.settings import Setup
+from onboard.trips.compliance import followed_advice
 from onboard.trips.logbook import Fault, Logbook, Sample
 from railcore import Plan, RedSignal, plan
-from railcore.energy import Balance, balance, electric_j
+from railcore.energy import balance, electric_j
 from railcore.journey import ANY_TIME, Journey, TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
-from railcore.units import KMH, KWH, Floats
+from railcore.units import KWH, Floats
 
-_STANDING_MPS = 0.3
 _PLATFORM_M = 50.0
-_REACTION_S = 8
-_NEAR_TARGET_MPS = 5 * KMH
-_IDLE_MPS2 = 0.06  # allows for a train that is not quite as its file says
 _SECTIONS = 24
 _WORTH_LISTING = 0.003  # of the energy drawn
 _KINDS = {
@@ -132,7 +130,7 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
         )
         return np.asarray((ours - theirs) / KWH)
 
-    followed = _followed(samples, rows_m, driven, train.inertia_kg)
+    followed = followed_advice(samples, rows_m, driven, train.inertia_kg)
     edges_m = np.linspace(rows_m[0], rows_m[-1], _SECTIONS + 1)
     by_kind = {kind: np.diff(excess_kwh(edges_m, kind)) for kind in _KINDS}
     least_kwh = _WORTH_LISTING * np.maximum(driven.net_j, 0).sum() / KWH
@@ -191,7 +189,7 @@ def _stops(samples: list[Sample], setup: Setup) -> tuple[list[Call], list[float]
     standing: dict[TimingPoint, list[float]] = {}
     others_m: list[float] = []
     for k, sample in enumerate(samples):
-        if sample.speed_mps > (_STANDING_MPS if k + 1 < len(samples) else 5 * _STANDING_MPS):
+        if sample.speed_mps > (STANDING_MPS if k + 1 < len(samples) else 5 * STANDING_MPS):
             continue
         near = [p for p in stops if abs(p.position_m - sample.position_m) < _PLATFORM_M]
         if near:
@@ -209,7 +207,7 @@ def _stops(samples: list[Sample], setup: Setup) -> tuple[list[Call], list[float]
 def _as_run(journey: Journey, samples: list[Sample], calls: list[Call]) -> Journey:
     """The part that was driven, with the departures that were made. Where the train was late,
     the optimum may be as late."""
-    moving = next((k for k, s in enumerate(samples) if s.speed_mps > _STANDING_MPS), 0)
+    moving = next((k for k, s in enumerate(samples) if s.speed_mps > STANDING_MPS), 0)
     first, last = samples[max(moving - 1, 0)], samples[-1]
     speed_mps = first.speed_mps if moving == 0 else 0.0
     points = [
@@ -235,42 +233,11 @@ def _as_run(journey: Journey, samples: list[Sample], calls: list[Call]) -> Journ
             points.append(replace(point, arrival_s=window))
     end_m = min(last.position_m, journey.points[-1].position_m)
     if end_m > points[-1].position_m + (_PLATFORM_M if len(points) > 1 else 1):
-        speeds = (0.99 * last.speed_mps, math.inf) if last.speed_mps > _STANDING_MPS else (0.0, 0.0)
+        speeds = (0.99 * last.speed_mps, math.inf) if last.speed_mps > STANDING_MPS else (0.0, 0.0)
         points.append(
             TimingPoint(position_m=end_m, arrival_s=(-math.inf, last.time_s), speed_mps=speeds)
         )
     return Journey(points=tuple(points))
-
-
-def _followed(
-    samples: list[Sample], rows_m: Floats, driven: Balance, inertia_kg: float
-) -> list[bool | None]:
-    """For each second, None without advice. A driver who still does as advised a moment ago is
-    taken to be reacting."""
-    middles_m = (rows_m[1:] + rows_m[:-1]) / 2
-    efforts = np.interp([s.position_m for s in samples], middles_m, driven.force_n / inertia_kg)
-    return [
-        None
-        if now.advice.action is None
-        else any(
-            _keeps_to(shown.advice, now.speed_mps, effort)
-            for shown in samples[max(k - _REACTION_S, 0) : k + 1]
-        )
-        for k, (now, effort) in enumerate(zip(samples, efforts.tolist(), strict=True))
-    ]
-
-
-def _keeps_to(advice: Advice, speed_mps: float, effort_mps2: float) -> bool:
-    above = speed_mps - (advice.target_kmh or 0) * KMH
-    near = abs(above) <= _NEAR_TARGET_MPS
-    return {
-        None: False,
-        Action.POWER: near or (above < 0 and effort_mps2 > _IDLE_MPS2),
-        Action.HOLD: near,
-        Action.COAST: abs(effort_mps2) < _IDLE_MPS2,
-        Action.BRAKE: near or (above > 0 and effort_mps2 < -_IDLE_MPS2 / 2),
-        Action.WAIT: speed_mps < _STANDING_MPS,
-    }[advice.action]
 
 
 def _why(kind: str, samples: list[Sample], followed: list[bool | None]) -> str:
