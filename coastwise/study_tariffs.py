@@ -17,7 +17,7 @@ def tariffs(
     power_factor: price_options.PowerFactor = None,
     reactive_share: price_options.ReactiveShare = None,
     surcharge: price_options.Surcharge = False,
-    track: Annotated[Path | None, typer.Option(help="Default: an invented 70 km.")] = None,
+    track: Annotated[Path | None, typer.Option(help="Default: an invented 140 km.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw prices, zones and savings.")] = None,
     as_json: options.AsJson = False,
 ) -> None:

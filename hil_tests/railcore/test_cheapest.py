@@ -62,7 +62,7 @@ def test_reactive_energy_and_an_unpaid_return_each_change_the_run():
     track, fitted = railcore.load_track(FILES / "plain.json"), FILES / "invented_power_factor.csv"
     reactive = Reactive(load_power_factor(fitted).power_factor, 25e3, 0.3, surcharge=True)
     for tariff in (Tariff((0, 1e4), (90,), reactive=reactive), Tariff((0, 1e4), (90,), 0)):
-        cheapest, thrifty = both(tariff, track, freight_train(), end_to_end(track, 3900))
+        cheapest, thrifty = both(tariff, track, freight_train(), end_to_end(track, 7800))
         assert cheapest.keeps_timetable
         assert cost(tariff, cheapest) < cost(tariff, thrifty)
 
