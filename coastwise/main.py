@@ -10,6 +10,7 @@ from coastwise import (
     demo,
     doctor,
     export,
+    fit_rules,
     init,
     inspect,
     parts,
@@ -20,6 +21,7 @@ from coastwise import (
     schema,
     sim,
     study,
+    tariff,
 )
 
 app = typer.Typer(
@@ -39,6 +41,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
     run.run: "Drive a simulated trip with advice.",
     replay.replay: "Run a recorded trip through the unit again.",
     report.report: "Debrief trips as one HTML page.",
+    fit_rules.fit_rules: "Fit fuzzy driving rules to recorded trips.",
     parts.onboard: "Run the unit in the cab.",
     parts.wayside: "Run the control centre.",
     sim.sim: "Run the simulator against those two.",
@@ -48,6 +51,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
 }
 for command, purpose in _COMMANDS.items():
     app.command(short_help=purpose)(command)
+app.add_typer(tariff.app, name="tariff")
 app.add_typer(study.app, name="study")
 
 
