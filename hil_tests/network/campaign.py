@@ -1,0 +1,147 @@
+"""Random networks with everything going wrong: `python -m hil_tests.network.campaign`.
+
+Each scenario runs under both controls, and a meddling dispatcher swaps, holds and limits at random.
+"""
+
+import argparse
+import math
+import random
+import sys
+from collections import Counter
+from contextlib import suppress
+from itertools import pairwise
+
+from ground_sim.imperfections import RadioFaults
+from ground_sim.network.scenario import EXAMPLES, NetworkScenario, Simulation
+from ground_sim.network.trains import LIGHT
+from ground_sim.network.world import NetworkWorld
+from ground_sim.scenario import DEMO
+from railcore import InputError, load_train
+from wayside.network.centre import Duties, NetworkCentre
+from wayside.network.file import Call, Disturbances, Link, NetworkFile, Place, ServiceEntry
+from wayside.network.layout import Network
+
+TRAINS = {
+    "express": load_train(DEMO.parent / "express.json"),
+    "stopper": load_train(DEMO.parent / "stopper.json"),
+    "freight": load_train(EXAMPLES / "freight.json"),
+}
+
+
+def random_scenario(seed, control):
+    """A main line and a branch. Some loops are too short for a freight train, some stations have
+    one track, and the timetable is full of conflicts."""
+    rng = random.Random(f"network {seed}")
+    main = [f"M{k}" for k in range(rng.randint(3, 5))]
+    fork = rng.randrange(1, len(main) - 1)
+    places = {name: Place(name=name, tracks=rng.choice((1, 2, 2, 4))) for name in (*main, "B")}
+    for name in main[1:-1]:
+        tracks, length_m = rng.choice((0, 1, 2, 2, 2, 3, 4)), rng.choice((300, 600, 600, 750))
+        places[name] = Place(name=name, tracks=tracks, length_m=length_m)
+    branch = (main[fork], "B") if rng.random() < 0.5 else ("B", main[fork])
+    lines = []
+    for pair in (*pairwise(main), branch):
+        length_m = rng.uniform(700, 5000)
+        lines.append(
+            Link(
+                between=pair,
+                length_m=length_m,
+                tracks=rng.choice((1, 1, 2)),
+                limit_kmh=rng.choice((60, 100, 140)),
+                gradient_permil=rng.uniform(-8, 8),
+                blocks=rng.randint(1, 3),
+                crossings_m=tuple(rng.uniform(0, length_m) for _ in range(rng.randint(0, 2))),
+            )
+        )
+    routes = [main, [*main[: fork + 1], "B"] if branch[1] == "B" else ["B", *main[fork:]]]
+    services = []
+    for k in range(rng.randint(6, 10)):
+        route = rng.choice(routes)[:: rng.choice((1, -1))]
+        calls = [
+            Call(at=name) for name in route[1:-1] if places[name].tracks and rng.random() < 0.4
+        ]
+        services.append(
+            ServiceEntry(
+                id=f"T{k}",
+                train=rng.choice(list(TRAINS)),
+                route=tuple(route),
+                depart_s=rng.uniform(60, 1200),
+                calls=tuple(calls),
+            )
+        )
+    file = NetworkFile(
+        places=tuple(places.values()),
+        lines=tuple(lines),
+        trains={},
+        services=tuple(services),
+        control=control,
+        margin_m=rng.choice((20, 100, 400)),
+        disturbances=Disturbances(
+            late_start_chance=0.5, long_dwell_s=20, incident_chance=0.1, power_loss=0.15
+        ),
+    )
+
+    def outages(chance):
+        start_s = rng.uniform(100, 1500)
+        return ((start_s, start_s + rng.uniform(30, 600)),) * (rng.random() < chance)
+
+    radio = RadioFaults(
+        loss=rng.choice((0, 0.1, 0.5)), delay_s=rng.choice((0, 3)), silences_s=outages(0.3)
+    )
+    silent_s = {entry.id: outages(0.15) for entry in services}
+    simulation = Simulation(radio=radio, silent_s=silent_s, centre_down_s=outages(0.4))
+    return NetworkScenario(Network(file, TRAINS), simulation)
+
+
+def meddle(centre, rng):
+    traffic, runs = centre.traffic, list(centre.traffic.runs.values())
+    queues = [(section, queue) for section, queue in traffic.queues.items() if len(queue) > 1]
+    for section, queue in rng.sample(queues, min(len(queues), 3)):
+        with suppress(InputError):
+            centre.dispatcher.swap(*rng.sample(queue, 2), section, runs, centre.now_s)
+    if runs and rng.random() < 0.1:
+        with suppress(InputError):
+            centre.dispatcher.hold(rng.choice(runs), rng.uniform(0, 300), centre.now_s)
+    if rng.random() < 0.1:
+        traffic.limits_mps = {rng.choice(traffic.network.file.lines).name: rng.uniform(10, 25)}
+
+
+def run(seed, control, make_world=NetworkWorld):
+    scenario, rng = random_scenario(seed, control), random.Random(f"meddling {seed}")
+    world = make_world(scenario, LIGHT, seed, 2.0)
+    centre = NetworkCentre(scenario.network, Duties(False, math.inf, 120.0))
+    while not world.finished:
+        world.run(centre, world.now_s + 120)
+        meddle(centre, rng)
+    return scenario, world, centre
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenarios", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments, totals = parser.parse_args(), Counter()
+    for seed in range(arguments.seed, arguments.seed + arguments.scenarios):
+        for control in ("fixed", "moving"):
+            scenario, world, centre = run(seed, control)
+            simulation, violations = scenario.simulation, world.checker.violations
+            totals.update(
+                {
+                    "runs": 1,
+                    "with radio loss": bool(simulation.radio.loss or simulation.radio.silences_s),
+                    "with a silent train": any(simulation.silent_s.values()),
+                    "with a failed centre": bool(simulation.centre_down_s),
+                    "trains": len(scenario.network.services),
+                    "arrived": len(world.trips),
+                    "changes of order": centre.dispatcher.changes,
+                    "violations": len(violations),
+                }
+            )
+            for violation in violations[:3]:
+                print(f"seed {seed}, {control}: {violation}", flush=True)
+    print(", ".join(f"{name}: {count}" for name, count in totals.items()))
+    return bool(totals["violations"]) or totals["arrived"] < totals["trains"]
+
+
+if __name__ == "__main__":
+    sys.exit(main())

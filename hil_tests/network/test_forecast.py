@@ -1,0 +1,88 @@
+"""The forecast, and the dispatching that rests on it."""
+
+import pytest
+
+from ground_sim.network.scenario import EXAMPLES, load_network_scenario
+from ground_sim.studies import prediction
+from hil_tests.network.scenes import assert_all_through, chase, meeting, start
+from railcore import InputError
+
+
+def test_a_late_train_uses_its_slack():
+    world, centre = start(chase("fixed", late_s={"slow": 60, "fast": 2000}))
+    world.run(centre, 150)
+    run = centre.traffic.runs["slow"]
+    arrival = centre.foresee().events(run)[len(run.path.events) - 2]
+    assert run.late_s > 55
+    assert arrival.time_s == pytest.approx(run.service.due_s[-2], abs=3)
+    world.run(centre, 900)
+    assert arrival.early_s < world.trips["slow"].times_s[-2] < arrival.late_s
+
+
+def test_a_conflict_and_its_clear_time_are_foreseen():
+    world, centre = start(meeting(late_s={"down-1": 200}))
+    world.run(centre, 280)
+    forecast, up = centre.foresee(), centre.traffic.runs["up"]
+    conflict = next(c for c in forecast.conflicts if c.waiting is up)
+    assert (conflict.other.name, up.path.events[conflict.event].place) == ("down-1", "Loop")
+    clear_s, spread_s = forecast.clear(up, conflict.event)
+    world.run(centre)
+    assert 0 < spread_s < 10
+    assert clear_s > 380
+    assert world.trips["up"].times_s[conflict.event] == pytest.approx(clear_s, abs=10)
+
+
+def test_no_clear_time_rests_on_a_silent_train():
+    world, centre = start(chase("fixed", silent_s={"slow": ((200, 900),)}), forecast_every_s=5)
+    world.run(centre, 200)
+    cab = centre.cabs[centre.traffic.runs["fast"]]
+    assert cab.clears
+    world.run(centre, 240)
+    assert not cab.clears
+
+
+@pytest.mark.parametrize("control", ["fixed", "moving"])
+def test_dispatching_moves_a_meeting_and_cuts_the_delay(control):
+    delays_s = []
+    for dispatching in (False, True):
+        world, centre = start(meeting(control, dispatching, late_s={"up": 900}), step_s=2.0)
+        world.run(centre)
+        assert_all_through(world)
+        delays_s.append({name: trip.delay_s for name, trip in world.trips.items()})
+    assert delays_s[0]["down-1"] > 600
+    assert sum(delays_s[1].values()) < sum(delays_s[0].values()) - 600
+
+
+def test_the_train_that_gives_way_gets_a_window():
+    world, centre = start(meeting(dispatching=True, late_s={"down-1": 135}), forecast_every_s=5)
+    world.run(centre, 230)
+    up = centre.traffic.runs["up"]
+    (window,) = centre.cabs[up].windows
+    assert window.position_m == up.path.track.stops[1].position_m
+    assert window.departure_s[0] > up.service.journey.points[1].departure_s[0] + 15
+
+
+def test_a_swap_that_cannot_be_is_refused_and_changes_nothing():
+    world, centre = start(chase())
+    world.run(centre, 250)
+    runs, before = centre.traffic.runs, {k: list(q) for k, q in centre.traffic.queues.items()}
+    with pytest.raises(InputError, match="cannot be put before"):
+        section = "A – B forwards section 14"
+        centre.dispatcher.swap(runs["fast"], runs["slow"], section, centre.in_view(), 250)
+    assert centre.traffic.queues == before
+
+
+def test_the_dispatchers_own_order_stays():
+    world, centre = start(chase().varied(dispatching=True), step_s=2.0)
+    runs, section = centre.traffic.runs, "A – B forwards section 1"
+    world.run(centre, 10)
+    assert [run.name for run in centre.traffic.queues[section]] == ["fast", "slow"]
+    centre.dispatcher.swap(runs["slow"], runs["fast"], section, centre.in_view(), 10)
+    world.run(centre)
+    assert world.trips["slow"].times_s[1] < world.trips["fast"].times_s[1]
+
+
+def test_the_forecast_beats_the_shifted_timetable():
+    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0])
+    assert result["forecasts"] > 100
+    assert result["error_s"] < 0.7 * result["shifted_timetable_error_s"]
