@@ -82,7 +82,7 @@ def simulate(case: Case) -> Count:
     centre = NetworkCentre(network, Duties(False, math.inf), Slots())
     order = OnDemand(centre.traffic, paths)
     while world.now_s < case.span_s and not world.finished:
-        order.admit(centre.separation.active.values())
+        order.admit(centre.separation.active.values(), world.now_s)
         world.run(centre, world.now_s + STEP_S)
     changes = [(times_s[1], 1) for times_s in world.times_s.values() if len(times_s) > 1]
     changes += [(trip.times_s[-2], -1) for trip in world.trips.values()]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations, cycle, islice, pairwise
+from itertools import combinations, cycle, islice, pairwise, product
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -15,7 +15,7 @@ from wayside.network.paths import SHORT_OF_SIGNAL_M, Kind, Service
 from wayside.network.slots import Slots, clashes
 
 _MOST_WAYS = 48
-_FLIGHTS = (1, 2, 4, 8, 16, 32)
+_FLIGHTS = (1, 4, 16)
 
 
 class Wish(NamedTuple):
@@ -90,34 +90,50 @@ def taken_by(services: Iterable[Service]) -> Slots:
 
 
 def fit(
-    network: Network, wish: Wish, each_way: float = math.inf, flight: int = 1
+    network: Network,
+    wish: Wish,
+    each_way: float = math.inf,
+    flight: int = 1,
+    wait_costs_s: float = 0.0,
 ) -> list[ServiceEntry]:
     """Add the train that arrives soonest, `flight` times in one direction and then in the other,
-    until there are `each_way` or no more fit."""
+    until there are `each_way` or no more fit. Each wait on the way counts as `wait_costs_s`."""
     slots, choices = taken_by(network.services.values()), ways(network, wish)
     # More trains never make a way sooner, so its last times are a bound for its next.
     bounds_s = [[[t + wish.from_s for t in way.service.due_s] for way in side] for side in choices]
     placed: tuple[list[ServiceEntry], ...] = ([], [])
+
+    def best(side: int) -> int | None:
+        times_s, fresh = bounds_s[side], set()
+        while costs := [
+            (times_s[k][-1] + wait_costs_s * len(way.entry.calls), k)
+            for k, way in enumerate(choices[side])
+            if times_s[k][-1] <= wish.to_s
+        ]:
+            if (k := min(costs)[1]) in fresh:
+                return k
+            times_s[k] = choices[side][k].earliest(slots, times_s[k])
+            fresh.add(k)
+        return None
+
     for side in cycle((0, 1)):
         for _ in range(int(min(flight, each_way - len(placed[side])))):
-            times_s, fresh = bounds_s[side], set()
-            while (k := min(range(len(times_s)), key=lambda k: times_s[k][-1])) not in fresh:
-                times_s[k] = choices[side][k].earliest(slots, times_s[k])
-                fresh.add(k)
-            if times_s[k][-1] > wish.to_s:
+            if (k := best(side)) is None:
                 each_way = len(placed[side])
                 break
             name = freight_name(network, wish, side, len(placed[side]))
-            slots.take(name, choices[side][k].service.path, times_s[k])
-            placed[side].append(choices[side][k].timed(name, times_s[k]))
+            slots.take(name, choices[side][k].service.path, bounds_s[side][k])
+            placed[side].append(choices[side][k].timed(name, bounds_s[side][k]))
         if min(map(len, placed)) >= each_way:
             break
     return [entry for entries in placed for entry in entries[: int(each_way)]]
 
 
 def fit_most(network: Network, wish: Wish) -> list[ServiceEntry]:
-    """Trains that follow each other use single track best, so several sizes of flight are tried."""
-    return max((fit(network, wish, flight=flight) for flight in _FLIGHTS), key=len)
+    """Trains that follow each other use single track best, and one that waits fills a loop. So
+    several sizes of flight are tried, with and without a preference for running through."""
+    tries = product(_FLIGHTS, (0.0, wish.to_s - wish.from_s))
+    return max((fit(network, wish, math.inf, *each) for each in tries), key=len)
 
 
 def freight_name(network: Network, wish: Wish, side: int, k: int) -> str:
