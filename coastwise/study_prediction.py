@@ -12,7 +12,7 @@ from coastwise.options import AsJson, print_json
 def prediction(
     scenario: network.ScenarioFile = None,
     control: network.ControlName = None,
-    runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 24,
+    runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 40,
     seed: network.FirstSeed = 0,
     plot: network.Plot = None,
     as_json: AsJson = False,
