@@ -4,6 +4,7 @@ import copy
 import math
 from bisect import bisect_left
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 from ground_sim.drivers import Driver, make_driver
@@ -16,6 +17,7 @@ from railcore.supervision import SpeedCeiling
 from railcore.track import Signal, Track
 from railcore.train import Train
 from railcore.wire.frames import PERIOD_S
+from wayside.network.paths import nameless
 from wayside.settings import Service
 
 _DRIVERS_BRAKE_SHARE = 0.9
@@ -24,7 +26,7 @@ _ON_THE_MARK_M = 1.0
 _SIGHT_M = 8000.0  # further than any braking distance
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _at_start(
     track: Track, train: Train, from_m: float, to_m: float, speed_mps: float
 ) -> tuple[Line, Motion]:
@@ -47,8 +49,12 @@ class RunningTrain:
         self.service, self._signals, self._rule = service, track.signals, rule
         points = service.journey.points
         ends_m = points[0].position_m, points[-1].position_m
-        self._line, at_start = _at_start(track, service.train, *ends_m, service.journey.start_mps)
+        unpowered = replace(service.train, traction_n=0.0, traction_w=0.0)
+        self._line, at_start = _at_start(
+            nameless(track), unpowered, *ends_m, service.journey.start_mps
+        )
         self.motion = copy.copy(at_start)
+        self.motion.train = service.train
         if service.train.supply:
             self.motion.catenary = Catenary(service.train.supply, seed)
         self._driver = make_driver(driver, self._line, seed) if isinstance(driver, str) else driver

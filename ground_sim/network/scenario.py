@@ -5,7 +5,7 @@ import random
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 
@@ -34,6 +34,7 @@ class Simulation(Script, frozen=True, kw_only=True):
     """Trains that start late by this much, whatever is drawn."""
     silent_s: dict[str, Spans] = msgspec.field(default_factory=dict)
     """When a train's radio is dead, both ways."""
+    report_every_s: Annotated[float, msgspec.Meta(ge=1, le=20)] = 2.0
     centre_down_s: Spans = ()
     radio: RadioFaults = RadioFaults()
     wheel: Wheel = Wheel()

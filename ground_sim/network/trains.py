@@ -19,6 +19,7 @@ from onboard.positioning import Fix
 from onboard.screen import Advice
 from onboard.settings import Setup
 from onboard.signal_watch import SignalWatch
+from railcore import Plan
 from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.track import Signal
@@ -39,9 +40,9 @@ _EASING_MPS2 = 0.1
 
 
 @lru_cache(maxsize=64)
-def _cruising_times(path: Path) -> tuple[Floats, Floats]:
+def _cruising_times(run: Plan) -> tuple[Floats, Floats]:
     """Some cruising speeds, fastest first, and at each the time to each node of the fastest run."""
-    run, speeds_mps = path.fastest, path.top_mps * np.linspace(1, 0.3, 24)
+    speeds_mps = run.speed_mps.max() * np.linspace(1, 0.3, 24)
     steps_s = np.maximum(np.diff(run.time_s), np.diff(run.position_m) / speeds_mps[:, None])
     return speeds_mps, np.cumsum(np.pad(steps_s, ((0, 0), (1, 0))), axis=1)
 
@@ -59,7 +60,7 @@ class Light:
             self._thought_s, self._cruise_mps = now_s, path.top_mps
             left_s = stop.arrival_s[1] - now_s
             if left_s > 0 and left_s > path.least_s(stop.position_m) - path.least_s(at_m):
-                speeds_mps, times_s = _cruising_times(path)
+                speeds_mps, times_s = _cruising_times(path.fastest)
                 nodes_m = path.fastest.position_m
                 here, end = np.searchsorted(nodes_m[:-1], (at_m, stop.position_m))
                 left_s -= (nodes_m[here] - at_m) / max(motion.speed_mps, 5)
@@ -116,7 +117,7 @@ class NetworkTrain(RunningTrain):
         )
         self._take_limits(self._line)
         self._at_platform, self._stood_for_m = True, math.nan
-        self._follows = False
+        self._follows, self.phase = False, seed
         self.end_m = 0.0
         """Of its movement authority, or the first signal at danger."""
         self.entered = self.cleared = 0

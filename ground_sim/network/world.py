@@ -22,7 +22,6 @@ from wayside.network.remote import RemoteComputer
 
 ADVISED_STEP_S = 0.5
 """The longest step at which the drivers of `ground_sim.drivers` are stable."""
-_REPORT_EVERY_S = 2.0
 
 
 class Trip(NamedTuple):
@@ -50,7 +49,7 @@ class NetworkWorld:
         self._start_s = math.floor(min(s.due_s[0] for s in self._to_come))
         self._steps, self.now_s = 0, float(self._start_s)
         self._tick_steps = max(round(1 / step_s), 1)
-        self._report_steps = max(round(_REPORT_EVERY_S / step_s), 1)
+        self._report_ticks = max(round(scenario.simulation.report_every_s / max(step_s, 1)), 1)
         crossings: dict[str, set[str]] = {}
         for path in {service.path for service in self._to_come}:
             for piece, *_ in path.claims:
@@ -104,12 +103,11 @@ class NetworkWorld:
             return []
         for service in self._ready():
             self._call_up(service)
-        if self._steps % self._report_steps == 0:
-            out = [
-                messages.message(train.topic, train.report(now_s))
-                for train in self.trains.values()
-                if train is not self._on_bench and self.gets_through(train.name)
-            ]
+        ticks = self._steps // self._tick_steps
+        for train in self.trains.values():
+            is_due = (ticks + train.phase) % self._report_ticks == 0 and train is not self._on_bench
+            if is_due and self.gets_through(train.name):
+                out.append(messages.message(train.topic, train.report(now_s)))
         for area, remote in self.remotes.items():
             if status := remote.step(now_s, self.centre_heard_s):
                 out.append(messages.message(field.status_topic(area), status))

@@ -25,7 +25,7 @@ def test_a_conflict_and_its_clear_time_are_foreseen():
     forecast, up = centre.foresee(), centre.traffic.runs["up"]
     conflict = next(c for c in forecast.conflicts if c.waiting is up)
     assert (conflict.other.name, up.path.events[conflict.event].place) == ("down-1", "Loop")
-    clear_s, spread_s = forecast.clear(up, conflict.event)
+    clear_s, spread_s = forecast.clears[up][conflict.event]
     world.run(centre)
     assert 0 < spread_s < 10
     assert clear_s > 380

@@ -22,7 +22,6 @@ _ORDERS_EVERY_S = 5.0
 _VALID_S = 10.0
 _BEHIND_M = 500.0  # a unit may not yet be sure that it has passed a signal
 _SIGNALS_IN_BULLETIN = 16
-_MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
 _SETTING_S = 30.0
 _STEADY_S = 3.0
 _STEADY_SHARE = 0.03
@@ -42,43 +41,45 @@ class CabLink:
         self.windows: tuple[TimeWindow, ...] = ()
 
     def foresee(self, forecast: Forecast, now_s: float) -> None:
-        run, clears = self._run, {}
-        for k, estimate in forecast.events(run).items():
-            clear, name = forecast.clear(run, k), run.path.events[k].signal
-            last = self.clears.get(name)
-            if clear is None and last and abs((last.clear_s or 0) - now_s) < _SETTING_S:
-                clears[name] = last  # the way is free, but points and crossings take their time
-            if clear is None or clear[0] < estimate.time_s - _MATTERS_S:
+        run, found = self._run, forecast.clears.get(self._run, {})
+        # When the way comes free, points and crossings still take their time.
+        clears = {
+            name: last
+            for name, last in self.clears.items()
+            if -_SETTING_S < (last.clear_s or 0) - now_s < _SETTING_S
+        }
+        for k, clear in found.items():
+            name = run.path.events[k].signal
+            clears.pop(name, None)
+            if clear is None:
                 continue
-            others = (
-                arc.other for arc in forecast.graph.arcs.get(forecast.graph.base[run] + k, ())
-            )
-            if any(other.granted and now_s - other.reported_s > STALE_S for other in others):
-                continue
-            steady_s = _STEADY_S + _STEADY_SHARE * (clear[0] - now_s)
-            if last is None or abs((last.clear_s or 0) - clear[0]) > steady_s:
-                last = SignalForecast(name, "stop", round(clear[0], 1), min(round(clear[1]), 3600))
+            last, (clear_s, spread_s) = self.clears.get(name), clear
+            steady_s = _STEADY_S + _STEADY_SHARE * (clear_s - now_s)
+            if last is None or abs((last.clear_s or 0) - clear_s) > steady_s:
+                last = SignalForecast(name, "stop", round(clear_s, 1), min(round(spread_s), 3600))
             clears[name] = last
         self.clears = clears
 
     def retime(self, forecast: Forecast) -> None:
         """A train that must give way is told when it will get away. The train that it waits for
         is told by when to be there, so that it does not coast in the other's time."""
-        run, estimates, windows = self._run, forecast.events(self._run), {}
-        held = [c.event for c in forecast.conflicts if c.waiting is run] + list(run.holds_s)
-        for k in filter(estimates.__contains__, held):
+        run, conflicts, windows = self._run, forecast.conflicts_of.get(self._run, ()), {}
+        if not (conflicts or run.holds_s or self.windows):
+            return
+        for k in [c.event for c in conflicts if c.waiting is run] + list(run.holds_s):
             k += run.path.events[k].kind is Kind.ENTER
-            event, not_before = run.path.events[k], (round(estimates[k].early_s), None)
-            if event.kind is Kind.DEPART:
-                windows[k] = TimeWindow(event.position_m, departure_s=not_before)
-            else:
-                windows[k] = TimeWindow(event.position_m, not_before)
-        for conflict in forecast.conflicts:
-            if conflict.other is run:
-                k = run.path.claims[run.path.claim_on[conflict.section]].release
-                if k in estimates and k not in windows and run.path.events[k].kind is Kind.PASS:
-                    by = (None, round(estimates[k].time_s + _LEEWAY_S))
-                    windows[k] = TimeWindow(run.path.events[k].position_m, by)
+            if estimate := forecast.estimate(run, k):
+                event, not_before = run.path.events[k], (round(estimate.early_s), None)
+                if event.kind is Kind.DEPART:
+                    windows[k] = TimeWindow(event.position_m, departure_s=not_before)
+                else:
+                    windows[k] = TimeWindow(event.position_m, not_before)
+        for conflict in conflicts:
+            k = run.path.claims[run.path.claim_on[conflict.section]].release
+            hurries = conflict.other is run and run.path.events[k].kind is Kind.PASS
+            if hurries and k not in windows and (estimate := forecast.estimate(run, k)):
+                by = (None, round(estimate.time_s + _LEEWAY_S))
+                windows[k] = TimeWindow(run.path.events[k].position_m, by)
         self.windows = tuple(
             next((old for old in self.windows if _alike(old, new)), new)
             for _, new in sorted(windows.items())

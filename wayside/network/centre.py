@@ -73,8 +73,8 @@ class NetworkCentre:
         interval_s, self.now_s, duties = min(now_s - self.now_s, 10.0), now_s, self._duties
         dispatches = self.traffic.network.file.dispatching
         if dispatches and now_s - self._dispatched_s >= duties.dispatch_every_s:
-            self._dispatched_s = now_s
-            self.dispatcher.improve(self.in_view(), now_s)
+            goes_on = self.dispatcher.improve(self.in_view(), now_s)
+            self._dispatched_s = self._dispatched_s if goes_on else now_s
         commands = self.separation.step(now_s, interval_s)
         out = [messages.message(field.commands_topic(area), c) for area, c in commands.items()]
         self.cabs = {run: cab for run, cab in self.cabs.items() if not run.gone}

@@ -41,5 +41,9 @@ class Chainage:
 def routes(network: Network) -> list[Chainage]:
     """The timetable's routes that are not part of a longer one, the longest first."""
     found = {c.route: c for c in (Chainage(network, e.route) for e in network.file.services)}
-    whole = [c for c in found.values() if not any({*c.route} < {*other} for other in found)]
+    through: dict[str, list[set[str]]] = {}
+    for route in found:
+        for name in route:
+            through.setdefault(name, []).append({*route})
+    whole = [c for c in found.values() if not any({*c.route} < r for r in through[c.route[0]])]
     return sorted(whole, key=lambda c: -c.spans_m[c.route[-1]][1])

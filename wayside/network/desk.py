@@ -90,7 +90,11 @@ class Desk:
     def view(self, route: int) -> dict[str, Any]:
         centre, chainage = self.centre, self._routes[route % len(self._routes)]
         forecast, traffic = centre.forecast, centre.traffic
-        runs = dict.fromkeys([*self._traces, *centre.in_view()]) if forecast else {}
+        runs = {
+            run: None
+            for run in ([*self._traces, *centre.in_view()] if forecast else ())
+            if any(event.place in chainage.spans_m for event in run.path.events)
+        }
         return {
             "time_s": centre.now_s if forecast else None,
             "past_s": PAST_S,
@@ -122,6 +126,7 @@ class Desk:
                     ),
                 }
                 for c in (forecast.conflicts if forecast else ())
+                if c.waiting in runs
             ],
         }
 
@@ -173,12 +178,9 @@ class Desk:
             event = events[window.position_m]
             place = event.place if window.departure_s else event.signal
             told.append({"what": what, "place": place, "time_s": after_s or by_s})
-        marked = {signal.name for signal in run.path.track.signals}
-        told += [
-            {"what": "clears", "place": name, "time_s": forecast.clear_s}
-            for name, forecast in cab.clears.items()
-            if name in marked
-        ][:1]
+        ahead = (name for at_m, name in run.path.track.signals if at_m >= run.authority_m)
+        if name := next(filter(cab.clears.__contains__, ahead), None):
+            told.append({"what": "clears", "place": name, "time_s": cab.clears[name].clear_s})
         areas = {claim.piece.area for claim in run.path.claims[run.released :]}
         return told + [
             {"what": "limit", "place": line, "kmh": round(speed_mps / KMH)}

@@ -1,6 +1,7 @@
 """Choose the order of trains: try the other order at each coming conflict, and keep the best."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from heapq import nlargest
 
 from railcore import InputError
 from wayside.network.graph import DeadlockError, Graph
@@ -8,8 +9,9 @@ from wayside.network.paths import Use
 from wayside.network.traffic import Queues, Run, Traffic
 
 _WORTH_S = 20.0  # a smaller gain is not worth changing the drivers' advice for
-_CONFLICTS_TRIED = 6
-_CHANGES_AT_ONCE = 3
+_AT_ONCE = 6
+_CHECKED = 3
+_NEIGHBOURS = 60
 
 
 class Dispatcher:
@@ -17,22 +19,27 @@ class Dispatcher:
         self._traffic = traffic
         self._decided: set[tuple[Run, Run, str]] = set()
         """By the person at the desk: the first, the second, and where."""
+        self._tried: set[tuple[Run, Run]] = set()
         self.changes = 0
 
-    def improve(self, runs: Sequence[Run], now_s: float) -> None:
-        """Lower the forecast delay of `runs`, one change of order at a time."""
-        for _ in range(_CHANGES_AT_ONCE):
-            graph = Graph(self._traffic, runs, now_s)
-            times_s = graph.times()
-            worst = sorted(graph.conflicts(times_s, _WORTH_S), key=lambda c: -c.wait_s)
-            options = [
+    def improve(self, runs: Sequence[Run], now_s: float) -> bool:
+        """Try the worst few conflicts, and make the one change that lowers the delay most. That is
+        a bounded amount of work. Returns whether there are more that have not been tried."""
+        conflicts = Graph(self._traffic, runs, now_s).conflicts(_WORTH_S)
+        untried = [conflict for conflict in conflicts if conflict[:2] not in self._tried]
+        options, in_view = [], set(runs)
+        for first, second, section, *_ in nlargest(_AT_ONCE, untried, key=lambda c: c.wait_s):
+            near = runs if len(runs) <= _NEIGHBOURS else self._near(first, second, in_view)
+            options += [
                 option
-                for conflict in worst[:_CONFLICTS_TRIED]
-                for option in self._options(*conflict[:3], runs, now_s)
-                if option[0] < graph.delay_s(times_s) - _WORTH_S and self._as_decided(option[1])
+                for option in self._options(first, second, section, near, now_s)
+                if option[0] < -_WORTH_S and self._as_decided(option[1])
             ]
-            if not self._adopt_best(options, now_s):
-                return
+            self._tried.add((first, second))
+        changed = self._adopt_best(options, now_s)
+        if not (changed or len(untried) > _AT_ONCE):
+            self._tried.clear()
+        return bool(self._tried)
 
     def swap(
         self, first: Run, second: Run, section: str, runs: Sequence[Run], now_s: float
@@ -55,16 +62,16 @@ class Dispatcher:
         for k in range(run.locked, len(claims)):
             event = events[claims[k].gate]
             if k and claims[k - 1].piece.use is Use.PLATFORM:
-                run.holds_s[claims[k].gate] = (
-                    graph.times()[graph.base[run] + claims[k].gate] + for_s
-                )
+                run.holds_s[claims[k].gate] = graph.time_s(run, claims[k].gate) + for_s
                 return event.place
         raise InputError(f"{run.name} has its route out of the last place where it could be held")
 
     def _options(
         self, first: Run, second: Run, section: str, runs: Sequence[Run], now_s: float
     ) -> Iterator[tuple[float, Queues]]:
+        """Each way of changing the order, with how it changes the delay of `runs`."""
         tried: list[Queues | None] = [None]
+        before_s = None
         for yields in (False, True):
             if (changed := self._traffic.reordered(first, second, section, yields)) in tried:
                 continue
@@ -73,7 +80,22 @@ class Dispatcher:
                 graph = Graph(self._traffic, runs, now_s, changed)
             except DeadlockError:
                 continue
-            yield graph.delay_s(graph.times()), changed or {}
+            if before_s is None:
+                before_s = Graph(self._traffic, runs, now_s).delay_s()
+            yield graph.delay_s() - before_s, changed or {}
+
+    def _near(self, first: Run, second: Run, in_view: Collection[Run]) -> list[Run]:
+        """The trains that are next to these in some section's order, then those next to them."""
+        near = [first, second]
+        for run in near:
+            for claim in run.path.claims[run.released :]:
+                queue = self._traffic.queues[claim.piece.section]
+                k = queue.index(run)
+                beside = queue[max(k - 1, 0) : k + 2]
+                near += [other for other in beside if other not in near and other in in_view]
+            if len(near) >= _NEIGHBOURS // 2:
+                break
+        return near
 
     def _as_decided(self, changed: Queues) -> bool:
         return not any(
@@ -85,12 +107,12 @@ class Dispatcher:
     def _adopt_best(self, options: list[tuple[float, Queues]], now_s: float) -> bool:
         """The best order that is free of deadlock for all trains, however far off they are."""
         traffic = self._traffic
-        for _, changed in sorted(options, key=lambda option: option[0]):
+        for _, changed in sorted(options, key=lambda option: option[0])[:_CHECKED]:
             try:
                 Graph(traffic, list(traffic.runs.values()), now_s, changed)
             except DeadlockError:
                 continue
-            traffic.queues.update(changed)
+            traffic.reorder(changed)
             self.changes += 1
             return True
         return False

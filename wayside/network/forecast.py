@@ -1,15 +1,16 @@
 """The forecast for all trains: times with their spread, clear times, and coming conflicts."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wayside.network.graph import FUTURES, Graph
-from wayside.network.traffic import Run, Traffic
+from wayside.network.futures import FUTURES, Futures, random_futures
+from wayside.network.graph import Conflict, Graph
+from wayside.network.traffic import STALE_S, Run, Traffic
 
 _CONFLICT_S = 10.0
+_MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
 _TAIL = round(0.05 * (FUTURES + 1))  # the rank that one more future falls below one time in 20
 
 
@@ -23,25 +24,60 @@ class Estimate(NamedTuple):
 
 class Forecast:
     def __init__(self, traffic: Traffic, runs: Sequence[Run], now_s: float) -> None:
-        self.graph = graph = Graph(traffic, runs, now_s)
-        self.conflicts = graph.conflicts(graph.times(), _CONFLICT_S)
-        # The same draws each time, so that the forecast changes only when the traffic does.
-        self._futures_s = graph.futures(np.random.default_rng(0))
-        ranked_s = np.sort(self._futures_s, axis=1)
-        self._estimates_s = np.maximum(ranked_s[:, [FUTURES // 2, _TAIL - 1, -_TAIL]], now_s)
+        self._graph = graph = Graph(traffic, runs, now_s)
+        self._index = {run: k for k, run in enumerate(runs)}
+        self.conflicts = graph.conflicts(_CONFLICT_S)
+        self.conflicts_of: dict[Run, list[Conflict]] = {}
+        for conflict in self.conflicts:
+            for run in conflict[:2]:
+                self.conflicts_of.setdefault(run, []).append(conflict)
+        chance = random_futures(traffic.network.file.disturbances)
+        futures_s = graph.propagate(chance)[0]
+        futures_s[1:] += chance.driving_s
+        ranks_s = np.sort(futures_s, axis=1)[:, [FUTURES // 2, _TAIL - 1, -_TAIL]]
+        self._estimates_s = np.maximum(ranks_s, 0).astype(np.float64) + now_s
+        self.clears: dict[Run, dict[int, tuple[float, float] | None]] = {}
+        """By event: when the signal before it will clear, and the standard deviation of that.
+        Only for those that will be in the train's way; None if it waits for a silent train."""
+        self._find_clears(futures_s, ranks_s[:, 0])
+
+    def estimate(self, run: Run, event: int) -> Estimate | None:
+        """None for an event that is past, or a train that is not in view."""
+        k = self._index.get(run)
+        if k is None or event < self._graph.passed[k]:
+            return None
+        return Estimate(*self._estimates_s[self._graph.base[k] + event].tolist())
 
     def events(self, run: Run) -> dict[int, Estimate]:
         """The train's events to come."""
-        if (base := self.graph.base.get(run)) is None:
-            return {}
-        first = max(self.graph.first[run], len(run.passed_s))
-        rows = self._estimates_s[base + first : base + len(run.path.events)].tolist()
-        return {k: Estimate(*row) for k, row in enumerate(rows, first)}
+        return {k: e for k in range(len(run.path.events)) if (e := self.estimate(run, k))}
 
-    def clear(self, run: Run, event: int) -> tuple[float, float] | None:
-        """When the signal before an event will clear for this train, and the standard deviation
-        of that. None if nothing is in the way."""
-        if event < self.graph.first.get(run, math.inf):
-            return None
-        clear_s = self.graph.clear_s(run, event, self._futures_s)
-        return None if clear_s is None else (float(np.median(clear_s)), float(clear_s.std()))
+    def _find_clears(self, futures_s: Futures, medians_s: Futures) -> None:
+        graph, now_s = self._graph, self._graph.now_s
+        to, node = graph.arc_to, graph.arc_node
+        matters = medians_s[node] + graph.arc_after_s > medians_s[to] - _MATTERS_S
+        arcs = np.flatnonzero(matters & (graph.event[to - 1] >= graph.passed[graph.arc_train]))
+        nodes, starts = np.unique(to[arcs], return_index=True)
+        clears_s = futures_s[node[arcs]] + graph.arc_after_s[arcs, None].astype(np.float32)
+        firsts_s, group = clears_s[starts], np.searchsorted(nodes, to[arcs])
+        rank = np.arange(len(arcs)) - starts[group]
+        for k in range(1, rank.max(initial=0) + 1):  # a node has few arcs
+            at = group[rank == k]
+            firsts_s[at] = np.maximum(firsts_s[at], clears_s[rank == k])
+        silent = (graph.passed > 0) & (now_s - graph.reported_s > STALE_S)
+        for k, event, clear_s, spread_s, unknown in zip(
+            graph.train[nodes - 1].tolist(),
+            graph.event[nodes - 1].tolist(),
+            np.sort(firsts_s, axis=1)[:, FUTURES // 2].tolist(),
+            firsts_s.std(axis=1).tolist(),
+            np.bincount(group, silent[graph.arc_other[arcs]], len(nodes)).tolist(),
+            strict=True,
+        ):
+            run = graph.runs[k]
+            clear_s += now_s + run.path.events[event].closing_s
+            self.clears.setdefault(run, {})[event] = None if unknown else (clear_s, spread_s)
+        for run in graph.runs:
+            for event, until_s in run.holds_s.items():
+                if until_s > now_s:
+                    clear = self.clears.setdefault(run, {}).setdefault(event, (until_s, 0.0))
+                    self.clears[run][event] = clear and max(clear, (until_s, 0.0))

@@ -1,36 +1,36 @@
 """The event graph: runs and dwells join one train's events, and headways join each train to the
 one before it in each section. One pass in the order of the arcs gives every time.
 
-The pass runs on plain numbers to compare orders of trains, and on arrays of random futures for
-the forecast, whose spread is therefore skewed as delays are and narrows where slack absorbs them.
+The pass runs on one future to compare orders of trains, and on many random ones for the forecast,
+whose spread is therefore skewed as delays are and narrows where slack absorbs them.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+import ctypes
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from railcore.units import Floats
+from railcore.planner.kernel import library
+from railcore.units import Floats, Ints
+from wayside.network.futures import Chance, Futures, Rows, calm_future
 from wayside.network.paths import Kind
 from wayside.network.slots import SETTING_S
 from wayside.network.traffic import Queues, Run, Traffic
 
-FUTURES = 64
-_TIME_PER_POWER = 0.2  # a share of power lost adds about this share of it to the running time
-_DRIVING_S = 3.0  # standard deviations: of how well a driver keeps a time,
-_DRIVING_SHARE = 0.01  # and of the least running time
 _MOST_LEISURE = 2.0
-_MOVING = (Kind.PASS, Kind.ARRIVE)
+_OVERDUE_S = 10.0
+_NEVER_S = -1e9
+_COLUMNS = (
+    *("follows", "row", "least_s", "is_running", "share", "due_s", "ready_s", "floor_s"),
+    *("approach_s", "first_arc", "arc_node", "arc_after_s"),
+)
 
 
-class Arc(NamedTuple):
-    """A section is clear for the next train `after_s` after the event `node`."""
-
-    node: int
-    after_s: float
-    other: Run
-    section: str
+class _EventGraph(ctypes.Structure):
+    _fields_ = (("nodes", ctypes.c_ssize_t), *((name, ctypes.c_void_p) for name in _COLUMNS))
 
 
 class Conflict(NamedTuple):
@@ -49,213 +49,183 @@ class DeadlockError(Exception):
 
 
 class Graph:
-    """Node 0 is now. Each train has a node for each of its events from `first[run]` on."""
+    """Node 0 is now, and times count from it. Each train has a node for each event from its
+    `first` on: `base` plus the event's number. Arrays by train follow the order of `runs`."""
 
     def __init__(
         self, traffic: Traffic, runs: Sequence[Run], now_s: float, changed: Queues | None = None
     ) -> None:
         """Trains that are not among `runs` are taken to be in nobody's way."""
-        self._traffic, self.now_s = traffic, now_s
-        queues = traffic.queues | changed if changed else traffic.queues
-        self.first: dict[Run, int] = {}
-        self.base: dict[Run, int] = {}
-        """Add an event's number for its node."""
-        self.size = 1
-        for run in runs:
-            self.first[run] = first = _first_open(run, queues)
-            self.base[run] = self.size - first
-            self.size += len(run.path.events) - first
-        self.arcs: dict[int, list[Arc]] = {}
-        for section, queue in queues.items():
-            self._link(section, queue)
-        self._unhindered: dict[int, tuple[Run, int, float]] = {}
-        """By node with arcs: when its train would be there without them, as `times` found."""
-        self._order = list(self._sorted())
+        self._traffic, self.runs, self.now_s = traffic, runs, now_s
+        self._tables = tables = traffic.tables
+        self._number = np.array([tables.number[run] for run in runs], np.intp)
+        state = np.array([run.state() for run in runs]).reshape(-1, 9).T
+        self.passed, released, locked = state[:3].astype(np.intp)
+        self.reported_s, self._passed_s, self._position_m = state[3:6]
+        self._speed_mps, self._at_s, self._regaining_s = state[6:]
+        self._offset = tables.first_event[self._number]
 
-    def times(self) -> list[float]:
-        """If nothing more goes wrong."""
-        delay_s = self._traffic.network.file.disturbances.late_start_s
-        return self._propagate(
-            max, 1.0, lambda run, k: 0.0, lambda run: delay_s * self._overdue(run)
-        )
+        previous = tables.previous.copy() if changed else tables.previous
+        tables.link(previous, changed or {})
+        train, claim = _ranges(released, tables.claim_counts[self._number])
+        own = tables.first_claim[self._number][train] + claim
+        index = np.full(len(tables.number), -1)
+        index[self._number] = np.arange(len(runs))
+        before = previous[own]
+        other = np.where(before < 0, -1, index[tables.owner[before]])
+        live = (other >= 0) & (before - tables.first_claim[tables.owner[before]] >= released[other])
+        self.arc_train, self._arc_claim, self.arc_other = train[live], claim[live], other[live]
+        gate = tables.gate[own[live]]
 
-    def futures(self, random: np.random.Generator) -> Floats:
-        """A row for each node and a column for each future."""
-        stats = self._traffic.network.file.disturbances
-        shape = (min(self.size, 1021), FUTURES)  # a prime number of rows, shared among the events
-        late_s = random.exponential(stats.late_start_s, shape)
-        starts_late = random.random(shape) < stats.late_start_chance
-        incidents = random.random(shape) < stats.incident_chance
-        dwells_s = random.exponential(stats.long_dwell_s, shape)
-        dwells_s += incidents * random.exponential(stats.incident_s, shape)
-        slower = 1 + _TIME_PER_POWER * stats.power_loss * random.random(FUTURES)
-        slower += _DRIVING_SHARE * random.standard_normal(FUTURES)
-
-        def start_s(run: Run) -> Floats:
-            row = self.base[run] % shape[0]
-            return np.asarray(late_s[row] * (self._overdue(run) or starts_late[row]))
-
-        def dwell_s(run: Run, k: int) -> Floats:
-            return np.asarray(dwells_s[(self.base[run] + k) % shape[0]])
-
-        times_s = np.array(self._propagate(np.maximum, slower, dwell_s, start_s))
-        times_s[1:] += _DRIVING_S * random.standard_normal(FUTURES)
-        return times_s
-
-    def clear_s(self, run: Run, event: int, times_s: Any) -> Any:
-        """When the trains before it and the dispatcher let a train have an event. None if they
-        already do."""
-        arcs, closing_s = (
-            self.arcs.get(self.base[run] + event, ()),
-            run.path.events[event].closing_s,
-        )
-        clears_s = [times_s[arc.node] + (arc.after_s + closing_s) for arc in arcs]
-        if run.holds_s.get(event, -math.inf) > self.now_s:
-            clears_s.append(times_s[0] - self.now_s + run.holds_s[event])
-        return np.max(clears_s, axis=0) if clears_s else None
-
-    def conflicts(self, times_s: Sequence[float], least_s: float) -> list[Conflict]:
-        """For each pair of trains, the place where one first waits for the other, and all its
-        waiting; the soonest first."""
-        found: dict[tuple[Run, Run], Conflict] = {}
-        for node, (run, k, free_s) in self._unhindered.items():
-            arc = max(self.arcs[node], key=lambda arc: times_s[arc.node] + arc.after_s)
-            wait_s = times_s[arc.node] + arc.after_s + run.path.events[k].approach_s - free_s
-            if wait_s > 0.5:
-                new = Conflict(run, arc.other, arc.section, k, free_s, 0.0)
-                known = found.get((run, arc.other), new)
-                found[run, arc.other] = known._replace(wait_s=known.wait_s + wait_s)
-        return sorted((c for c in found.values() if c.wait_s >= least_s), key=lambda c: c.time_s)
-
-    def delay_s(self, times_s: Sequence[float]) -> float:
-        """Lateness at all the calls to come, by each train's weight."""
-        return sum(
-            run.service.weight * max(times_s[base + k] - run.service.due_s[k], 0)
-            for run, base in self.base.items()
-            for k in range(self.first[run], len(run.path.events))
-            if run.path.events[k].kind is Kind.ARRIVE
-        )
-
-    def _overdue(self, run: Run) -> bool:
-        return self.now_s > run.service.due_s[0] + 10 and run.reported_s == -math.inf
-
-    def _link(self, section: str, queue: Sequence[Run]) -> None:
-        arc = None
-        for run in queue:
-            if (base := self.base.get(run)) is None:
-                continue
-            claim = run.path.claims[run.path.claim_on[section]]
-            if arc:
-                self.arcs.setdefault(base + claim.gate, []).append(arc)
-            if claim.release >= len(run.passed_s):
-                node, after_s = base + claim.release, claim.release_s
-            else:
-                node = base + claim.release if claim.release >= self.first[run] else 0
-                after_s = self._to_go_s(run, claim.free_m)
-            if run.speed_mps:
-                after_s *= self._leisure(run, claim.release)
-            arc = Arc(node, after_s + SETTING_S, run, section)
-
-    def _leisure(self, run: Run, event: int) -> float:
-        """How much longer than it must the train takes after an event of its present leg."""
-        path = run.path
-        stop = path.events[len(run.passed_s)].stop
-        if event >= stop:
-            return 1.0
-        least_s = path.least_s(path.events[stop].position_m) - path.least_s(run.position_m)
-        return min(max((run.service.due_s[stop] - self.now_s) / max(least_s, 1), 1), _MOST_LEISURE)
-
-    def _to_go_s(self, run: Run, to_m: float) -> float:
-        """From now, at the least. A report that is not new is taken to have held since."""
-        path, from_m = run.path, run.position_m
-        least_s = path.least_s(to_m) - path.least_s(from_m)
-        regaining_s = path.regaining_s(from_m, run.speed_mps)
-        from_rest_s = 2 * math.sqrt(max(least_s, 0) * regaining_s)
-        to_go_s = max(least_s, 0) + min(regaining_s, from_rest_s)
-        return max(to_go_s - (self.now_s - run.reported_s if run.speed_mps else 0), 0.0)
-
-    def _sorted(self) -> Iterator[tuple[Run, int, int]]:
-        """Stretches of one train's events, each after all that it waits for."""
-        reached = dict(self.first)
-        waiting: dict[int, list[Run]] = {}
-        done = bytearray(self.size)
-        done[0] = True
-        ready = list(reversed(reached))
-        while ready:
-            run = ready.pop()
-            start, base = reached[run], self.base[run]
-            for node in range(base + start, base + len(run.path.events)):
-                if awaited := [arc.node for arc in self.arcs.get(node, ()) if not done[arc.node]]:
-                    waiting.setdefault(awaited[0], []).append(run)
-                    break
-                done[node] = True
-                reached[run] += 1
-                if node in waiting:
-                    ready += waiting.pop(node)
-            yield run, start, reached[run]
-        if waiting:
+        # A train that shares a section with the one ahead is not out of it until the other is.
+        # The search for circles must see that, so the event stays although it has been passed.
+        self.first, shares = self.passed.copy(), self._arc_claim < locked[self.arc_train]
+        np.minimum.at(self.first, self.arc_train[shares], gate[shares])
+        counts = tables.event_counts[self._number] - self.first
+        self.base = 1 + np.cumsum(counts) - counts - self.first
+        self.train, self.event = _ranges(self.first, self.first + counts)
+        """Of each node from 1 on."""
+        self.size = 1 + len(self.train)
+        self.arc_to = self.base[self.arc_train] + gate
+        self.arc_node, self.arc_after_s = self._releases(before[live])
+        self._columns = self._event_columns() | {
+            "first_arc": np.searchsorted(self.arc_to, np.arange(self.size + 1)),
+            "arc_node": self.arc_node,
+            "arc_after_s": self.arc_after_s,
+        }
+        self._struct = _EventGraph(self.size, *(self._columns[c].ctypes.data for c in _COLUMNS))
+        self._order, stack, tried = np.zeros((3, self.size), np.intp)
+        if not library().sort_events(ctypes.byref(self._struct), *_at(self._order, stack, tried)):
             raise DeadlockError
 
-    def _propagate(
-        self,
-        later: Callable[[Any, Any], Any],
-        slower: Any,
-        dwell_s: Callable[[Run, int], Any],
-        late_start_s: Callable[[Run], Any],
-    ) -> list[Any]:
-        now_s, limits_mps = self.now_s, self._traffic.limits_mps
-        now = now_s + 0 * slower
-        times_s: list[Any] = [now] * self.size
-        for run, start, end in self._order:
-            events, due_s, base = run.path.events, run.service.due_s, self.base[run]
-            passed = len(run.passed_s)
-            time_s = times_s[base + start - 1] if start > self.first[run] else now
-            for k in range(start, end):
-                kind, position_m, _, _, least_s, approach_s, stop, share, _ = events[k]
-                if k < passed:
-                    approach_s = 0.0
-                elif kind in _MOVING:
-                    from_m = events[k - 1].position_m
-                    if k == passed:
-                        from_m, beyond_s = run.position_m, least_s / share - least_s
-                        least_s = self._to_go_s(run, position_m)
-                        share = least_s / (least_s + beyond_s) if beyond_s > 1e-6 else 1.0
-                    if limits_mps:
-                        least_s = self._limited_s(run, k, from_m, least_s)
-                    # A train with time in hand spreads it up to its next stop; a late one has none.
-                    time_s = time_s + later(least_s * slower, share * (due_s[stop] - time_s))
-                elif kind is Kind.ENTER:
-                    time_s = later(time_s, due_s[k])
-                    if run.reported_s == -math.inf:
-                        time_s = time_s + late_start_s(run)
-                else:
-                    extra_s = dwell_s(run, k) if k > 1 and kind is Kind.DEPART else 0.0
-                    boards_s = due_s[1] - due_s[0] if k == 1 else least_s
-                    since_s = run.passed_s[-1] if k == passed else time_s
-                    ready_s = later(since_s + boards_s * (k > 1), time_s) + extra_s
-                    time_s = later(ready_s, due_s[k])
-                if run.holds_s and k in run.holds_s:
-                    time_s = later(time_s, run.holds_s[k])
-                if arcs := self.arcs.get(base + k):
-                    if later is max:
-                        self._unhindered[base + k] = run, k, time_s
-                    for node, after_s, _, _ in arcs:
-                        time_s = later(time_s, times_s[node] + (after_s + approach_s))
-                times_s[base + k] = time_s
-        return times_s
+    def propagate(self, chance: Chance) -> tuple[Futures, Futures]:
+        """A row for each node and a column for each future; and each node's first future as it
+        would be with nobody in the way."""
+        count = len(chance.slower)
+        times_s, free_s = np.empty((self.size, count), np.float32), np.zeros(self.size, np.float32)
+        arrays = _at(chance.slower, chance.delays_s, times_s, free_s)
+        order = _at(self._order)[0]
+        library().time_events(ctypes.byref(self._struct), order, ctypes.c_ssize_t(count), *arrays)
+        return times_s, free_s
 
-    def _limited_s(self, run: Run, k: int, from_m: float, least_s: float) -> float:
-        """The least time to an event, under any temporary limit on the line before it."""
-        claims = run.path.gated[k - 1]
-        area = run.path.claims[claims[-1]].piece.area if claims else ""
-        limit_mps = self._traffic.limits_mps.get(area, math.inf)
-        return max(least_s, (run.path.events[k].position_m - from_m) / limit_mps)
+    @cached_property
+    def _calm(self) -> tuple[Futures, Futures]:
+        times_s, free_s = self.propagate(calm_future(self._traffic.network.file.disturbances))
+        return times_s[:, 0], free_s
+
+    def time_s(self, run: Run, event: int) -> float:
+        """On the timetable's clock, if nothing more goes wrong."""
+        return self.now_s + float(self._calm[0][self.base[self.runs.index(run)] + event])
+
+    def delay_s(self) -> float:
+        """Lateness at all the calls to come, by each train's weight."""
+        tables, rows = self._tables, self._offset[self.train] + self.event
+        late_s = np.maximum(self._calm[0][1:] - (tables.due_s[rows] - self.now_s), 0)
+        return float(
+            late_s * (tables.kind[rows] == Kind.ARRIVE) @ tables.weight[self._number][self.train]
+        )
+
+    def conflicts(self, least_s: float) -> list[Conflict]:
+        """For each pair of trains, the place where one first waits for the other, and all its
+        waiting; the soonest first."""
+        (times_s, free_s), to = self._calm, self.arc_to
+        gate_s = times_s[self.arc_node] + self.arc_after_s + self._columns["approach_s"][to]
+        binding = np.flatnonzero((gate_s > times_s[to] - 0.1) & (gate_s > free_s[to] + 0.5))
+        arcs = binding[np.unique(to[binding], return_index=True)[1]]
+        pairs = self.arc_train[arcs] * len(self.runs) + self.arc_other[arcs]
+        _, firsts, pair = np.unique(pairs, return_index=True, return_inverse=True)
+        waits_s = np.bincount(pair, gate_s[arcs] - free_s[to[arcs]], len(firsts))
+        arcs, waits_s = arcs[firsts][waits_s >= least_s], waits_s[waits_s >= least_s]
+        columns = self.arc_train, self.arc_other, self._arc_claim, free_s[to]
+        found = []
+        for k, other, claim, time_s, wait_s in zip(
+            *(column[arcs].tolist() for column in columns), waits_s.tolist(), strict=True
+        ):
+            piece, _, _, gate, *_ = self.runs[k].path.claims[claim]
+            pair_of = self.runs[k], self.runs[other]
+            found.append(Conflict(*pair_of, piece.section, gate, self.now_s + time_s, wait_s))
+        return sorted(found, key=lambda conflict: conflict.time_s)
+
+    def _releases(self, claims: Ints) -> tuple[Ints, Floats]:
+        """For the claim at the start of each arc: the node that frees it, and how long after."""
+        tables, other = self._tables, self.arc_other
+        release = tables.release[claims]
+        after_s = np.where(
+            release >= self.passed[other],
+            tables.release_s[claims],
+            self._to_go_s(other, tables.free_at_s[claims]),
+        )
+        # On its present leg a train with time in hand takes longer than it must.
+        stop = tables.stop[self._offset + self.passed]
+        least_s = np.maximum(tables.at_s[self._offset + stop] - self._at_s, 1)
+        leisure = (tables.due_s[self._offset + stop] - self.now_s) / least_s
+        leisure = np.where(self._speed_mps > 0, np.clip(leisure, 1, _MOST_LEISURE), 1)
+        after_s *= np.where(release < stop[other], leisure[other], 1)
+        nodes = np.where(release >= self.first[other], self.base[other] + release, 0)
+        return nodes, after_s + SETTING_S
+
+    def _to_go_s(self, trains: Ints, to_s: Floats) -> Floats:
+        """From now, at the least. A report that is not new is taken to have held since."""
+        least_s, regaining_s = np.maximum(to_s - self._at_s[trains], 0), self._regaining_s[trains]
+        to_go_s = least_s + np.minimum(regaining_s, 2 * np.sqrt(least_s * regaining_s))
+        since_s = np.where(self._speed_mps[trains] > 0, self.now_s - self.reported_s[trains], 0)
+        return np.asarray(np.maximum(to_go_s - since_s, 0))
+
+    def _event_columns(self) -> dict[str, NDArray[np.generic]]:
+        tables, now_s, train, event = self._tables, self.now_s, self.train, self.event
+        rows = self._offset[train] + event
+        to_come, kind = event >= self.passed[train], tables.kind[rows]
+        running = to_come & ((kind == Kind.PASS) | (kind == Kind.ARRIVE))
+        enters, standing = to_come & (kind == Kind.ENTER), to_come & (kind >= Kind.DEPART)
+        least_s, share = tables.least_s[rows] * to_come, tables.share[rows] * to_come
+        due_s = tables.due_s[rows] - now_s
+        ready_s, floor_s = (np.where(mask, due_s, _NEVER_S) for mask in (enters, standing))
+
+        nexts = self.base + self.passed - 1
+        under_way, calling = nexts[running[nexts]], nexts[standing[nexts]]
+        beyond_s = least_s[under_way] / share[under_way] - least_s[under_way]
+        to_go_s = self._to_go_s(train[under_way], tables.at_s[rows[under_way]])
+        least_s[under_way], share[under_way] = (
+            to_go_s,
+            (to_go_s + 1e-6) / (to_go_s + beyond_s + 1e-6),
+        )
+        ready_s[calling] = self._passed_s[train[calling]] + least_s[calling] - now_s
+        least_s[calling] = 0
+        if limits := self._traffic.limits_mps:
+            limits_mps = np.full(len(tables.line_number) + 1, np.inf)
+            limits_mps[[tables.line_number[name] for name in limits]] = list(limits.values())
+            from_m = np.maximum(tables.position_m[rows - 1], self._position_m[train])
+            limited_s = (tables.position_m[rows] - from_m) / limits_mps[tables.line[rows]]
+            least_s = np.maximum(least_s, limited_s * running)
+        for k, run in enumerate(self.runs):
+            for held, until_s in run.holds_s.items():
+                if held >= self.passed[k]:
+                    node = self.base[k] + held - 1
+                    floor_s[node] = max(floor_s[node], until_s - now_s)
+
+        unheard = enters & np.isinf(self.reported_s[train])
+        block = np.where(due_s < -_OVERDUE_S, Rows.OVERDUE, Rows.START) * unheard
+        block += Rows.DWELL * (standing & (kind == Kind.DEPART) & (event > 1))
+        columns = {
+            "follows": (event > self.first[train]).astype(np.intp),
+            "row": Chance.rows(block, rows),
+            "least_s": least_s,
+            "is_running": running.astype(np.float64),
+            "share": share,
+            "due_s": tables.due_s[self._offset[train] + tables.stop[rows]] - now_s,
+            "ready_s": ready_s,
+            "floor_s": floor_s,
+            "approach_s": tables.approach_s[rows] * to_come,
+        }
+        return {name: np.concatenate(([0], column)) for name, column in columns.items()}
 
 
-def _first_open(run: Run, queues: Queues) -> int:
-    """The next event, or an earlier one whose section the train shares with the one ahead. It is
-    not out of that section until the other is, which the search for circles must see."""
-    for claim in run.path.claims[run.released : run.locked]:
-        if queues[claim.piece.section][0] is not run:
-            return min(claim.gate, len(run.passed_s))
-    return len(run.passed_s)
+def _ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """Each range's number, as often as it is long, and the ranges one after another."""
+    counts = ends - starts
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (ends - np.cumsum(counts))[which]
+
+
+def _at(*arrays: NDArray[np.generic]) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(array.ctypes.data) for array in arrays]

@@ -34,6 +34,8 @@ class Network:
         self.moving = file.control == "moving"
         self.places: dict[str, Place] = {}
         self.links: dict[tuple[str, str], Link] = {}
+        self._line_names: set[str] = set()
+        self._at_end: dict[tuple[str, bool], list[Link]] = {}
         self._paths: dict[object, Path] = {}
         self.services: dict[str, Service] = {}
         for table, add in (
@@ -83,13 +85,16 @@ class Network:
         first, second = link.between
         if first == second or self.links.keys() & {(first, second), (second, first)}:
             raise InputError("between: needs two different places that no other line joins")
-        if link.name in {*self.places, *(other.name for other in self.links.values())}:
+        if link.name in self.places or link.name in self._line_names:
             raise InputError(f"between: the line's name, '{link.name}', is taken")
         if link.length_m / link.blocks < _SHORTEST_BLOCK_M:
             raise InputError(f"blocks: each must be at least {_SHORTEST_BLOCK_M:.0f} m long")
         if any(at_m >= link.length_m for at_m in link.crossings_m):
             raise InputError(f"crossings_m: must lie within the line's {link.length_m:g} m")
         self.links[link.between] = link
+        self._line_names.add(link.name)
+        for end in ((first, True), (second, False)):
+            self._at_end.setdefault(end, []).append(link)
 
     def _add_services(self, entry: ServiceEntry) -> None:
         if len(self.services) + entry.count > _MOST_SERVICES:
@@ -163,7 +168,7 @@ class Network:
     def _shared(self, place: Place, ahead: bool) -> bool:
         """Whether both directions use the same points at one end of a place, as they do at a
         junction and on single track."""
-        links = [link for pair, link in self.links.items() if pair[not ahead] == place.name]
+        links = self._at_end.get((place.name, ahead), [])
         return place.tracks == 1 or len(links) != 1 or links[0].tracks == 1
 
     def _pieces(

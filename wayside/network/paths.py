@@ -8,12 +8,13 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from railcore import InputError, plan
+from railcore import InputError, Plan, plan
 from railcore.braking import in_service
 from railcore.journey import Journey, stop_at
 from railcore.track import Balise, Signal, Stop, Track
@@ -54,7 +55,7 @@ class Piece(NamedTuple):
     """Name, and metres from the start."""
 
 
-class Kind(Enum):
+class Kind(IntEnum):
     ENTER = auto()
     PASS = auto()
     ARRIVE = auto()
@@ -106,14 +107,9 @@ class Path:
         self.train, self.forwards, self._margin_m = train, forwards, margin_m
         self.edges_m: list[float] = np.cumsum([0.0, *(p.length_m for p in pieces)]).tolist()
         self.track = self._track(pieces, dwells_s)
-        stops = tuple(stop_at(stop.position_m) for stop in self.track.stops)
-        run = plan(self.track, in_service(train), Journey(points=stops), fastest=True)
-        if run.notices:
-            raise InputError(f"{train.name} cannot run this route: {run.notices[0]}")
-        self.fastest = run
-        self._nodes_m: list[float] = run.position_m.tolist()
-        self._times_s: list[float] = run.time_s.tolist()
-        self._speeds_mps: list[float] = run.speed_mps.tolist()
+        self.fastest, (self._nodes_m, self._times_s, self._speeds_mps) = _fastest(
+            nameless(self.track), train
+        )
         self.top_mps = max(self._speeds_mps)
         self.decel_mps2 = _sure_decel_mps2(train, self.top_mps, min(p.slope for p in pieces))
         """What its service brake gives anywhere on the way."""
@@ -249,6 +245,21 @@ class Service(NamedTuple):
                     call = replace(call, departure_s=leaves_s, min_dwell_s=then.least_s)
                 points.append(call)
         return Journey(points=tuple(points), name=self.train_id)
+
+
+def nameless(track: Track) -> Track:
+    """Only what bears on a train's motion, so that like tracks can share what is worked out."""
+    stops = tuple(Stop(stop.position_m, "") for stop in track.stops)
+    return replace(track, name="", stops=stops, signals=(), balises=())
+
+
+@lru_cache(maxsize=256)
+def _fastest(track: Track, train: Train) -> tuple[Plan, list[list[float]]]:
+    stops = tuple(stop_at(stop.position_m) for stop in track.stops)
+    run = plan(track, in_service(train), Journey(points=stops), fastest=True)
+    if run.notices:
+        raise InputError(f"{train.name} cannot run this route: {run.notices[0]}")
+    return run, [run.position_m.tolist(), run.time_s.tolist(), run.speed_mps.tolist()]
 
 
 def _changes(rows: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:

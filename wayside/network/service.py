@@ -12,12 +12,13 @@ from railcore.wire import field, messages
 from railcore.wire.messages import Message
 from railcore.wire.mqtt import Login, Mqtt
 from wayside.broker import embedded_broker
-from wayside.network.centre import TOPICS, NetworkCentre
+from wayside.network.centre import TOPICS, Duties, NetworkCentre
 from wayside.network.desk import Desk
 from wayside.network.desk_server import DeskServer
 from wayside.network.file import Control, is_network
 from wayside.network.layout import Network, load_network
 
+_DUTIES = Duties(forecast_every_s=0.0)  # on every tick
 _NEW_RUN_S = 30.0
 
 
@@ -47,7 +48,9 @@ def serve(config: Path, stop: threading.Event, ready: Callable[[str, str], None]
         network = network.varied(control=settings.control)
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     with ExitStack() as stack:
-        server = DeskServer(Desk(NetworkCentre(network)), settings.page.host, settings.page.port)
+        server = DeskServer(
+            Desk(NetworkCentre(network, _DUTIES)), settings.page.host, settings.page.port
+        )
         stack.callback(server.close)
         broker = settings.broker or stack.enter_context(embedded_broker(settings.embedded_port))
         radio = stack.enter_context(closing(Mqtt(broker, TOPICS, inbox.put, settings.login)))
@@ -63,7 +66,7 @@ def _answer(server: DeskServer, network: Network, message: Message) -> list[Mess
     """A clock that goes back means that the simulator has started again."""
     tick = message[0] == field.CLOCK_TOPIC and messages.parse(message[1], field.Tick)
     if tick and tick.time_s < server.desk.centre.now_s - _NEW_RUN_S:
-        server.desk = Desk(NetworkCentre(network))
+        server.desk = Desk(NetworkCentre(network, _DUTIES))
         return []  # unanswered, so that the field repeats what the old centre heard
     centre = server.desk.centre
     alarm, answers = centre.separation.alarm, centre.receive(message)

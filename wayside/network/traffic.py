@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 from railcore.wire.messages import PositionReport
 from wayside.network.layout import Network
 from wayside.network.paths import Kind, Service
 from wayside.network.slots import Slots, first_come_first_served
+from wayside.network.tables import Tables
 
 STALE_S = 30.0
 _UNKNOWN_ERROR_M = 400.0  # beyond this a unit reports no position at all
@@ -32,6 +34,7 @@ class Run:
         """The train whose rear is the end of its authority."""
         self.holds_s: dict[int, float] = {}
         """By event: the time until which the dispatcher holds it."""
+        self._pace: tuple[float, float] | None = None
 
     @property
     def gone(self) -> bool:
@@ -43,10 +46,19 @@ class Run:
         last = len(self.passed_s) - 1
         return self.passed_s[last] - self.service.due_s[last] if last > 0 else 0.0
 
+    def state(self) -> tuple[float, ...]:
+        """What the event graph starts from."""
+        if self._pace is None:
+            at_m = self.position_m
+            self._pace = self.path.least_s(at_m), self.path.regaining_s(at_m, self.speed_mps)
+        last_s = self.passed_s[-1] if self.passed_s else 0.0
+        counts = len(self.passed_s), self.released, self.locked
+        return (*counts, self.reported_s, last_s, self.position_m, self.speed_mps, *self._pace)
+
     def report(self, report: PositionReport) -> None:
         if report.time_s <= self.reported_s:
             return
-        self.reported_s, self.speed_mps = report.time_s, report.speed_mps
+        self.reported_s, self.speed_mps, self._pace = report.time_s, report.speed_mps, None
         if not self.granted:
             return
         error_m = _UNKNOWN_ERROR_M if report.error_m is None else report.error_m
@@ -89,6 +101,16 @@ class Traffic:
         """By section: the trains that are still to free it, in the order in which they get it."""
         self.limits_mps: dict[str, float] = {}
         """Temporary limits, by line."""
+
+    @cached_property
+    def tables(self) -> Tables:
+        tables = Tables(list(self.runs.values()), [link.name for link in self.network.file.lines])
+        tables.link(tables.previous, self.queues)
+        return tables
+
+    def reorder(self, changed: Queues) -> None:
+        self.queues.update(changed)
+        self.tables.link(self.tables.previous, changed)
 
     def release(self, run: Run, count: int) -> None:
         for claim in run.path.claims[run.released : count]:
