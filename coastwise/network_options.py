@@ -1,9 +1,9 @@
 """Options of the commands that take a network scenario."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -54,10 +54,3 @@ def with_options(
     if control:
         network = network.varied(control=control.value)
     return on_the_bench(network.benching(bench, "--bench") if bench else network)
-
-
-def with_progress(function: Callable[[Any], Any], cases: Sequence[Any]) -> Iterator[Any]:
-    from rich.console import Console
-    from rich.progress import track
-
-    return map(function, track(cases, "Running", console=Console(stderr=True), transient=True))

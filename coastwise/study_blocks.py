@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from coastwise.network_options import Plot, with_progress
+from coastwise import studying
+from coastwise.network_options import Plot
 from coastwise.options import AsJson, print_json
 
 _TITLES = {"cases": "At constant speed", "real_cases": "With real braking and acceleration"}
@@ -14,6 +15,8 @@ _TITLES = {"cases": "At constant speed", "real_cases": "With real braking and ac
 def blocks(
     seed: Annotated[int, typer.Option(min=0, help="For the random traffic of case III.")] = 0,
     plot: Plot = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Trains through a 100 km line in ten hours, under each control, beside Ruf's table 1."""
@@ -22,7 +25,8 @@ def blocks(
 
     if plot:
         plots.check_possible(plot)
-    result = compare(seed, with_progress)
+    with studying.running(workers, scheduler) as each:
+        result = compare(seed, each)
     if as_json:
         print_json(result)
     else:

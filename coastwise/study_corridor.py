@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from coastwise import network_options as network
+from coastwise import studying
 from coastwise.options import AsJson, print_json
 
 _HEADINGS = {
@@ -21,6 +22,8 @@ def corridor(
     runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 1,
     seed: network.FirstSeed = 0,
     plot: network.Plot = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Energy, delay and stops at red: no advice, timetable advice, connected, and dispatching."""
@@ -30,7 +33,8 @@ def corridor(
     if plot:
         plots.check_possible(plot)
     traffic = network.read_network(scenario, "corridor.toml", control)
-    result = compare(traffic, range(seed, seed + runs), network.with_progress)
+    with studying.running(workers, scheduler) as each:
+        result = compare(traffic, range(seed, seed + runs), each)
     if as_json:
         print_json(result)
     else:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coastwise import network_options, options
+from coastwise import network_options, options, studying
 
 if TYPE_CHECKING:
     from wayside.network.layout import Network
@@ -26,6 +26,8 @@ def freight_paths(
         Path | None, typer.Option(metavar="FOLDER", help="Write the fullest timetable's scenario.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw its train graph.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Fit freight paths by Ruf's genetic algorithm and by path search, then as many as fit."""
@@ -46,7 +48,8 @@ def freight_paths(
     elif between or train != "freight":
         raise InputError("--train and --between need --scenario")
     cases = [study.Case(n, each_way, given=given) for n in range(seed, seed + runs)]
-    result, fullest, wish = study.compare(cases, network_options.with_progress)
+    with studying.running(workers, scheduler) as each:
+        result, fullest, wish = study.compare(cases, each)
     if out:
         result["scenario"] = str(save_scenario(fullest, out))
     if plot:

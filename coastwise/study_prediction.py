@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from coastwise import network_options as network
+from coastwise import studying
 from coastwise.options import AsJson, print_json
 
 
@@ -15,6 +16,8 @@ def prediction(
     runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 40,
     seed: network.FirstSeed = 0,
     plot: network.Plot = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Error and coverage of the forecast, beside the timetable shifted by the current delay."""
@@ -24,7 +27,8 @@ def prediction(
     if plot:
         plots.check_possible(plot)
     traffic = network.read_network(scenario, "valley.toml", control)
-    result = score(traffic, range(seed, seed + runs), network.with_progress)
+    with studying.running(workers, scheduler) as each:
+        result = score(traffic, range(seed, seed + runs), each)
     if as_json:
         print_json(result)
     else:

@@ -3,7 +3,7 @@
 import math
 import random
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from itertools import accumulate, product
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ground_sim.network.scenario import NetworkScenario
 from ground_sim.network.trains import LIGHT
 from ground_sim.network.world import NetworkWorld
 from ground_sim.studies import ruf
+from ground_sim.studies.runner import Each
 from wayside.network.centre import Duties, NetworkCentre
 from wayside.network.file import Control, ServiceEntry
 from wayside.network.layout import Network
@@ -106,7 +107,7 @@ def _offered(network: Network, case: Case) -> Iterator[Service]:
         yield first._replace(train_id=str(k + 1), due_s=[t + offered_s for t in first.due_s])
 
 
-def compare(seed: int = 0, each: Callable[..., Iterable[Count]] = map) -> dict[str, Any]:
+def compare(seed: int = 0, each: Each = map) -> dict[str, Any]:
     controls: tuple[Control, ...] = ("fixed", "moving")
     cases = [Case(p, c, real, seed) for real, p, c in product((False, True), PATTERNS, controls)]
     counts = dict(zip(cases, each(simulate, cases), strict=True))

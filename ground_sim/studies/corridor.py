@@ -1,11 +1,12 @@
 """A busy hour with each level of advice. Every level meets the same disturbances."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ground_sim.network.scenario import NetworkScenario
 from ground_sim.network.world import ADVISED_STEP_S, NetworkWorld
+from ground_sim.studies.runner import Each
 from wayside.network.centre import Duties, NetworkCentre
 
 _FIGURES = ("net_kwh", "delay_s", "red_signal_stops")
@@ -42,7 +43,7 @@ def drive(case: Case) -> dict[str, Any]:
 def compare(
     scenario: NetworkScenario,
     seeds: Sequence[int],
-    each: Callable[..., Iterable[dict[str, Any]]] = map,
+    each: Each = map,
 ) -> dict[str, Any]:
     """Means over the seeds of the sums over all trains."""
     cases = [Case(scenario, mode, seed) for mode in MODES for seed in seeds]

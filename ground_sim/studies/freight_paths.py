@@ -3,7 +3,7 @@
 import math
 import random
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from ground_sim.network.trains import LIGHT
 from ground_sim.network.world import NetworkWorld
 from ground_sim.scenario import DEMO
 from ground_sim.studies import ruf
+from ground_sim.studies.runner import Each
 from railcore import load_train
 from wayside.network.centre import Duties, NetworkCentre
 from wayside.network.file import Call, Disturbances, ServiceEntry
@@ -103,9 +104,7 @@ def trial_run(network: Network) -> dict[str, Any]:
     return world.figures() | {"worst_lateness_s": round(max(late_s, default=0.0), 1)}
 
 
-def compare(
-    cases: Sequence[Case], each: Callable[..., Iterable[dict[str, Any]]] = map
-) -> tuple[dict[str, Any], Network, Wish]:
+def compare(cases: Sequence[Case], each: Each = map) -> tuple[dict[str, Any], Network, Wish]:
     """The figures, and the first case's network with as many paths as were found to fit."""
     by_seed = list(each(solve, cases))
     network, wish = cases[0].problem()

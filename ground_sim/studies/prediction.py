@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ground_sim.network.scenario import NetworkScenario
 from ground_sim.network.trains import LIGHT
 from ground_sim.network.world import NetworkWorld
+from ground_sim.studies.runner import Each
 from railcore import InputError
 from wayside.network.centre import Duties, NetworkCentre
 from wayside.network.forecast import Forecast
@@ -62,7 +63,7 @@ def sample(case: Case) -> list[Sample]:
 def score(
     scenario: NetworkScenario,
     seeds: Sequence[int],
-    each: Callable[..., Iterable[list[Sample]]] = map,
+    each: Each = map,
 ) -> dict[str, Any]:
     samples = [s for found in each(sample, [Case(scenario, n) for n in seeds]) for s in found]
     rows = {}
