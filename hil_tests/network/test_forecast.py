@@ -2,10 +2,14 @@
 
 import pytest
 
+from benchmarks.fleet import fleet
 from ground_sim.network.scenario import EXAMPLES, load_network_scenario
 from ground_sim.studies import prediction
 from hil_tests.network.scenes import assert_all_through, chase, meeting, start
 from railcore import InputError
+from wayside.network.centre import NetworkCentre
+from wayside.network.forecast import Forecast
+from wayside.network.graph import Graph
 
 
 def test_a_late_train_uses_its_slack():
@@ -80,6 +84,21 @@ def test_the_dispatchers_own_order_stays():
     centre.dispatcher.swap(runs["slow"], runs["fast"], section, centre.in_view(), 10)
     world.run(centre)
     assert world.trips["slow"].times_s[1] < world.trips["fast"].times_s[1]
+
+
+def test_dispatching_a_large_network_is_bounded_and_cuts_the_delay():
+    centre = NetworkCentre(fleet(160))
+    traffic, runs = centre.traffic, list(centre.traffic.runs.values())
+    before_s, steps = Graph(traffic, runs, 0).delay_s(), 1
+    while centre.dispatcher.improve(runs, 0):
+        steps += 1
+    assert 1 < centre.dispatcher.changes <= steps
+    assert Graph(traffic, runs, 0).delay_s() < before_s - 20 * centre.dispatcher.changes
+
+
+def test_a_forecast_without_trains_is_empty():
+    world, centre = start(meeting(), step_s=2.0)
+    assert Forecast(centre.traffic, [], world.now_s).conflicts == []
 
 
 def test_the_forecast_beats_the_shifted_timetable():
