@@ -19,7 +19,7 @@ _HEADINGS = {
 def corridor(
     scenario: network.ScenarioFile = None,
     control: network.ControlName = None,
-    runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 1,
+    runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 2,
     seed: network.FirstSeed = 0,
     plot: network.Plot = None,
     workers: studying.Workers = None,

@@ -109,7 +109,8 @@ def compare(cases: Sequence[Case], each: Each = map) -> tuple[dict[str, Any], Ne
     by_seed = list(each(solve, cases))
     network, wish = cases[0].problem()
     paths = fit_most(network, wish)
-    fullest = with_paths(network, paths)
+    simulation = {"others": "light"} | network.file.simulation  # there are many trains
+    fullest = with_paths(network, paths).varied(simulation=simulation)
     figures: dict[str, Any] = {} if cases[0].given else {"layout": str(LAYOUT)}
     return (
         figures

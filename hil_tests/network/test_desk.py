@@ -75,7 +75,7 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         page.goto(server.url.partition("#")[0])
         expect(fast_row).to_be_visible()
         page.get_by_role("button", name="Lift").click()
-        expect(page.locator("#answer.refused")).to_contain_text("address that the centre printed")
+        expect(page.locator("#answer.refused")).to_contain_text("address that was printed")
         assert server.desk.centre.traffic.limits_mps
 
         page.route("**/state*", lambda route: route.abort())
