@@ -27,6 +27,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.formats
 	$(BIN)/python -m benchmarks.forecast
+	$(BIN)/python -m benchmarks.fleet
 
 campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
