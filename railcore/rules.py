@@ -23,6 +23,7 @@ _PLATFORM_M = 50.0
 _STANDING_MPS = 0.3
 _STEADY_MPS2 = 0.015
 _BRAKING_MPS2 = 0.15
+_ROLLING_MPS2 = 0.1  # more than running resistance takes off
 _SMOOTHING = 0.05  # how far each rule is drawn towards the mean at its place
 
 _Size = Annotated[float, msgspec.Meta(ge=0, le=1e8)]
@@ -87,6 +88,7 @@ def actions(track: Track, position_m: Floats, speed_mps: Floats) -> list[Action]
     cases = [
         (Action.BRAKE, np.maximum(effort, accel) < -_BRAKING_MPS2),
         (Action.HOLD, np.abs(accel) < _STEADY_MPS2),
+        (Action.HOLD, (effort < -_ROLLING_MPS2) & (slope < 0)),  # held back on a descent
         (Action.COAST, effort < 0),
         (Action.POWER, accel > 0),
         (Action.HOLD, np.isfinite(accel)),
