@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from coastwise import studying
 from coastwise.options import AsJson, print_json
 
 
@@ -12,6 +13,8 @@ def freight(
     trips: Annotated[int, typer.Option(min=0, help="With human drivers.")] = 2,
     voltage_trips: Annotated[int, typer.Option(min=1, help="Histories of other traffic.")] = 60,
     plot: Annotated[Path | None, typer.Option(help="Draw speed and temperature.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """The motors' limit in the simulator, trains that stall, and timetables by confidence."""
@@ -20,7 +23,8 @@ def freight(
 
     if plot:
         plots.check_possible(plot)
-    result = study(trips, voltage_trips)
+    with studying.running(workers, scheduler) as each:
+        result = study(trips, voltage_trips, each)
     profiles = result.pop("profiles")
     if plot:
         _draw(profiles, result["limit_k"], plot)

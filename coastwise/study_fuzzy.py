@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from coastwise import studying
 from coastwise.fit_rules import described
 from coastwise.options import AsJson, print_json
 
@@ -14,6 +15,8 @@ def fuzzy(
     train: Annotated[Path | None, typer.Option(help="Default: the demo's.")] = None,
     fitted: Annotated[int, typer.Option(min=2, help="Trips to fit to.")] = 10,
     held_out: Annotated[int, typer.Option(min=1, help="Trips to score on.")] = 5,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Fuzzy rules fitted to simulated trips, beside the planner and an unadvised driver."""
@@ -22,7 +25,10 @@ def fuzzy(
     from railcore import load_track, load_train
 
     line = load_track(track or DEMO.parent / "track.json")
-    result = study(line, load_train(train or DEMO.parent / "express.json"), fitted, held_out)
+    with studying.running(workers, scheduler) as each:
+        result = study(
+            line, load_train(train or DEMO.parent / "express.json"), fitted, held_out, each
+        )
     if as_json:
         print_json(result)
         return

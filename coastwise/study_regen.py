@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from coastwise import studying
 from coastwise.options import AsJson, print_json, print_text
 
 _SECTION_ROWS = {
@@ -35,6 +36,8 @@ def regen(
         tuple[float, float, float], typer.Option(metavar="W1 W2 W3", help="W3 is in kWh/s.")
     ] = (1, 0.25, 0.01),
     plot: Annotated[Path | None, typer.Option(help="Draw the pairs and the section.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Urbaniak's ten pairs of trains, then a whole section as planned and in closed loop."""
@@ -51,7 +54,8 @@ def regen(
     if plot:
         plots.check_possible(plot)
     feeding = Feeding(loss_per_km=loss_per_km, auxiliary_kw=auxiliary_kw, storage_kwh=storage_kwh)
-    result = study(feeding, Weights(*weights), timetables, fixed_stops)
+    with studying.running(workers, scheduler) as each:
+        result = study(feeding, Weights(*weights), timetables, fixed_stops, each)
     if plot:
         _draw(result, plot)
     if as_json:

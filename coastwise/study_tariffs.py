@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from coastwise import options, price_options
+from coastwise import options, price_options, studying
 
 
 def tariffs(
@@ -19,6 +19,8 @@ def tariffs(
     surcharge: price_options.Surcharge = False,
     track: Annotated[Path | None, typer.Option(help="Default: an invented 140 km.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw prices, zones and savings.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Pshinko's four trains at every hour, for least energy, active cost and full cost.
@@ -42,12 +44,14 @@ def tariffs(
         freight_train(), returned, factors, reactive_share, surcharge
     )
     terms = charges.on(Zones.hourly(hourly).tariff(0))
+    with studying.running(workers, scheduler) as each:
+        found = study.study(load_track(track or study.TRACK), hourly, terms, each=each)
     result = {
         "prices": label if prices else "an invented day; give --prices for real ones",
         "prices_invented": prices is None,
         "power_factor_invented": power_factor is None,
         "currency": currency,
-    } | study.study(load_track(track or study.TRACK), hourly, terms)
+    } | found
     if plot:
         _draw(result, plot)
     if as_json:

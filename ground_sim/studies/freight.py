@@ -1,6 +1,5 @@
 """The bundled freight train: its motors on a long climb, a stall, and a line that sags."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from ground_sim.motion import Motion
 from ground_sim.scenario import Scenario, with_balises
+from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
 from railcore import Plan, load_track, load_train, plan
 from railcore.journey import end_to_end
@@ -19,8 +19,6 @@ from railcore.train import Train
 from wayside.settings import Service
 
 FILES = Path(__file__).parents[1] / "freight"
-Each = Callable[..., Iterable[Any]]
-"""Works as `map` does."""
 CLIMB_S = 3400.0
 CONFIDENCES = (0.5, 0.9, 0.99)
 _LOCOMOTIVE_KG = 192e3

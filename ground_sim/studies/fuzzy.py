@@ -10,7 +10,8 @@ from ground_sim.direct import DirectLoop, unit_setup
 from ground_sim.imperfections import Truth
 from ground_sim.outcome import Outcome
 from ground_sim.scenario import Scenario, with_balises
-from ground_sim.studies.freight import Each, fastest
+from ground_sim.studies.freight import fastest
+from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
 from onboard.unit import Unit
 from railcore import InputError

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from ground_sim.studies.freight import FILES, Each, fastest, freight_train
+from ground_sim.studies.freight import FILES, fastest, freight_train
+from ground_sim.studies.runner import Each
 from railcore import InputError, Plan, plan
 from railcore.journey import end_to_end
 from railcore.prices import HOUR_S, Zones

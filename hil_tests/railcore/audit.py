@@ -253,6 +253,16 @@ class _Judge:
         near = any(abs(m - notice.position_m) < 1e-6 for m in asked)
         return near and notice.position_m < self.at_rest_m + self._doubt_m() + 1
 
+    def _is_overheats(self, _):
+        motors, plan = self.case.train.motors, self.plan
+        if not motors:
+            return False
+        rise_k = most_k = motors.start_k
+        forces_n = self.case.train.electric_n(plan.force_n, plan.speed_mps[1:])
+        for force_n, span_s in zip(forces_n, np.diff(plan.time_s), strict=True):
+            most_k = max(most_k, rise_k := motors.after_k(rise_k, force_n, span_s))
+        return most_k > motors.limit_k * (1 - _DOUBT)
+
     def _is_not_optimised(self, _):
         return True  # safe by the other checks; the campaign limits how often it may happen
 

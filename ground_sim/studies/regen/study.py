@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.studies.freight import Each
 from ground_sim.studies.regen import loop, pairs, suburb
+from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import estimate
 from railcore.planner.timing import ON_TIME_S
 from wayside.regeneration.coordinator import Section
