@@ -9,7 +9,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-_KERNEL = "railcore/planner/kernel"
+_KERNEL = "railcore/kernel"
 _COMPILER = runpy.run_path(str(Path(__file__).parent / _KERNEL / "compiler.py"))
 _FOR_PI = os.environ.get("COASTWISE_FOR") == "pi"
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import msgspec
 
 from onboard.economy import MotorWatch, PriceBook
+from onboard.following import following
 from onboard.guard import STANDING_MPS, guard
 from onboard.instructions import instruction, phase_index, without_plan
 from onboard.learning import TrainLearner
@@ -94,7 +95,7 @@ class Adviser:
         self._ask_if_needed(fix, now_s, restrictions)
         planned, next_action, next_in_s = self._planned(fix, now_s)
         steady = self._steady(planned, fix, now_s, restrictions)
-        advice = guard(steady, fix, ceiling, restrictions)
+        advice = guard(following(steady, fix, restrictions), fix, ceiling, restrictions)
         self._guarded = advice is not steady or (self._guarded and steady is self._shown)
         if advice.instruction != self._shown.instruction:
             self._shown_s = now_s

@@ -5,17 +5,13 @@ from collections.abc import Sequence
 
 from onboard.positioning import Fix
 from onboard.screen import Advice, Reason
-from onboard.signal_watch import Restriction, TrainAhead
+from onboard.signal_watch import Restriction
 from railcore.planner.phases import Action
 from railcore.supervision import SpeedCeiling
 from railcore.units import KMH
 
 _DELAY_S = 0.5  # from measuring the train to showing the advice
 _LIMIT_TOLERANCE_MPS = 1.5 * KMH  # of the measured speed; never applied to a target
-_HOLD_OFF_KMH = 8
-_COAST_OFF_KMH = 20  # more than this is not lost by coasting in time
-_TIGHT_S = 8.0
-_EASING_S = 20.0
 STANDING_MPS = 0.3
 STEP_KMH = 5
 
@@ -26,10 +22,6 @@ def guard(
     """Return `advice` itself if it is safe at the worse end of the position interval."""
     if advice.action is None:
         return advice
-    for end, end_curve, forecast in restrictions:
-        if isinstance(forecast, TrainAhead):
-            spare_m = end.position_m - fix.position_m - float(end_curve.distance_m(fix.speed_mps))
-            advice = _following(advice, fix, forecast.follow_kmh, spare_m - fix.error_m)
     speed = fix.speed_mps
     front_m = fix.position_m + fix.error_m + speed * _DELAY_S
     limit = ceiling.limit_mps(fix.position_m - fix.error_m, front_m)
@@ -65,22 +57,6 @@ def guard(
     if braking or lower_kmh * KMH > speed + STEP_KMH * KMH:
         return Advice(advice.action, advice.reason, lower_kmh, advice.until_m, advice.place)
     return Advice(Action.COAST, advice.reason, None, advice.until_m, advice.place)
-
-
-def _following(advice: Advice, fix: Fix, follow_kmh: int, spare_m: float) -> Advice:
-    """Ease down to the speed for following a train, long before its braking curve calls for it."""
-    over_kmh = fix.speed_mps / KMH - follow_kmh
-    if advice.action in (Action.BRAKE, Action.WAIT):
-        return advice
-    if over_kmh > (_COAST_OFF_KMH if spare_m > _TIGHT_S * fix.speed_mps else STEP_KMH):
-        until_m = fix.position_m + min(_EASING_S * fix.speed_mps, 2 * spare_m)
-        return Advice(Action.BRAKE, Reason.TRAIN_AHEAD, follow_kmh, until_m)
-    if over_kmh > _HOLD_OFF_KMH:
-        return Advice(Action.COAST, Reason.TRAIN_AHEAD)
-    if (advice.target_kmh or 0) <= follow_kmh:
-        return advice
-    action = Action.POWER if over_kmh < -2 * STEP_KMH else Action.HOLD
-    return Advice(action, Reason.TRAIN_AHEAD, follow_kmh)
 
 
 def whole_kmh(speed_mps: float) -> int:

@@ -7,6 +7,7 @@ from ground_sim.scenario import on_the_bench
 from ground_sim.studies import corridor
 from hil_tests.network.scenes import SAMPLE, chase, meeting
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe
+from onboard.following import following
 from onboard.guard import guard
 from onboard.positioning import Fix
 from onboard.screen import Advice, Reason
@@ -26,7 +27,8 @@ def guarded(authority, speed_kmh, now_s=1.0):
     watch = SignalWatch(SHORT_LINE, EXPRESS, None)
     watch.receive(Bulletin(1, 0, 10, (SignalForecast("S", "stop"),), authority), 0)
     restrictions = list(watch.ahead(1000, 20_000, now_s))
-    return guard(POWER, Fix(1000, 2, speed_kmh * KMH), CEILING, restrictions)
+    fix = Fix(1000, 2, speed_kmh * KMH)
+    return guard(following(POWER, fix, restrictions), fix, CEILING, restrictions)
 
 
 def test_an_authority_binds_as_a_signal_does():

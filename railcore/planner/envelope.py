@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from railcore.planner import kernel
+from railcore import kernel
 from railcore.planner.grid import Grid
 from railcore.units import Floats
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from railcore import kernel
 from railcore.journey import TimingPoint
 from railcore.line import Line
-from railcore.planner import kernel
 from railcore.train import Train
 from railcore.units import Floats, Ints
 

@@ -5,7 +5,8 @@ each stop, and by how much each time bound is missed. Missing a bound is dear bu
 conflicting windows never make the problem infeasible.
 
 Each limit on a step couples two neighbouring nodes and each time bound sums the steps before it,
-so an iteration takes time in proportion to their number. See `kernel/interior_point.c`.
+so an iteration takes time in proportion to their number. The iterations are in
+`railcore/kernel/interior_point.c`.
 """
 
 import math
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railcore.planner import kernel
+from railcore import kernel
 from railcore.planner.grid import Grid
 from railcore.planner.heating import HeatRows
 from railcore.units import Floats, Ints

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railcore.planner.kernel import library
+from railcore.kernel import library
 from railcore.units import Floats, Ints
 from wayside.network.futures import Chance, Futures, Rows, calm_future
 from wayside.network.paths import Kind

@@ -1,6 +1,7 @@
-"""The planner's inner loops, in C. They run without the interpreter's lock.
+"""The inner loops of the planner and of the centre's forecast, in C.
 
-A wheel holds the compiled library. In a clone it is compiled on first use.
+They run without the interpreter's lock. A wheel holds the compiled library; in a clone it is
+compiled on first use.
 """
 
 import ctypes
@@ -10,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from railcore.errors import InputError
-from railcore.planner.kernel import compiler
+from railcore.kernel import compiler
 from railcore.units import Floats, Ints
 
 Callback = ctypes.CFUNCTYPE(c_int)
@@ -69,9 +70,7 @@ def library() -> ctypes.CDLL:
         try:
             compiler.compile_into(compiler.FOLDER)
         except OSError as error:
-            raise InputError(
-                f"{compiler.FOLDER}: the planner cannot be compiled: {error}"
-            ) from None
+            raise InputError(f"{compiler.FOLDER}: cannot be compiled: {error}") from None
     loaded = ctypes.CDLL(str(path))
     loaded.reach.restype, loaded.sweep.restype = c_double, None
     loaded.reach.argtypes = POINTER(Grid), POINTER(Effort), c_double, c_ssize_t, c_double
