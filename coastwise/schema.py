@@ -43,6 +43,8 @@ def settings_kinds() -> "dict[str, type[Table]]":
     from ground_sim.bench.live import SimSettings
     from ground_sim.scenario import ScenarioFile
     from onboard.settings import UnitSettings
+    from wayside.network.file import NetworkFile
+    from wayside.network.service import NetworkSettings
     from wayside.settings import CentreSettings
 
     return {
@@ -51,6 +53,8 @@ def settings_kinds() -> "dict[str, type[Table]]":
         "wayside": CentreSettings,
         "sim": SimSettings,
         "bench": Bench,
+        "network": NetworkFile,
+        "network-wayside": NetworkSettings,
     }
 
 
