@@ -70,6 +70,18 @@ def test_a_train_that_is_held_changes_the_orders_but_breaks_no_window():
                 assert new is None or old[0] <= new[0] <= new[1] <= old[1]
 
 
+def test_a_sooner_arrival_is_dropped_once_the_train_has_shut_off():
+    coordinator = Coordinator(Section(Feeding(), suburb.timetable(3, 30)))
+
+    def ordered_at(now_s, position_m):
+        coordinator.report(PositionReport("N1", now_s, position_m, 12))
+        orders = messages.parse(dict(coordinator.step(now_s))[messages.orders_topic("N1")], Orders)
+        return [window.position_m for window in orders.windows if window.arrival_s]
+
+    assert 1600 in ordered_at(25, 50)
+    assert 1600 not in ordered_at(50, 400)
+
+
 def test_in_closed_loop_the_cab_shows_the_reason():
     result = loop.run_section((Section(Feeding(), suburb.timetable(1, 45)), 0, True))
     assert result["all_arrived"]

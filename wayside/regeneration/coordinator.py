@@ -12,6 +12,7 @@ from wayside.regeneration.schedule import Leg, Member, Schedule
 _REPEAT_S = 3.0
 _NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
 _POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
+_ROLLING_S = 30.0  # by now the driver has shut off
 _HORIZON_S = 120.0
 _LATE_S = 4.0
 _NOTEWORTHY_S = 2.0
@@ -103,7 +104,9 @@ class Coordinator:
         legs, last = self._legs[train_id], self._sent.get(train_id)
         if not legs[0].alone_s[0] - 600 < now_s < legs[-1].arrives_s + 600:
             return []
-        windows = _windows(legs)
+        windows = _windows(
+            legs, [leg for leg in legs if leg in self._begun and now_s > leg.leaves_s + _ROLLING_S]
+        )
         if last and windows == last.windows and abs(now_s - last.issued_s) < _REPEAT_S:
             return []
         if not (last or windows):
@@ -113,15 +116,18 @@ class Coordinator:
         return [messages.message(messages.orders_topic(train_id), orders)]
 
 
-def _windows(legs: Sequence[Leg]) -> tuple[TimeWindow, ...]:
+def _windows(legs: Sequence[Leg], rolling: Sequence[Leg]) -> tuple[TimeWindow, ...]:
     """Only later departures and sooner arrivals than the train would choose, and only within its
-    timetable. The rest follows from them, and the cab stays free to spread a delay."""
+    timetable. The rest follows from them, and the cab stays free to spread a delay.
+
+    An arrival is no longer ordered once its train is `rolling`: the meeting is worth less than the
+    second burst of power with which a driver who is a little behind would chase it."""
     arrivals, departures = {}, {}
     for leg in legs:
         (opens_s, closes_s), (soonest_s, latest_s) = leg.start.departure_s, leg.end.arrival_s
         if max(opens_s, leg.alone_s[0] + 0.5) < leg.leaves_s <= closes_s and not leg.delayed:
             departures[leg.start.position_m] = (leg.leaves_s, _finite(closes_s))
-        if soonest_s <= leg.arrives_s < min(latest_s, leg.alone_s[1]) - 0.5:
+        if soonest_s <= leg.arrives_s < min(latest_s, leg.alone_s[1]) - 0.5 and leg not in rolling:
             arrivals[leg.end.position_m] = (_finite(soonest_s), leg.arrives_s)
     places_m = sorted({*arrivals, *departures})
     return tuple(TimeWindow(m, arrivals.get(m), departures.get(m)) for m in places_m)
