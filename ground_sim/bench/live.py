@@ -81,6 +81,7 @@ class _Live:
     def __init__(self, world: World, link: Link, sabotage: Sabotage) -> None:
         self._world, self._link, (self._injector, self._switch) = world, link, sabotage
         self._muted: set[Kind] = set()
+        self._unit_has_heard = False
         self._inbox: queue.SimpleQueue[Message | tuple[float, Screen | None]] = queue.SimpleQueue()
         self._screen: Screen | None = None
         self._sent_wall_s: dict[int, float] = {}  # by the tenth of a second that a frame is for
@@ -94,13 +95,14 @@ class _Live:
         self._inbox.put((time.monotonic(), screen))
 
     def meet(self, radio: Mqtt, wiring: Wiring) -> None:
-        """Repeat the first moment until both other parts have answered it."""
+        """Repeat the first moment until both other parts have answered it. The unit takes a frame
+        only once, so it gets none until its page is there to show that it did."""
         frames, messages = self._world.emit()
         deadline_s = time.monotonic() + _START_WITHIN_S
         while missing := self._missing(radio, wiring):
             if time.monotonic() > deadline_s:
                 raise InputError(f"no answer within {_START_WITHIN_S:.0f} s from {missing}")
-            self._send(frames, messages, radio)
+            self._send(frames if self._screen else [], messages, radio)
             self._wait(time.monotonic() + PERIOD_S, lambda: False)
 
     def run(self, radio: Mqtt, speed: float, watch: Watcher) -> Outcome:
@@ -135,8 +137,7 @@ class _Live:
             return f"the control centre, through the broker at {wiring.broker}"
         if self._screen is None:
             return f"the unit's page at {wiring.page}"
-        deaf = self._screen.advice.reason is Reason.NO_ODOMETRY
-        return f"the unit over {wiring.link.port}" if deaf else ""
+        return "" if self._unit_has_heard else f"the unit over {wiring.link.port}"
 
     def _send(self, frames: list[Frame], messages: list[Message], radio: Mqtt) -> None:
         for item in [] if Kind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames):
@@ -176,6 +177,8 @@ class _Live:
                         self._world.receive((topic, payload))
                     case (float() as seen_s, Screen() | None as screen):
                         self._screen = screen
+                        if screen and screen.advice.reason is not Reason.NO_ODOMETRY:
+                            self._unit_has_heard = True
                         if screen and screen.time_s is not None:
                             sent_s = self._sent_wall_s.pop(round(screen.time_s / PERIOD_S), None)
                             self._latencies_s += [] if sent_s is None else [seen_s - sent_s]

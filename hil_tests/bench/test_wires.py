@@ -10,6 +10,7 @@ import pytest
 
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
+from ground_sim.faults.script import Script
 from ground_sim.imperfections import RadioFaults
 from ground_sim.scenario import load_scenario
 from ground_sim.world import World
@@ -80,3 +81,19 @@ def test_radio_faults_reach_the_unit_over_wires():
     with local_rig(trip, "ideal", "can", None) as wiring:
         assert_safe(run_live(World(trip, "ideal", 0), wiring, 50, watch))
     assert (heard[90], heard[150], heard[250]) == (True, False, True)
+
+
+def test_a_centre_that_answers_late_does_not_lose_the_unit():
+    """By then the unit has heard the first frame, and fallen silent again."""
+
+    class Late(World):
+        answers = 0
+
+        def receive(self, message):
+            self.answers += 1
+            if self.answers > 20:
+                super().receive(message)
+
+    trip = short_trip(script=Script(until_s=10))
+    with local_rig(trip, "ideal", "serial", None) as wiring:
+        assert run_live(Late(trip, "ideal", 0), wiring, 50, lambda *_: None).rows[-2][5] == "power"
