@@ -14,8 +14,8 @@ _NO_DEADLINE_S = 1e7
 
 
 def plan(
-    track_file: Annotated[Path, typer.Option("--track", help="TTOBench track file.")],
-    train_file: Annotated[Path, typer.Option("--train", help="TTOBench train file.")],
+    track_file: options.TrackFile = None,
+    train_file: options.TrainFile = None,
     journey_file: options.JourneyFile = None,
     time_s: options.RunningTime = None,
     dwell_s: options.Dwell = None,
@@ -46,17 +46,19 @@ def plan(
     """
     import railcore
     from coastwise import plan_plot, plan_report, plots
+    from railcore.fitting import fitted
 
-    track, train = railcore.load_track(track_file), railcore.load_train(train_file)
+    track, train = options.read_track_and_train(track_file, train_file, journey_file)
     if confidence is not None:
         if not 0.01 <= confidence <= 0.9999:
             raise railcore.InputError(f"--confidence {confidence:g}: must be from 0.01 to 0.9999")
         if train.supply is None:
-            raise railcore.InputError(f"--confidence: {train_file} gives no 'line voltage'")
+            source = train_file or journey_file
+            raise railcore.InputError(f"--confidence: {source} gives no 'line voltage'")
         train = replace(train, supply=replace(train.supply, confidence=confidence))
     if fastest and journey_file is None and time_s is None:
         time_s = _NO_DEADLINE_S
-    journey = options.read_journey(track, journey_file, time_s, dwell_s)
+    journey = fitted(options.read_journey(track, journey_file, time_s, dwell_s), track, train)
     curve = options.read_curve(curve_text)
     signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
     pricing = None

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
@@ -9,6 +10,8 @@ import pytest
 
 from coastwise.schema import all_schemas
 from ground_sim.scenario import DEMO
+from railcore import load_track
+from railcore.formats.ttobench import parse_track, track_document
 
 ROOT = Path(__file__).parents[2]
 
@@ -24,6 +27,19 @@ def test_the_starter_project_runs_and_is_never_overwritten(coastwise, result_of,
     assert abs(result["arrival_error_s"]) < 5
     again = coastwise("init", project)
     assert (again.returncode, "already holds" in again.stderr) == (2, True)
+
+
+def test_an_exported_journey_plans_without_a_track(result_of, project, tmp_path):
+    result_of("export", project / "scenario.toml", "--out", tmp_path)
+    plan = ["plan", "--train", project / "train.json", "--journey"]
+    original = result_of(*plan, project / "timetable.csv", "--track", project / "track.csv")
+    assert result_of(*plan, tmp_path)["net_kwh"] == pytest.approx(original["net_kwh"], rel=0.005)
+
+
+def test_coordinates_survive_our_own_track_format(project):
+    places = ((0.0, 52.0, 21.0), (12400.0, 52.1, 21.05))
+    track = replace(load_track(project / "track.csv"), coordinates=places)
+    assert parse_track(track_document(track), "track.json").coordinates == places
 
 
 def test_a_signal_is_held_until_a_time_of_day(result_of, project):

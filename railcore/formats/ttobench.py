@@ -13,6 +13,8 @@ from typing import Any
 from railcore.errors import InputError
 from railcore.formats import drive
 from railcore.formats.quantities import (
+    LATITUDE,
+    LONGITUDE,
     Document,
     Field,
     label,
@@ -48,6 +50,7 @@ _TRACK_TABLES = {
     ),
     "signals": (_POSITION, _NAME),
     "balises": (_POSITION, Field("number", "count", 0, MAX_BALISE_NUMBER)),
+    "coordinates": (_POSITION, LATITUDE, LONGITUDE),
 }
 _TRAIN_FIELDS = {
     "mass_kg": Field("mass", "mass", 1e3, 1e8),
@@ -169,6 +172,7 @@ def parse_track(data: Any, source: str) -> Track:
         tunnels=tuple(Tunnel(*row) for row in tables["tunnels"]),
         signals=signals,
         balises=balises,
+        coordinates=tuple(map(tuple, tables["coordinates"])),
         altitude_m=document.quantity(_ALTITUDE),
     )
 
@@ -188,6 +192,7 @@ def track_document(track: Track) -> dict[str, Any]:
         "tunnels": track.tunnels,
         "signals": track.signals,
         "balises": track.balises,
+        "coordinates": track.coordinates,
     }
     tables = {key: table_entry(_TRACK_TABLES[key], rows[key]) for key in rows if rows[key]}
     altitude = {"altitude": quantity_entry(_ALTITUDE, track.altitude_m)}
