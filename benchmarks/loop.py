@@ -19,8 +19,10 @@ def report(name: str, outcome: Outcome, began_s: float) -> None:
 
 def main() -> None:
     print(f"Closed loop on {platform.machine()}, Python {platform.python_version()}")
-    scenario, began_s = load_scenario(DEMO), time.perf_counter()
-    report("direct", DirectLoop(scenario, "ideal").run(), began_s)
+    scenario = load_scenario(DEMO)
+    for _ in range(5):  # a shared machine's speed varies from run to run
+        began_s = time.perf_counter()
+        report("direct", DirectLoop(scenario, "ideal").run(), began_s)
     for link in ("can", "serial"):
         with local_rig(scenario, "ideal", link, None) as wiring:
             began_s = time.perf_counter()
