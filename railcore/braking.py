@@ -75,8 +75,8 @@ class BrakeCurve:
 
 def _extended(x: Floats | float, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
     if isinstance(x, float):  # as on every sensor frame, and ten times quicker than through NumPy
-        k = min(max(bisect_right(xs, x), 1), len(xs) - 1)
-        share = max((x - xs[k - 1]) / (xs[k] - xs[k - 1]), 0)
+        k = bisect_right(xs, x, 1, len(xs) - 1)
+        share = 0.0 if x < xs[0] else (x - xs[k - 1]) / (xs[k] - xs[k - 1])
         return np.asarray(ys[k - 1] + share * (ys[k] - ys[k - 1]))
     slope = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
     return np.asarray(np.interp(x, xs, ys) + slope * np.maximum(np.subtract(x, xs[-1]), 0))

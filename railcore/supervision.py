@@ -39,9 +39,10 @@ class SpeedCeiling:
 
     def limit_mps(self, from_m: float, to_m: float) -> float:
         """The lowest speed limit between two positions of the front."""
-        first = max(bisect_right(self._limit_starts_m, from_m) - 1, 0)
-        last = max(bisect_right(self._limit_starts_m, to_m), first + 1)
-        return min(self._limits_mps[first:last])
+        after = bisect_right(self._limit_starts_m, from_m, 1)
+        last = bisect_right(self._limit_starts_m, to_m, after)
+        limits = self._limits_mps
+        return limits[after - 1] if last == after else min(limits[after - 1 : last])
 
     def curve_mps(self, position_m: float) -> float:
         """The braking curve to the next lower limit or the end; infinite where there is none."""
@@ -57,4 +58,4 @@ class SpeedCeiling:
         return Target(self._nodes_m[anchor], math.sqrt(2 * self._e[anchor]))
 
     def _step(self, position_m: float) -> int:
-        return min(max(bisect_right(self._nodes_m, position_m) - 1, 0), len(self._e) - 2)
+        return bisect_right(self._nodes_m, position_m, 1, len(self._e) - 1) - 1

@@ -41,7 +41,7 @@ class Train:
     tunnel_drag: tuple[tuple[float, float], ...] = ()
     """Tunnel cross-section in m², and what such a tunnel adds to davis[2]."""
 
-    @property
+    @cached_property
     def inertia_kg(self) -> float:
         return self.mass_kg * (1 + self.rotating_share)
 

@@ -66,6 +66,13 @@ def test_an_impossible_timetable_gives_the_fastest_run_and_the_lateness():
     assert not plan.keeps_timetable
 
 
+def test_the_time_in_hand_is_the_slack_that_is_left():
+    plan = railcore.plan(LEVEL, TRAIN, end_to_end(LEVEL, FASTEST_S + 60))
+    in_hand_s = [plan.in_hand_s(at_m, 10_000) for at_m in (0, 3000, 6000, 10_000)]
+    assert in_hand_s[0] == pytest.approx(60, abs=0.2)
+    assert in_hand_s[0] > in_hand_s[1] > in_hand_s[2] > in_hand_s[3] == 0
+
+
 def test_a_long_train_feels_the_mean_gradient():
     track = replace(LEVEL, gradients=((0, 0), (1000, 0.02)))
     line = Line(track, replace(TRAIN, length_m=400))

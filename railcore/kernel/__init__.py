@@ -72,7 +72,8 @@ def library() -> ctypes.CDLL:
         except OSError as error:
             raise InputError(f"{compiler.FOLDER}: cannot be compiled: {error}") from None
     loaded = ctypes.CDLL(str(path))
-    loaded.reach.restype, loaded.sweep.restype = c_double, None
+    loaded.reach.restype, loaded.sweep.restype, loaded.brake_down.restype = c_double, None, None
+    loaded.brake_down.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_ssize_t
     loaded.reach.argtypes = POINTER(Grid), POINTER(Effort), c_double, c_ssize_t, c_double
     loaded.sweep.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_void_p
     loaded.solve.argtypes = POINTER(Problem), c_int, c_ssize_t, c_void_p

@@ -41,6 +41,15 @@ EXPORT double reach(const Grid *grid, const Effort *effort, double e, index_t st
     return most(x, 0);
 }
 
+/* Raise `e`, a copy of the floor, to full braking from `step` on, until the two meet. */
+EXPORT void brake_down(const Grid *grid, const Effort *brakes, double *e, index_t step) {
+    for (; 0 <= step && step < grid->steps; step++) {
+        double braked = reach(grid, brakes, e[step], step, -1);
+        if (!(braked > e[step + 1])) return;
+        e[step + 1] = braked;
+    }
+}
+
 /* Whether the effort falls short of following the ceiling over a step. */
 static int falls_short(const Grid *grid, const Effort *effort, const double *e, index_t k) {
     double mean = (sqrt(2 * e[k]) + sqrt(2 * e[k + 1])) / 2, slope;

@@ -72,13 +72,7 @@ class Corridor:
                 if needed_e <= e[step]:
                     break
                 e[step] = needed_e
-        step = int(np.argmin(self.fixed)) - 1
-        while (
-            0 <= step < len(e) - 1 and (braked := self.dynamics.braked(e[step], step)) > e[step + 1]
-        ):
-            step += 1
-            e[step] = braked
-        return e
+        return self.dynamics.braked_down_to(e, int(np.argmin(self.fixed)) - 1)
 
     def capped_e(self, cap_e: Floats | float, slowest_e: Floats) -> Floats:
         """The fastest run that keeps under a cap as far as it can."""

@@ -50,6 +50,13 @@ class Dynamics:
         train stalls."""
         return self._sweep(self._traction, ceiling_e)
 
+    def braked_down_to(self, floor_e: Floats, step: int) -> Floats:
+        """The floor, but full braking from the start of `step` until that meets it."""
+        e = np.empty(len(self._grid.nodes_m))
+        e[:] = floor_e
+        self._kernel.brake_down(self._grid.for_kernel, self._braking, e.ctypes.data, step)
+        return e
+
     def _reach(self, effort: kernel.Effort, e: float, step: int) -> float:
         if not 0 <= step < len(self._grid.steps_m):
             raise IndexError(step)

@@ -149,8 +149,7 @@ class Plan:
         """How much sooner the fastest run would cover this stretch."""
         if self.fastest_s is None:
             return None
-        first_s, last_s = np.interp((from_m, to_m), self.position_m, self.fastest_s).tolist()
-        return max(self.time_at(to_m) - self.time_at(from_m) - float(last_s - first_s), 0.0)
+        return max(self._behind_fastest_s(to_m) - self._behind_fastest_s(from_m), 0.0)
 
     def state_at(self, time_s: float) -> tuple[float, float]:
         """Position and speed at this time."""
@@ -168,6 +167,19 @@ class Plan:
     def _lists(self) -> tuple[list[float], list[float], list[float]]:
         """The cab looks up single values on every sensor frame, for which NumPy is slow."""
         return self.position_m.tolist(), self.time_s.tolist(), self.speed_mps.tolist()
+
+    @cached_property
+    def _lags_s(self) -> list[float]:
+        assert self.fastest_s is not None
+        return list((self.time_s - self.fastest_s).tolist())
+
+    def _behind_fastest_s(self, position_m: float) -> float:
+        positions_m, lags_s = self._lists[0], self._lags_s
+        k = bisect_left(positions_m, position_m) - 1
+        if not 0 <= k < len(positions_m) - 1:
+            return lags_s[max(k, 0)]
+        share = (position_m - positions_m[k]) / (positions_m[k + 1] - positions_m[k])
+        return lags_s[k] + share * (lags_s[k + 1] - lags_s[k])
 
     def _within_step(self, position_m: float) -> tuple[int, float, float]:
         """The row before this position, the distance from it, and the speed here."""

@@ -215,8 +215,10 @@ class Section:
 
 def _too_soon_s(plan: Plan, signal: Obstacle) -> float:
     """How long before the signal clears the plan first comes inside its braking curve."""
-    red = plan.time_s < signal.clear_s
     position_m, speed_mps = plan.state_at(signal.clear_s)
+    if position_m + float(signal.curve.distance_m(plan.speed_mps.max())) < signal.position_m:
+        return 0.0
+    red = plan.time_s < signal.clear_s
     inside_m = np.append(plan.position_m[red], position_m) - signal.position_m
     inside_m += signal.curve.distance_m(np.append(plan.speed_mps[red], speed_mps))
     if inside_m.max() <= _INSIDE_M:
