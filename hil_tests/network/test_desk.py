@@ -103,3 +103,14 @@ def test_a_senseless_action_is_refused(desk, action, cause):
         )
     assert raised.value.code == 400
     assert cause in raised.value.read().decode()
+
+
+def test_the_graph_keeps_where_a_train_has_been(desk):
+    server, world, run_until = desk
+    run_until(200)
+    slow = next(train for train in server.desk.view(0)["trains"] if train["id"] == "slow")
+    places_m, times_s = zip(*slow["past"], strict=True)
+    assert 10 < len(times_s) <= 20
+    assert list(times_s) == sorted(times_s)
+    assert times_s[-1] > world.now_s - 20
+    assert places_m[-1] > places_m[0] + 1000

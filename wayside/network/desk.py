@@ -1,13 +1,13 @@
 """The dispatcher's desk: what the page shows, and what may be done from it."""
 
 import math
-from collections import deque
 from typing import Annotated, Any
 
 import msgspec
+import numpy as np
 
 from railcore import InputError
-from railcore.units import KMH
+from railcore.units import KMH, Floats
 from wayside.network.centre import NetworkCentre
 from wayside.network.chainage import Chainage, routes
 from wayside.network.paths import Kind
@@ -15,6 +15,7 @@ from wayside.network.traffic import STALE_S, Run
 
 PAST_S, FUTURE_S = 900.0, 2400.0
 _TRACE_EVERY_S = 10.0
+_NO_TRACE = np.full((round(PAST_S / _TRACE_EVERY_S), 2), np.nan)
 
 
 class Hold(msgspec.Struct, tag="hold", forbid_unknown_fields=True):
@@ -38,7 +39,8 @@ class Limit(msgspec.Struct, tag="limit", forbid_unknown_fields=True):
 class Desk:
     def __init__(self, centre: NetworkCentre) -> None:
         self.centre, self._routes = centre, routes(centre.traffic.network)
-        self._traces: dict[Run, deque[tuple[float, float]]] = {}
+        self._traces: dict[Run, Floats] = {}
+        """Rows of position and time, the newest last. A fixed number, NaN until used."""
         self._traced_s = -math.inf
 
     def observe(self) -> None:
@@ -49,9 +51,11 @@ class Desk:
         self._traced_s = now_s
         for run in self.centre.separation.active.values():
             if run.passed_s:
-                trace = self._traces.setdefault(run, deque(maxlen=round(PAST_S / _TRACE_EVERY_S)))
-                trace.append((max(run.reported_s, run.passed_s[0]), run.position_m))
-        self._traces = {r: t for r, t in self._traces.items() if t[-1][0] > now_s - PAST_S}
+                if (trace := self._traces.get(run)) is None:
+                    trace = self._traces[run] = _NO_TRACE.copy()
+                trace[:-1] = trace[1:]
+                trace[-1] = run.position_m, max(run.reported_s, run.passed_s[0])
+        self._traces = {r: t for r, t in self._traces.items() if t[-1, 1] > now_s - PAST_S}
 
     def act(self, body: bytes) -> str:
         """Do what the page asks, and say what was done. Raises `InputError` if it cannot be."""
@@ -139,7 +143,7 @@ class Desk:
         """Each line of the graph is rows of a position, which is None off the route, and times."""
         centre, path, due_s = self.centre, run.path, run.service.due_s
         estimates = centre.forecast.events(run) if centre.forecast and not run.gone else {}
-        trace = list(self._traces.get(run, ()))
+        trace = self._traces.get(run, _NO_TRACE)
         here = [(run.position_m, *[centre.now_s] * 3)] if run.passed_s and estimates else []
 
         def drawn(rows: list[Any]) -> list[list[float | None]]:
@@ -159,7 +163,7 @@ class Desk:
             "timetable": drawn(
                 [(e.position_m, t) for e, t in zip(path.events, due_s, strict=True)]
             ),
-            "past": drawn([(at_m, time_s) for time_s, at_m in trace]),
+            "past": drawn(trace[~np.isnan(trace[:, 1])].tolist()),
             "forecast": drawn(
                 here + [(path.events[k].position_m, *e) for k, e in estimates.items()]
             ),
