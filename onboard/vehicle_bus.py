@@ -69,6 +69,8 @@ def load_bus_map(settings: BusSettings, path: Path) -> BusMap:
         text = data.decode(encoding_of(data)).lstrip("\ufeff")
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")  # as Vector's tools write it
+    if not text.strip():
+        raise InputError(f"{settings.dbc}: the file is empty")
     inputs = {role: name for role in Inputs.__struct_fields__ if (name := getattr(settings, role))}
     bus = BusMap("\n".join(text.splitlines()) + "\n", inputs, settings.period_s)
     try:

@@ -104,6 +104,12 @@ def test_a_dbc_reads_the_same_in_any_encoding(tmp_path, encoding):
     assert bus_map(tmp_path, encoding, speed="Drive.Speed").dbc == DBC
 
 
+def test_an_empty_dbc_is_named(tmp_path):
+    (tmp_path / "vehicle.dbc").write_text("\n")
+    with pytest.raises(InputError, match=r"vehicle\.dbc: the file is empty"):
+        load_bus_map(BusSettings(dbc=tmp_path / "vehicle.dbc"), tmp_path / "unit.toml")
+
+
 @pytest.mark.parametrize(
     ("inputs", "message"),
     [
