@@ -47,14 +47,15 @@ def mosquitto(port, folder):
 
 
 @contextmanager
-def secure_mosquitto(folder, users):
+def secure_mosquitto(folder, users, on_a_bench=False):
     """Yields its address, and each user's login."""
     authority, port, logins = trustme.CA(), free_port(), {}
     authority.cert_pem.write_to_path(folder / "ca.crt")
     issued = authority.issue_cert("127.0.0.1")
     issued.cert_chain_pems[0].write_to_path(folder / "broker.crt")
     issued.private_key_pem.write_to_path(folder / "broker.key")
-    shutil.copy(DEPLOY / "mosquitto" / "acl", folder)
+    rules = (DEPLOY / "mosquitto" / "acl").read_text()
+    (folder / "acl").write_text(rules.replace("#topic", "topic") if on_a_bench else rules)
     (folder / "passwords").write_text("".join(f"{user}:secret of {user}\n" for user in users))
     subprocess.run([_program("mosquitto_passwd"), "-U", folder / "passwords"], check=True)
     for user in users:

@@ -18,6 +18,7 @@ from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring, run_live
 from ground_sim.world import World
 from hil_tests.brokers import DEPLOY, secure_mosquitto
+from hil_tests.network.scenes import SAMPLE
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from hil_tests.waiting import wait_for
 from onboard.settings import UnitSettings
@@ -35,43 +36,53 @@ def secure(tmp_path_factory):
         yield found
 
 
-def test_a_trip_over_tls_with_an_account_for_each_part_under_the_watchdog(secure, tmp_path):
+@pytest.fixture
+def start(tmp_path):
+    """Start a part with its own account, and return the first thing that it prints."""
+
+    def start(arguments, broker, login, text, **variables):
+        (path := tmp_path / f"{login.user}.toml").write_text(
+            f"version = 1\nbroker = '{broker}'\n{text}\n[login]\nuser = '{login.user}'\n"
+            f"password_file = '{login.password_file}'\nca_file = '{login.ca_file}'"
+        )
+        command = [sys.executable, "-m", "coastwise", *arguments, path, "--json"]
+        environment = os.environ | variables
+        part = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, env=environment)
+        stack.enter_context(part)
+        stack.callback(part.terminate)
+        said = part.stdout.readline()
+        assert said, (tmp_path / "log").read_text()
+        return json.loads(said)
+
+    with ExitStack() as stack:
+        log = stack.enter_context((tmp_path / "log").open("wb"))
+        yield start
+
+
+def unit_settings(train_id, folder, port):
+    return (
+        f"train_id = '{train_id}'\ntrack = '{folder}/track.json'\n"
+        f"train = '{folder}/train.json'\njourney = '{folder}/journey.json'\n"
+        "reaction_s = 0\nstarts_at_origin = true\n"
+        f"record.folder = 'trips'\npage.port = 0\nlink = {{kind = 'serial', port = '{port}'}}"
+    )
+
+
+def test_a_trip_over_tls_with_an_account_for_each_part_under_the_watchdog(secure, start, tmp_path):
     (broker, logins), scenario = secure, short_trip(red_until_s=170)
     save_scenario(scenario, tmp_path)
     service = configparser.ConfigParser()
     service.read(DEPLOY / "coastwise.service")
     onboard = shlex.split(service["Service"]["ExecStart"])[1:-1]
-
-    def start(arguments, user, text):
-        login = logins[user]
-        (path := tmp_path / f"{user}.toml").write_text(
-            f"version = 1\ntrack = 'track.json'\nbroker = '{broker}'\n{text}\n[login]\n"
-            f"user = '{user}'\npassword_file = '{login.password_file}'\nca_file = '{login.ca_file}'"
-        )
-        command = [sys.executable, "-m", "coastwise", *arguments, path, "--json"]
-        environment = os.environ | {"NOTIFY_SOCKET": systemd.getsockname()}
-        part = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, env=environment)
-        stack.enter_context(part)
-        stack.callback(part.terminate)
-        return json.loads(part.stdout.readline())
-
-    with ExitStack() as stack:
-        systemd = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, closing(Cable()) as cable:
         systemd.bind(str(tmp_path / "n"))
         systemd.settimeout(60)
-        log = stack.enter_context((tmp_path / "log").open("wb"))
-        cable = stack.enter_context(closing(Cable()))
-        start(
-            ["wayside", "--config"],
-            "centre",
-            "advised = ['1']\nholds = [{signal='S', until_s=170}]",
-        )
-        unit = (
-            "train_id = '1'\ntrain = 'train.json'\njourney = 'journey.json'\nreaction_s = 0\n"
-            "starts_at_origin = true\nrecord.folder = 'trips'\npage.port = 0\n"
-            f"link = {{kind = 'serial', port = '{cable.ports[1]}'}}"
-        )
-        page = start(onboard, "1", unit)["page"]
+        centre = "track = 'track.json'\nadvised = ['1']\nholds = [{signal='S', until_s=170}]"
+        start(["wayside", "--config"], broker, logins["centre"], centre)
+        unit = unit_settings("1", ".", cable.ports[1])
+        page = start(onboard, broker, logins["1"], unit, NOTIFY_SOCKET=systemd.getsockname())[
+            "page"
+        ]
         link = LinkSettings("serial", cable.ports[0])
         wiring = Wiring(link=link, broker=broker, login=logins["field"], page=page)
         outcome = run_live(World(scenario, "ideal", 0), wiring, 100, lambda *_: None)
@@ -81,6 +92,27 @@ def test_a_trip_over_tls_with_an_account_for_each_part_under_the_watchdog(secure
     (trip,) = map(TripLog, (tmp_path / "trips").iterdir())
     kept = repr((trip.notes, trip.setup, list(trip.events()))) + (tmp_path / "log").read_text()
     assert "clear_s" in kept and "secret" not in kept
+
+
+def test_a_network_runs_with_each_part_started_by_hand_under_its_own_account(start, tmp_path):
+    export = [sys.executable, "-m", "coastwise", "export", SAMPLE, "--to", "json"]
+    subprocess.run([*export, "--out", tmp_path / "own"], check=True)
+    train_id = "up"
+    (tmp_path / "tls").mkdir()
+    users = ("centre", "field", train_id)
+    with (
+        secure_mosquitto(tmp_path / "tls", users, on_a_bench=True) as (broker, logins),
+        closing(Cable()) as cable,
+    ):
+        centre = f"network = '{SAMPLE}'\npage.port = 0"
+        start(["wayside", "--config"], broker, logins["centre"], centre)
+        unit = unit_settings(train_id, "own", cable.ports[1])
+        page = start(["onboard", "--config"], broker, logins[train_id], unit)["page"]
+        field = f"scenario = '{SAMPLE}'\npage = '{page}'\n"
+        field += f"link = {{kind = 'serial', port = '{cable.ports[0]}'}}"
+        figures = start(["sim", "--speed", "200", "--config"], broker, logins["field"], field)
+    assert figures["arrived"] and figures["advice_changes"] > 2, figures
+    assert (figures["unsafe_advice_s"], figures["network"]["violations"]) == (0, [])
 
 
 def test_a_wrong_password_and_an_untrusted_certificate_are_refused(secure, tmp_path, caplog):
