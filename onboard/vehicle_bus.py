@@ -14,7 +14,7 @@ from cantools.database.errors import UnsupportedDatabaseFormatError
 from railcore.errors import InputError
 from railcore.formats.quantities import UNITS
 from railcore.formats.settings import Name, Table
-from railcore.formats.text import encoding_of
+from railcore.formats.text import encoding_of, read_bytes, tidied
 from railcore.wire import frames
 from railcore.wire.frames import COUNTER_WRAP, EXTENDED, Frame
 
@@ -61,16 +61,12 @@ class _Source(NamedTuple):
 
 
 def load_bus_map(settings: BusSettings, path: Path) -> BusMap:
+    data = read_bytes(settings.dbc)
     try:
-        data = settings.dbc.read_bytes()
-    except OSError as error:
-        raise InputError(f"{settings.dbc}: cannot be read: {error.strerror}") from None
-    try:
-        text = data.decode(encoding_of(data)).lstrip("\ufeff")
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")  # as Vector's tools write it
-    if not text.strip():
-        raise InputError(f"{settings.dbc}: the file is empty")
+    text = tidied(text, settings.dbc)
     inputs = {role: name for role in Inputs.__struct_fields__ if (name := getattr(settings, role))}
     bus = BusMap("\n".join(text.splitlines()) + "\n", inputs, settings.period_s)
     try:

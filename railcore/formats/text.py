@@ -90,6 +90,11 @@ def decoded(data: bytes, path: object, code_pages: bool = False) -> str:
                 f"{path}: line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} "
                 f"text; save the file as UTF-8{other}"
             ) from None
+    return tidied(text, path)
+
+
+def tidied(text: str, path: object) -> str:
+    """Without marks at either end, and with plain line endings. Empty text is refused."""
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
