@@ -22,10 +22,10 @@ class Progress:
         self._overrun_factor = 1  # a unit that starts on the way cannot have overrun a stop
         self.at_stop = False
         self.arrived = False
-        self.next_stop = self._first_stop_ahead()
-        """Or the end of the journey, if that is no stop."""
 
-    def _first_stop_ahead(self) -> TimingPoint:
+    @property
+    def next_stop(self) -> TimingPoint:
+        """Or the end of the journey, if that is no stop."""
         return next((p for p in self._points[self._next :] if p.is_stop), self._points[-1])
 
     def revise(self, journey: Journey) -> None:
@@ -34,7 +34,6 @@ class Progress:
         self._points = points = journey.points
         self._next = sum(point.position_m <= passed_m for point in points)
         self.last_stop = next(p for p in points if p.position_m == self.last_stop.position_m)
-        self.next_stop = self._first_stop_ahead()
 
     def update(self, fix: Fix, now_s: float) -> None:
         self._standing = fix.speed_mps < (_MOVING_MPS if self._standing else _STANDING_MPS)
@@ -54,7 +53,6 @@ class Progress:
                 self.last_stop, self._ready_s = point, now_s + point.min_dwell_s
             self.arrived = self._next == len(self._points) - 1
             self._next += not self.arrived
-            self.next_stop = self._first_stop_ahead()
         self._overrun_factor = 10
         at_platform = abs(fix.position_m - self.last_stop.position_m) < platform_m
         self.at_stop = self._standing and at_platform and self.last_stop.is_stop

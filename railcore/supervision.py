@@ -41,8 +41,7 @@ class SpeedCeiling:
         """The lowest speed limit between two positions of the front."""
         after = bisect_right(self._limit_starts_m, from_m, 1)
         last = bisect_right(self._limit_starts_m, to_m, after)
-        limits = self._limits_mps
-        return limits[after - 1] if last == after else min(limits[after - 1 : last])
+        return min(self._limits_mps[after - 1 : last])
 
     def curve_mps(self, position_m: float) -> float:
         """The braking curve to the next lower limit or the end; infinite where there is none."""

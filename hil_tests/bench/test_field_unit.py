@@ -80,9 +80,8 @@ def test_a_trip_over_tls_with_an_account_for_each_part_under_the_watchdog(secure
         centre = "track = 'track.json'\nadvised = ['1']\nholds = [{signal='S', until_s=170}]"
         start(["wayside", "--config"], broker, logins["centre"], centre)
         unit = unit_settings("1", ".", cable.ports[1])
-        page = start(onboard, broker, logins["1"], unit, NOTIFY_SOCKET=systemd.getsockname())[
-            "page"
-        ]
+        notify = systemd.getsockname()
+        page = start(onboard, broker, logins["1"], unit, NOTIFY_SOCKET=notify)["page"]
         link = LinkSettings("serial", cable.ports[0])
         wiring = Wiring(link=link, broker=broker, login=logins["field"], page=page)
         outcome = run_live(World(scenario, "ideal", 0), wiring, 100, lambda *_: None)
