@@ -23,6 +23,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.planner
 	$(BIN)/python -m benchmarks.replanning
 	$(BIN)/python -m benchmarks.loop
+	$(BIN)/python -m benchmarks.start_up
 	$(BIN)/python -m benchmarks.unit
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.formats
