@@ -18,16 +18,23 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from ground_sim.network.scenario import NetworkScenario, Simulation, save_scenario
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.network import NetworkScenario, Simulation, save_scenario
+from ground_sim.scenario.scenario import DEMO
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
 from railcore import load_train
+from railcore.network.file import (
+    CallEntry,
+    Disturbances,
+    LineEntry,
+    NetworkFile,
+    Place,
+    ServiceEntry,
+)
+from railcore.network.layout import Network
 from railcore.wire import field, messages
 from railcore.wire.messages import Message
 from railcore.wire.mqtt import Mqtt
-from wayside.network.file import Call, Disturbances, Link, NetworkFile, Place, ServiceEntry
-from wayside.network.layout import Network
 
 _TARGET_S = 2.0
 _SPARE = 1.1  # at any time some wait to enter, or stand
@@ -42,7 +49,7 @@ def fleet(trains: int) -> Network:
     train leaves in each direction, an express or a stopping train by turns."""
     names = [f"S{k}" for k in range(trains // 2 + _LEGS)]
     lines = tuple(
-        Link(between=pair, length_m=4200, blocks=2, tracks=1 if k % 10 == 9 else 2, limit_kmh=140)
+        LineEntry(between=pair, length_m=4200, blocks=2, tracks=1 if k % 10 == 9 else 2, limit_kmh=140)
         for k, pair in enumerate(pairwise(names))
     )
     services = tuple(
@@ -51,7 +58,7 @@ def fleet(trains: int) -> Network:
             train="stopper" if k % 2 else "express",
             route=tuple(route),
             depart_s=60 + k % 20,
-            calls=tuple(Call(at=name) for name in route[1:-1] if k % 2),
+            calls=tuple(CallEntry(at=name) for name in route[1:-1] if k % 2),
         )
         for k in range(trains // 2)
         for way, step in (("D", 1), ("U", -1))
@@ -86,7 +93,7 @@ def centre_on_mosquitto(network: Network) -> Iterator[tuple[str, psutil.Process]
         yield json.loads(centre.stdout.readline())["broker"], psutil.Process(centre.pid)
 
 
-class Field:
+class FieldSide:
     """The simulated world on one connection, so that its messages keep their order. The centre
     forecasts on each tick, and its heartbeat follows that forecast's last bulletin."""
 
@@ -150,7 +157,7 @@ def main() -> int:
         return 0
     network, seconds = fleet(round(_SPARE * arguments.trains)), arguments.seconds
     with centre_on_mosquitto(network) as (broker, centre):
-        simulated = Field(network, broker)
+        simulated = FieldSide(network, broker)
         world, memory_mb, on_line, moving = simulated.world, [], [], []
         with closing(simulated.radio):
             simulated.meet()

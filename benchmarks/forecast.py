@@ -6,11 +6,11 @@ import time
 
 from msgspec.structs import replace
 
-from ground_sim.network.scenario import EXAMPLES, load_network_scenario
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
-from wayside.network.centre import Duties, NetworkCentre
-from wayside.network.forecast import Forecast
+from ground_sim.scenario.network import EXAMPLES, load_network_scenario
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
+from wayside.centre import Duties, NetworkCentre
+from wayside.forecast.forecast import Forecast
 
 _LONGEST_S = 1.0
 _MOST_TIMES = 12.0

@@ -9,11 +9,11 @@ from pathlib import Path
 import openpyxl
 
 import railcore
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.scenario import DEMO
 from railcore.formats.notes import collected
 from railcore.formats.sfera.writing import Writer, serialised
 from railcore.formats.text import write_csv, write_folder
-from railcore.formats.ttobench import track_document
+from railcore.formats.ttobench.documents import track_document
 from railcore.journey import Journey, TimingPoint, call_at, end_to_end, start_at
 from railcore.track import Signal, Stop, Track
 from railcore.units import KMH

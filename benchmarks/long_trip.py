@@ -1,6 +1,6 @@
 """An invented journey of any length: a stop every 20 km and 15 minutes, and a signal every 2 km."""
 
-from ground_sim.scenario import DEMO, Scenario, with_balises
+from ground_sim.scenario.scenario import DEMO, Scenario, with_balises
 from railcore import load_train
 from railcore.journey import Journey, stop_at
 from railcore.track import Signal, Stop, Track

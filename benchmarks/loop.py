@@ -6,9 +6,9 @@ import time
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
 from ground_sim.direct import DirectLoop
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import DEMO, load_scenario
-from ground_sim.world import World
+from ground_sim.scenario.scenario import DEMO, load_scenario
+from ground_sim.scoring.outcome import Outcome
+from ground_sim.world.line import World
 
 
 def report(name: str, outcome: Outcome, began_s: float) -> None:

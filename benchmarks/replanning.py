@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.long_trip import long_trip
 from ground_sim.direct import DirectLoop
-from ground_sim.scenario import DEMO, load_scenario
+from ground_sim.scenario.scenario import DEMO, load_scenario
 
 
 class Timed(DirectLoop):

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.long_trip import long_trip
-from coastwise.trips import drive_direct
+from coastwise.cli.trips import drive_direct
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.imperfections import RadioFaults
-from ground_sim.scenario import DEMO, load_scenario
-from ground_sim.world import World
+from ground_sim.scenario.imperfections import RadioFaults
+from ground_sim.scenario.scenario import DEMO, load_scenario
+from ground_sim.world.line import World
 
 # A child inherits its parent's peak from getrusage, so it reads its own from the kernel.
 _REPLAY = """

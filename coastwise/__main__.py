@@ -1,3 +1,3 @@
-from coastwise.main import main
+from coastwise.cli.main import main
 
 main()

@@ -3,17 +3,17 @@
 import time
 from collections.abc import Callable
 
-from ground_sim.drivers import REACTION_S
-from ground_sim.network.bench import BenchWorld, make_world
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import Scenario
+from ground_sim.scenario.scenario import Scenario
+from ground_sim.scoring.outcome import Outcome
+from ground_sim.train.drivers import REACTION_S
+from ground_sim.world.network_bench import BenchWorld, make_world
 from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, Shown
 from onboard.screen import Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
 from railcore.wire.frames import Frame
-from wayside.centre import Centre
-from wayside.network.centre import NetworkCentre
+from wayside.centre import NetworkCentre
+from wayside.line_centre import Centre
 
 
 def unit_setup(scenario: Scenario, driver: str) -> Setup:

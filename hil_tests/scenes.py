@@ -3,9 +3,9 @@
 import json
 from dataclasses import replace
 
-from ground_sim.scenario import DEMO, Scenario, with_balises
+from ground_sim.scenario.scenario import DEMO, Scenario, with_balises
 from railcore import load_train
-from railcore.formats.ttobench import journey_document, track_document, train_document
+from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.journey import end_to_end
 from railcore.track import Signal, Stop, Track
 from railcore.units import KMH

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import can
 from serial.tools import list_ports
 
-from onboard.vehicle_bus import VehicleBus
+from onboard.sensing.vehicle_bus import VehicleBus
 from railcore.wire import frames
 from railcore.wire.frames import ERROR, Frame
 from railcore.wire.links import LinkError, LinkSettings, open_link

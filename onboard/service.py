@@ -11,8 +11,10 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from onboard.bookmark import BookmarkFile
-from onboard.display import Display
+from onboard.advice.planning import Guidance
+from onboard.advice.views import outlook_of, route_of
+from onboard.display.pairing import tls_context
+from onboard.display.server import Display
 from onboard.events import (
     CanFrame,
     Event,
@@ -23,14 +25,12 @@ from onboard.events import (
     SerialBytes,
     Shown,
 )
-from onboard.pairing import tls_context
-from onboard.planning import Guidance
+from onboard.radio.sfera import open_radio
+from onboard.recording.bookmark import BookmarkFile
+from onboard.recording.recorder import Recorder
 from onboard.screen import Outlook
 from onboard.settings import Setup, UnitSettings
-from onboard.sfera_board import open_radio
-from onboard.trips.recorder import Recorder
 from onboard.unit import Unit
-from onboard.views import outlook_of, route_of
 from onboard.watchdog import Watchdog
 from railcore.wire.frames import Frame
 from railcore.wire.links import LinkError, LinkSettings, open_link

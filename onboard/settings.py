@@ -6,13 +6,13 @@ from typing import Annotated
 
 import msgspec
 
-from onboard.sfera_board import BoardSettings
-from onboard.vehicle_bus import BusMap, BusSettings, load_bus_map
+from onboard.radio.sfera import SferaCabSettings
+from onboard.sensing.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_track, load_train
 from railcore.fitting import load_fitted
+from railcore.formats.prices.tariffs import PriceSettings, load_tariff
 from railcore.formats.rules import load_rules
-from railcore.formats.settings import CurvePoints, Name, Port, Table, Wheel, curve_from
-from railcore.formats.tariffs import PriceSettings, load_tariff
+from railcore.formats.settings import CurvePoints, Name, Port, SettingsTable, Wheel, curve_from
 from railcore.journey import Journey
 from railcore.rules import Rules
 from railcore.tariff import Tariff
@@ -22,19 +22,19 @@ from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import Login
 
 
-class Page(Table, frozen=True, kw_only=True):
+class Page(SettingsTable, frozen=True, kw_only=True):
     host: Name = "127.0.0.1"
     port: Port = 8080
     certificate: Path | None = None
     key: Path | None = None
 
 
-class Recording(Table, frozen=True, kw_only=True):
+class Recording(SettingsTable, frozen=True, kw_only=True):
     folder: Path
     quota_mb: Annotated[float, msgspec.Meta(gt=0, le=1e9)] | None = None
 
 
-class Tuning(Table, frozen=True, kw_only=True):
+class Tuning(SettingsTable, frozen=True, kw_only=True):
     """The settings that a replay can change."""
 
     wheel: Wheel = Wheel()
@@ -50,7 +50,7 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     link: LinkSettings
     broker: str | None = None
     login: Login | None = None
-    sfera: BoardSettings | None = None
+    sfera: SferaCabSettings | None = None
     bus: BusSettings | None = None
     bookmark: Path | None = None
     page: Page = Page()

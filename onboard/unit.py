@@ -9,16 +9,16 @@ import math
 
 from msgspec.structs import replace
 
-from onboard.adviser import Adviser
+from onboard.advice.adviser import Adviser
 from onboard.events import Bookmark, CanFrame, Input, RadioMessage, Resumed, SerialBytes
-from onboard.meter import EnergyMeter
-from onboard.orders import OrderBook
-from onboard.positioning import Fix, Positioner
+from onboard.radio.orders import OrderBook
+from onboard.radio.signal_watch import SignalWatch
 from onboard.screen import Advice, Condition, Health, Reason, Screen
+from onboard.sensing.clock import Timekeeper
+from onboard.sensing.meter import EnergyMeter
+from onboard.sensing.positioning import Fix, Positioner
+from onboard.sensing.vehicle_bus import VehicleBus
 from onboard.settings import Setup
-from onboard.signal_watch import SignalWatch
-from onboard.timekeeper import Timekeeper
-from onboard.vehicle_bus import VehicleBus
 from railcore.line import Line
 from railcore.wire import frames, messages
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport

@@ -18,11 +18,11 @@ from railcore.track import Track
 from railcore.units import GRAVITY_MPS2, KMH, Floats
 
 _APART_M = 200.0
-_NEAR_STOP_M = np.array([-100.0, -40.0, 0.0, 40.0, 100.0])
-_PLATFORM_M = 50.0
+_AROUND_STOP_M = np.array([-100.0, -40.0, 0.0, 40.0, 100.0])
+_AT_STOP_M = 50.0
 _STANDING_MPS = 0.3
-_STEADY_MPS2 = 0.015
-_BRAKING_MPS2 = 0.15
+_HOLDING_MPS2 = 0.015
+_SLOWING_MPS2 = 0.15
 _ROLLING_MPS2 = 0.1  # more than running resistance takes off
 _SMOOTHING = 0.05  # how far each rule is drawn towards the mean at its place
 
@@ -57,7 +57,7 @@ class Rules(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("places, and the three times at each, must rise")
 
     def covers(self, from_m: float, to_m: float) -> bool:
-        return self.places_m[0] - _PLATFORM_M <= from_m and to_m <= self.places_m[-1] + _PLATFORM_M
+        return self.places_m[0] - _AT_STOP_M <= from_m and to_m <= self.places_m[-1] + _AT_STOP_M
 
     def tables(self, position_m: Floats) -> tuple[Floats, Floats]:
         """The three times, and the three squares of speed, that hold at each position."""
@@ -86,8 +86,8 @@ def actions(track: Track, position_m: Floats, speed_mps: Floats) -> list[Action]
     accel = np.diff(speed_mps**2) / (2 * np.diff(position_m))
     effort = accel + GRAVITY_MPS2 * slope
     cases = [
-        (Action.BRAKE, np.maximum(effort, accel) < -_BRAKING_MPS2),
-        (Action.HOLD, np.abs(accel) < _STEADY_MPS2),
+        (Action.BRAKE, np.maximum(effort, accel) < -_SLOWING_MPS2),
+        (Action.HOLD, np.abs(accel) < _HOLDING_MPS2),
         (Action.HOLD, (effort < -_ROLLING_MPS2) & (slope < 0)),  # held back on a descent
         (Action.COAST, effort < 0),
         (Action.POWER, accel > 0),
@@ -102,10 +102,10 @@ def observed(track: Track, drive: Drive, places_m: Floats) -> tuple[Floats, Floa
     stands = drive.speed_mps < _STANDING_MPS
     left_s = drive.time_s[-1] - drive.time_s
     for stop in reversed(track.stops):
-        there = np.flatnonzero(stands & (np.abs(position_m - stop.position_m) < _PLATFORM_M))
+        there = np.flatnonzero(stands & (np.abs(position_m - stop.position_m) < _AT_STOP_M))
         if there.size:
             left_s[: there[0] + 1] = drive.time_s[there[0]] - drive.time_s[: there[0] + 1]
-    on_trip = (places_m > position_m[0] - _PLATFORM_M) & (places_m < position_m[-1] + _PLATFORM_M)
+    on_trip = (places_m > position_m[0] - _AT_STOP_M) & (places_m < position_m[-1] + _AT_STOP_M)
     speed_mps = np.sqrt(np.interp(places_m, position_m, drive.speed_mps**2))
     before = np.minimum(np.searchsorted(position_m, places_m - 1), len(left_s) - 1)
     return np.where(on_trip, speed_mps, np.nan), np.where(on_trip, left_s[before], np.nan)
@@ -114,7 +114,7 @@ def observed(track: Track, drive: Drive, places_m: Floats) -> tuple[Floats, Floa
 def fit_rules(track: Track, drives: Sequence[Drive]) -> Rules:
     """Least squares at each place that at least two trips have passed."""
     stops_m = np.array([stop.position_m for stop in track.stops])
-    around_m = (stops_m[:, None] + _NEAR_STOP_M).ravel()
+    around_m = (stops_m[:, None] + _AROUND_STOP_M).ravel()
     places_m = np.union1d(np.arange(stops_m[0], stops_m[-1], _APART_M), around_m)
     places_m = places_m[(places_m >= stops_m[0]) & (places_m <= stops_m[-1])]
     seen = np.array([observed(track, drive, places_m) for drive in drives]).reshape(

@@ -6,32 +6,32 @@ from typing import NamedTuple
 
 from railcore import InputError, load_track, load_train
 from railcore.fitting import load_fitted
-from railcore.formats.settings import Name, Port, Seconds, Table
-from railcore.formats.tariffs import PriceSettings, load_tariff
+from railcore.formats.prices.tariffs import PriceSettings, load_tariff
+from railcore.formats.settings import Name, Port, Seconds, SettingsTable
 from railcore.journey import Journey
 from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.mqtt import Login
-from wayside.energy import FeedingSettings, load_section
-from wayside.regeneration.coordinator import Section
-from wayside.sfera_ground import GroundSettings
+from wayside.energy.coordinator import FeedingSection
+from wayside.energy.management import FeedingSettings, load_section
+from wayside.radio.sfera import GroundSettings
 
 
-class Hold(Table, frozen=True, kw_only=True):
+class Hold(SettingsTable, frozen=True, kw_only=True):
     """A signal kept at danger until a set time, as for a crossing move."""
 
     signal: Name
     until_s: Seconds
 
 
-class TrafficEntry(Table, frozen=True, kw_only=True):
+class TrafficEntry(SettingsTable, frozen=True, kw_only=True):
     train_id: Name
     train: Path
     journey: Path
 
 
-class CentreSettings(Table, frozen=True, kw_only=True):
+class CentreSettings(SettingsTable, frozen=True, kw_only=True):
     track: Path
     advised: tuple[Name, ...]
     traffic: tuple[TrafficEntry, ...] = ()
@@ -63,7 +63,7 @@ class Territory:
     traffic: tuple[Service, ...] = ()
     holds: tuple[Hold, ...] = ()
     tariff: Tariff | None = None
-    section: Section | None = None
+    section: FeedingSection | None = None
 
 
 def load_service(entry: TrafficEntry, track: Track) -> Service:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from railcore.formats.settings import Name, Table
+from railcore.formats.settings import Name, SettingsTable
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import Login
 
@@ -13,7 +13,7 @@ VIRTUAL = "virtual"
 Command = tuple[Name, ...]
 
 
-class UnitHost(Table, frozen=True, kw_only=True):
+class UnitHost(SettingsTable, frozen=True, kw_only=True):
     """Where the unit runs. Ports and files are named as on that machine."""
 
     link: LinkSettings | None = None
@@ -25,7 +25,7 @@ class UnitHost(Table, frozen=True, kw_only=True):
     login: dict[Literal["user", "password_file", "ca_file"], str] | None = None
 
 
-class Commands(Table, frozen=True, kw_only=True):
+class RigCommands(SettingsTable, frozen=True, kw_only=True):
     """How to do to real equipment what the bench does by itself to virtual."""
 
     unplug: Command = ()
@@ -34,14 +34,14 @@ class Commands(Table, frozen=True, kw_only=True):
     start_broker: Command = ()
 
 
-class Bench(Table, frozen=True, kw_only=True):
+class Bench(SettingsTable, frozen=True, kw_only=True):
     link: LinkSettings
     """The simulator's end. The port "virtual" is a pseudo-terminal."""
     unit: UnitHost = UnitHost()
     broker: Name = VIRTUAL
     """The unit's. The simulator relays to it from a control centre of its own."""
     login: Login | None = None
-    commands: Commands = Commands()
+    commands: RigCommands = RigCommands()
     speed: Annotated[float, msgspec.Meta(ge=0.5, le=1000)] = 1.0
     slack_s: Annotated[float, msgspec.Meta(ge=0, le=60)] = 0.0
     scenarios: tuple[Path, ...] = ()

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 
-from onboard.planning import Guidance, PlanRequest
+from onboard.advice.planning import Guidance, PlanRequest
 
 _sizes: dict[str, float] = {}
 _solve, _time, _time_ns = PlanRequest.solve, time.time, time.time_ns

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from ground_sim.bench.screen_feed import ScreenFeed
 from ground_sim.faults.injector import Injector
-from ground_sim.faults.script import Fault, Kind
-from ground_sim.outcome import Outcome
-from ground_sim.world import World
+from ground_sim.scenario.script import Fault, FaultKind
+from ground_sim.scoring.outcome import Outcome
+from ground_sim.world.line import World
 from onboard.screen import Reason, Screen
 from railcore.errors import InputError
-from railcore.formats.settings import Name, Table
+from railcore.formats.settings import Name, SettingsTable
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.links import Link, LinkError, LinkSettings, open_link
 from railcore.wire.messages import ALL_POSITIONS_TOPIC, Message
@@ -29,7 +29,7 @@ Switch = Callable[[Fault, bool], bool]
 """Begins or ends a fault in the equipment; False if it cannot."""
 
 
-class Wiring(Table, frozen=True, kw_only=True):
+class Wiring(SettingsTable, frozen=True, kw_only=True):
     link: LinkSettings
     broker: Name = "127.0.0.1:1883"
     page: Name = "http://127.0.0.1:8080/"
@@ -80,7 +80,7 @@ def run_live(
 class _Live:
     def __init__(self, world: World, link: Link, sabotage: Sabotage) -> None:
         self._world, self._link, (self._injector, self._switch) = world, link, sabotage
-        self._muted: set[Kind] = set()
+        self._muted: set[FaultKind] = set()
         self._unit_has_heard = False
         self._inbox: queue.SimpleQueue[Message | tuple[float, Screen | None]] = queue.SimpleQueue()
         self._screen: Screen | None = None
@@ -122,7 +122,7 @@ class _Live:
         return world.outcome(self._latencies_s)
 
     def _sabotage(self, fault: Fault, begins: bool) -> None:
-        if fault.kind is Kind.RETAINED_MESSAGE and self.relay:
+        if fault.kind is FaultKind.RETAINED_MESSAGE and self.relay:
             topic, payload = self._injector.all_clear()
             self.relay.publish([(topic, payload if begins else b"")], retain=True)
         elif not self._switch(fault, begins):
@@ -140,7 +140,7 @@ class _Live:
         return "" if self._unit_has_heard else f"the unit over {wiring.link.port}"
 
     def _send(self, frames: list[Frame], messages: list[Message], radio: Mqtt) -> None:
-        for item in [] if Kind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames):
+        for item in [] if FaultKind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames):
             if isinstance(item, bytes):
                 self._link.send_noise(item)
             else:
@@ -149,7 +149,7 @@ class _Live:
         if self.relay:
             now_s = self._world.now_s
             arrivals = self._injector.spoil_messages(self._world.radio.arrivals(now_s), now_s)
-            self.relay.publish([] if Kind.BROKER_RESTART in self._muted else arrivals)
+            self.relay.publish([] if FaultKind.BROKER_RESTART in self._muted else arrivals)
 
     def _all_keep_up(self) -> bool:
         screen, now_s = self._screen, self._world.now_s

@@ -11,7 +11,7 @@ import msgspec
 
 from ground_sim.bench.bench_file import UnitHost
 from railcore.errors import InputError
-from railcore.formats.settings import VERSION
+from railcore.formats.settings import SETTINGS_VERSION
 
 _PATIENCE_S = 60
 
@@ -47,7 +47,7 @@ class Part:
     def start(self, settings: dict[str, Any], *flags: str) -> dict[str, str]:
         """Returns what it says when ready."""
         given = {key: value for key, value in settings.items() if value is not None}
-        self._run("cat > settings.toml", msgspec.toml.encode({"version": VERSION} | given))
+        self._run("cat > settings.toml", msgspec.toml.encode({"version": SETTINGS_VERSION} | given))
         arguments = [self._host.python or sys.executable, "-m", self._module, self._command]
         arguments += ["--config", "settings.toml", "--json", "--until-eof", *flags]
         self._process = process = subprocess.Popen(

@@ -11,17 +11,17 @@ from ground_sim.bench.bench_file import VIRTUAL, Bench, UnitHost
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring
 from ground_sim.bench.parts import Part, run_command
-from ground_sim.drivers import REACTION_S
-from ground_sim.faults.script import IN_THE_UNIT, Fault, Kind
-from ground_sim.imperfections import RadioFaults
-from ground_sim.scenario import Scenario
+from ground_sim.scenario.imperfections import RadioFaults
+from ground_sim.scenario.scenario import Scenario
+from ground_sim.scenario.script import IN_THE_UNIT, Fault, FaultKind
+from ground_sim.train.drivers import REACTION_S
 from railcore.errors import InputError
 from railcore.formats.text import write_bytes
-from railcore.formats.ttobench import journey_document, track_document, train_document
+from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.units import KMH
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
-from wayside.broker import embedded_broker
+from wayside.radio.broker import embedded_broker
 from wayside.settings import Service
 
 _UNIT_END = 1
@@ -51,7 +51,7 @@ class Rig:
         today = {"date": datetime.now(UTC).date()}
         self._bench, self._record = bench, record
         self.trips: list[Path] = []
-        self.stand_ins: set[Kind] = set()
+        self.stand_ins: set[FaultKind] = set()
         """The faults that this bench could not cause, for which the simulator fell silent."""
         with ExitStack() as stack:
             self._cable = stack.enter_context(closing(Cable())) if not bench.unit.link else None
@@ -95,18 +95,18 @@ class Rig:
         """Begin or end a fault that takes more than spoiling what is sent. False if it cannot."""
         commands, command = self._bench.commands, None
         match fault.kind:
-            case Kind.UNIT_KILLED if not begins:
+            case FaultKind.UNIT_KILLED if not begins:
                 self._unit.stop()
                 self._start_unit()
             case kind if kind in IN_THE_UNIT:
                 self._unit.tell(f"{kind} {fault.by_s * begins}")
-            case Kind.UNPLUGGED if self._cable:
+            case FaultKind.UNPLUGGED if self._cable:
                 (self._cable.unplug if begins else self._cable.plug)(_UNIT_END)
-            case Kind.UNPLUGGED:
+            case FaultKind.UNPLUGGED:
                 command = commands.unplug if begins else commands.plug
-            case Kind.BROKER_RESTART if self._bench.broker != VIRTUAL:
+            case FaultKind.BROKER_RESTART if self._bench.broker != VIRTUAL:
                 command = commands.stop_broker if begins else commands.start_broker
-            case Kind.BROKER_RESTART:
+            case FaultKind.BROKER_RESTART:
                 self._embedded.close()
                 if not begins:
                     port = broker_address(str(self._unit_broker)).port

@@ -11,7 +11,7 @@ import msgspec
 from onboard.screen import Screen
 from railcore.errors import InputError
 
-_SILENCE_S = 2.0
+_FEED_SILENCE_S = 2.0
 
 
 class ScreenFeed:
@@ -31,7 +31,7 @@ class ScreenFeed:
 
     def _follow(self) -> None:
         while not self._closing.is_set():
-            connection = http.client.HTTPConnection(self._host, self._port, timeout=_SILENCE_S)
+            connection = http.client.HTTPConnection(self._host, self._port, timeout=_FEED_SILENCE_S)
             lost = suppress(OSError, http.client.HTTPException, msgspec.MsgspecError)
             with lost, closing(connection):
                 connection.request("GET", "/events")

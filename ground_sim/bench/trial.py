@@ -2,12 +2,12 @@
 
 from ground_sim.bench.live import Sabotage, Switch, Watcher, Wiring, run_live
 from ground_sim.faults.injector import Injector
-from ground_sim.faults.judge import Judge
-from ground_sim.faults.script import IN_THE_UNIT, ON_THE_RADIO
-from ground_sim.network.bench import make_world
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import Scenario
-from ground_sim.world import World
+from ground_sim.scenario.scenario import Scenario
+from ground_sim.scenario.script import IN_THE_UNIT, ON_THE_RADIO
+from ground_sim.scoring.judge import Judge
+from ground_sim.scoring.outcome import Outcome
+from ground_sim.world.line import World
+from ground_sim.world.network_bench import make_world
 from onboard.screen import Screen
 from railcore.errors import InputError
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from ground_sim.direct import DirectLoop, unit_setup
 from ground_sim.faults.injector import Injector
-from ground_sim.faults.judge import Judge
-from ground_sim.faults.script import Kind
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import Scenario
+from ground_sim.scenario.scenario import Scenario
+from ground_sim.scenario.script import FaultKind
+from ground_sim.scoring.judge import Judge
+from ground_sim.scoring.outcome import Outcome
 from onboard.events import Event, Input, RadioMessage, Resumed, SerialBytes
 from onboard.screen import Advice, Reason, Screen
 from onboard.unit import Unit
@@ -44,7 +44,7 @@ class FaultyLoop(DirectLoop):
     def inputs(self, frames: list[Frame], now_s: float) -> list[Input]:
         injector, inputs = self._injector, list[Input]()
         for fault, begins in injector.switches(now_s):
-            if fault.kind is Kind.UNIT_KILLED and not begins:
+            if fault.kind is FaultKind.UNIT_KILLED and not begins:
                 bookmark, self.unit = self.unit.bookmark, Unit(self._setup)
                 self._solved_s, self._record = math.inf, lambda _: None  # that log has ended
                 inputs += [Resumed(now_s, bookmark)] if bookmark else []
@@ -52,21 +52,21 @@ class FaultyLoop(DirectLoop):
         for item in injector.spoil_frames(frames):
             self._sequence += 1
             line += item if isinstance(item, bytes) else pack(item, self._sequence)
-        if line and not injector.active(Kind.UNPLUGGED):
+        if line and not injector.active(FaultKind.UNPLUGGED):
             inputs.append(SerialBytes(now_s, line))
         heard = injector.spoil_messages(self.world.radio.arrivals(now_s), now_s)
-        if not injector.active(Kind.BROKER_RESTART):
+        if not injector.active(FaultKind.BROKER_RESTART):
             inputs += [RadioMessage(now_s, *message) for message in heard]
-        return [] if injector.active(Kind.UNIT_KILLED) else inputs
+        return [] if injector.active(FaultKind.UNIT_KILLED) else inputs
 
     def shown(self, screen: Screen) -> Screen:
-        dead = self._injector.active(Kind.UNIT_KILLED)
+        dead = self._injector.active(FaultKind.UNIT_KILLED)
         return Screen(Advice(None, Reason.NO_ODOMETRY)) if dead else screen
 
     def plan(self, now_s: float, solved: bool = True) -> None:
-        slow = self._injector.active(Kind.SLOW_PLANNER)
+        slow = self._injector.active(FaultKind.SLOW_PLANNER)
         if self._solved_s == math.inf:
             self._solved_s = now_s + (slow.by_s if slow else 0)
         if now_s >= self._solved_s:
             self._solved_s = math.inf
-            super().plan(now_s, not self._injector.active(Kind.FAILING_PLANNER))
+            super().plan(now_s, not self._injector.active(FaultKind.FAILING_PLANNER))

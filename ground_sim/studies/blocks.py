@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from itertools import accumulate, product
 from typing import Any, NamedTuple
 
-from ground_sim.network.scenario import NetworkScenario
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
+from ground_sim.scenario.network import NetworkScenario
 from ground_sim.studies import ruf
 from ground_sim.studies.runner import Each
-from wayside.network.centre import Duties, NetworkCentre
-from wayside.network.file import Control, ServiceEntry
-from wayside.network.layout import Network
-from wayside.network.on_demand import OnDemand
-from wayside.network.paths import Service
-from wayside.network.slots import Slots
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
+from railcore.network.file import Control, ServiceEntry
+from railcore.network.layout import Network
+from railcore.network.paths import BookedTrain
+from wayside.centre import Duties, NetworkCentre
+from wayside.traffic.on_demand import OnDemand
+from wayside.traffic.slots import Slots
 
 PAPER = {"I": (48, 201), "II": (37, 172), "III": (35, 69), "IV": (47, 284)}
 PATTERNS = {
@@ -27,12 +27,12 @@ PATTERNS = {
     "IV": "one way, whenever the way is free",
 }
 LAYOUT = ruf.Layout(((0, 20), (40, 60), (80, 100)))
-STEP_S = 10.0
+BLOCKS_STEP_S = 10.0
 _RANDOM_EVERY_S = 360.0
 _MORE_THAN_FIT_S = 40.0
 
 
-class Case(NamedTuple):
+class BlocksCase(NamedTuple):
     pattern: str
     control: Control
     real: bool
@@ -52,9 +52,9 @@ class Count(NamedTuple):
 class _Queued(NetworkWorld):
     """Trains come forward one at a time: each when it is due and the one before it has left."""
 
-    queues: list[deque[Service]]
+    queues: list[deque[BookedTrain]]
 
-    def _ready(self) -> Iterator[Service]:
+    def _ready(self) -> Iterator[BookedTrain]:
         for queue in filter(None, self.queues):
             if len(self.times_s.get(queue[0].train_id, ())) > 1:
                 queue.popleft()
@@ -62,7 +62,7 @@ class _Queued(NetworkWorld):
                 yield queue[0]
 
 
-def simulate(case: Case) -> Count:
+def simulate(case: BlocksCase) -> Count:
     entries = tuple(
         ServiceEntry(
             id=route[0],
@@ -77,14 +77,14 @@ def simulate(case: Case) -> Count:
     network = Network(file, {"freight": ruf.freight_train(case.real)})
     paths, planned = [s.path for s in network.services.values()], list(_offered(network, case))
     network.services = {service.train_id: service for service in planned}
-    world = _Queued(NetworkScenario(network), LIGHT, case.seed, STEP_S)
+    world = _Queued(NetworkScenario(network), LIGHT, case.seed, BLOCKS_STEP_S)
     sides = [deque(s for s in planned if s.path.forwards == way) for way in (True, False)]
     world.queues = [deque(planned)] if case.pattern == "II" else sides
     centre = NetworkCentre(network, Duties(False, math.inf), Slots())
     order = OnDemand(centre.traffic, paths)
     while world.now_s < case.span_s and not world.finished:
         order.admit(centre.separation.active.values(), world.now_s)
-        world.run(centre, world.now_s + STEP_S)
+        world.run(centre, world.now_s + BLOCKS_STEP_S)
     changes = [(times_s[1], 1) for times_s in world.times_s.values() if len(times_s) > 1]
     changes += [(trip.times_s[-2], -1) for trip in world.trips.values()]
     return Count(
@@ -96,7 +96,7 @@ def simulate(case: Case) -> Count:
     )
 
 
-def _offered(network: Network, case: Case) -> Iterator[Service]:
+def _offered(network: Network, case: BlocksCase) -> Iterator[BookedTrain]:
     """More trains than the line can take, except at random times."""
     firsts, offered_s = list(network.services.values()), 0.0
     rng = random.Random(f"blocks {case.seed}")
@@ -109,13 +109,13 @@ def _offered(network: Network, case: Case) -> Iterator[Service]:
 
 def compare(seed: int = 0, each: Each = map) -> dict[str, Any]:
     controls: tuple[Control, ...] = ("fixed", "moving")
-    cases = [Case(p, c, real, seed) for real, p, c in product((False, True), PATTERNS, controls)]
+    cases = [BlocksCase(p, c, real, seed) for real, p, c in product((False, True), PATTERNS, controls)]
     counts = dict(zip(cases, each(simulate, cases), strict=True))
 
     def row(pattern: str, real: bool) -> dict[str, Any]:
         found: dict[str, Any] = {"name": pattern, "pattern": PATTERNS[pattern]}
         for control, paper in zip(controls, PAPER[pattern], strict=True):
-            figures = counts[Case(pattern, control, real, seed)]._asdict()
+            figures = counts[BlocksCase(pattern, control, real, seed)]._asdict()
             found |= {f"{control}_{key}": value for key, value in figures.items()}
             found[f"paper_{control}_trains"] = paper
         return found | {"gain": round(found["moving_trains"] / found["fixed_trains"], 2)}

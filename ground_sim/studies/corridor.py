@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ground_sim.network.scenario import NetworkScenario
-from ground_sim.network.world import ADVISED_STEP_S, NetworkWorld
+from ground_sim.scenario.network import NetworkScenario
 from ground_sim.studies.runner import Each
-from wayside.network.centre import Duties, NetworkCentre
+from ground_sim.world.network import ADVISED_STEP_S, NetworkWorld
+from wayside.centre import Duties, NetworkCentre
 
 _FIGURES = ("net_kwh", "delay_s", "red_signal_stops")
 
@@ -26,13 +26,13 @@ MODES = {
 }
 
 
-class Case(NamedTuple):
+class CorridorCase(NamedTuple):
     scenario: NetworkScenario
     mode: str
     seed: int
 
 
-def drive(case: Case) -> dict[str, Any]:
+def drive(case: CorridorCase) -> dict[str, Any]:
     mode = MODES[case.mode]
     scenario = case.scenario.varied(dispatching=mode.dispatching)
     world = NetworkWorld(scenario, mode.driver, case.seed, ADVISED_STEP_S)
@@ -46,7 +46,7 @@ def compare(
     each: Each = map,
 ) -> dict[str, Any]:
     """Means over the seeds of the sums over all trains."""
-    cases = [Case(scenario, mode, seed) for mode in MODES for seed in seeds]
+    cases = [CorridorCase(scenario, mode, seed) for mode in MODES for seed in seeds]
     results, modes = list(zip(cases, each(drive, cases), strict=True)), []
     for mode in MODES:
         runs = [figures for case, figures in results if case.mode == mode]

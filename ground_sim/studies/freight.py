@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ground_sim.motion import Motion
-from ground_sim.scenario import Scenario, with_balises
+from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
+from ground_sim.train.motion import Motion
 from railcore import Plan, load_track, load_train, plan
 from railcore.journey import end_to_end
 from railcore.line import Line
@@ -22,7 +22,7 @@ FILES = Path(__file__).parents[1] / "freight"
 CLIMB_S = 3400.0
 CONFIDENCES = (0.5, 0.9, 0.99)
 _LOCOMOTIVE_KG = 192e3
-_STEP_S = 0.5
+_CLIMB_STEP_S = 0.5
 
 
 def freight_train(wagons_t: float = 4050) -> Train:
@@ -58,10 +58,10 @@ def flat_out_s(case: tuple[Track, Train, int]) -> float:
     motion = Motion(line, train, start.position_m, end.position_m, 0.0, seed)
     ceiling, time_s = SpeedCeiling(line, train, start.position_m, end), 0.0
     while time_s == 0 or motion.speed_mps > 0:
-        at_m, next_m = motion.position_m, motion.position_m + motion.speed_mps * _STEP_S
+        at_m, next_m = motion.position_m, motion.position_m + motion.speed_mps * _CLIMB_STEP_S
         allowed = min(ceiling.limit_mps(at_m, next_m), ceiling.curve_mps(next_m))
-        motion.advance((allowed - motion.speed_mps) / _STEP_S, _STEP_S)
-        time_s += _STEP_S
+        motion.advance((allowed - motion.speed_mps) / _CLIMB_STEP_S, _CLIMB_STEP_S)
+        time_s += _CLIMB_STEP_S
     return time_s if motion.position_m > end.position_m - 20 else np.inf
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ground_sim.direct import DirectLoop, unit_setup
-from ground_sim.imperfections import Truth
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import Scenario, with_balises
+from ground_sim.scenario.imperfections import Truth
+from ground_sim.scenario.scenario import Scenario, with_balises
+from ground_sim.scoring.outcome import Outcome
 from ground_sim.studies.freight import fastest
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive

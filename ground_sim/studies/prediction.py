@@ -7,26 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground_sim.network.scenario import NetworkScenario
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
+from ground_sim.scenario.network import NetworkScenario
 from ground_sim.studies.runner import Each
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
 from railcore import InputError
-from wayside.network.centre import Duties, NetworkCentre
-from wayside.network.forecast import Forecast
+from wayside.centre import Duties, NetworkCentre
+from wayside.forecast.forecast import Forecast
 
 AHEAD_MIN = (2, 5, 10, 20, 30)
 HEADLINE_MIN = 20
-_STEP_S = 2.0
+_PREDICTION_STEP_S = 2.0
 _ASKED_EVERY_S = 120.0
 
 
-class Case(NamedTuple):
+class PredictionCase(NamedTuple):
     scenario: NetworkScenario
     seed: int
 
 
-class Sample(NamedTuple):
+class PredictionSample(NamedTuple):
     ahead_min: int
     error_s: float
     shifted_error_s: float
@@ -34,10 +34,10 @@ class Sample(NamedTuple):
     width_s: float
 
 
-def sample(case: Case) -> list[Sample]:
+def sample(case: PredictionCase) -> list[PredictionSample]:
     """Every two minutes, each running train's forecast is kept. It is later scored at the first
     event that the train truly had so many minutes on."""
-    world = NetworkWorld(case.scenario, LIGHT, case.seed, _STEP_S)
+    world = NetworkWorld(case.scenario, LIGHT, case.seed, _PREDICTION_STEP_S)
     centre, asked = NetworkCentre(case.scenario.network, Duties(False, math.inf, 60.0)), []
     while not world.finished:
         world.run(centre, world.now_s + _ASKED_EVERY_S)
@@ -56,7 +56,7 @@ def sample(case: Case) -> list[Sample]:
                 time_s, early_s, latest_s = estimates[k]
                 errors_s = abs(time_s - true_s[k]), abs(service.due_s[k] + late_s - true_s[k])
                 covered = early_s <= true_s[k] <= latest_s
-                samples.append(Sample(ahead_min, *errors_s, covered, latest_s - early_s))
+                samples.append(PredictionSample(ahead_min, *errors_s, covered, latest_s - early_s))
     return samples
 
 
@@ -65,7 +65,7 @@ def score(
     seeds: Sequence[int],
     each: Each = map,
 ) -> dict[str, Any]:
-    samples = [s for found in each(sample, [Case(scenario, n) for n in seeds]) for s in found]
+    samples = [s for found in each(sample, [PredictionCase(scenario, n) for n in seeds]) for s in found]
     rows = {}
     for ahead_min in AHEAD_MIN:
         if chosen := [s[1:] for s in samples if s.ahead_min == ahead_min]:

@@ -5,12 +5,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from ground_sim.network.scenario import EXAMPLES
+from ground_sim.scenario.network import EXAMPLES
 from railcore import load_train
+from railcore.network.file import Control, LineEntry, NetworkFile, Place, ServiceEntry
+from railcore.network.layout import POINTS_M
 from railcore.train import Train
 from railcore.units import KMH
-from wayside.network.file import Control, Link, NetworkFile, Place, ServiceEntry
-from wayside.network.layout import POINTS_M
 
 SPAN_S = 36_000.0
 MARGIN_M = 1000.0
@@ -42,7 +42,7 @@ def line(layout: Layout, control: Control, services: tuple[ServiceEntry, ...]) -
         for km, name in zip(range(0, 101, 10), ROUTE, strict=True)
     ]
     lines = tuple(
-        Link(
+        LineEntry(
             between=(a.name, b.name),
             length_m=10_000 - POINTS_M - (_STATION_M + POINTS_M) * (a.tracks == 4),
             tracks=1 if any(start <= 10 * k < end for start, end in layout.single_km) else 2,

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ground_sim.direct import DirectLoop
-from ground_sim.imperfections import RadioFaults, Truth
-from ground_sim.outcome import Outcome
-from ground_sim.scenario import Scenario, with_balises
+from ground_sim.scenario.imperfections import RadioFaults, Truth
+from ground_sim.scenario.scenario import Scenario, with_balises
+from ground_sim.scoring.outcome import Outcome
 from railcore import InputError, plan
 from railcore.journey import end_to_end
 from railcore.track import Track
@@ -32,14 +32,14 @@ class Conditions(NamedTuple):
     red_signal_chance: float = 0.5
 
 
-class Trip(NamedTuple):
+class StudyTrip(NamedTuple):
     track: Track
     train: Train
     conditions: Conditions
     seed: int
 
 
-class Estimate(NamedTuple):
+class MeanEstimate(NamedTuple):
     mean: float
     half_width: float | None
     """Of the 95 % confidence interval; None from a single trip."""
@@ -90,21 +90,21 @@ def drive_all(scenario: Scenario, seed: int) -> dict[str, Outcome]:
     return {driver: drive(scenario, driver, seed) for driver in DRIVERS}
 
 
-def drive_seeded(trip: Trip) -> dict[str, Outcome]:
+def drive_seeded(trip: StudyTrip) -> dict[str, Outcome]:
     return drive_all(seeded_trip(*trip), trip.seed)
 
 
-def estimate(values: Sequence[float]) -> Estimate:
+def estimate(values: Sequence[float]) -> MeanEstimate:
     """By Student's t."""
     mean, count = float(np.mean(values)), len(values)
     if count < 2:
-        return Estimate(mean, None)
-    return Estimate(
+        return MeanEstimate(mean, None)
+    return MeanEstimate(
         mean, float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count))
     )
 
 
-def summarise(trips: Sequence[dict[str, Outcome]]) -> dict[str, dict[str, Estimate]]:
+def summarise(trips: Sequence[dict[str, Outcome]]) -> dict[str, dict[str, MeanEstimate]]:
     """Savings are paired trip by trip, as a share of what the unadvised driver drew: net energy
     can be near zero downhill. The difference in arrival time stands beside them."""
     summary = {}

@@ -25,10 +25,10 @@ PUBLISHED = {
     "three_zone": {"error_percent": 2.5, "by_train": (-3.2, -2.5, -1.6, -2.9)},
     "four_zone": {"error_percent": 1.3, "by_train": (-0.3, -1.5, -1.5, -1.9)},
 }
-_SLACK = 0.15
+_SUPPLEMENT = 0.15
 
 
-class Case(NamedTuple):
+class TariffCase(NamedTuple):
     track: Track
     wagons_t: int
     running_s: float
@@ -42,7 +42,7 @@ def _cost(tariff: Tariff, run: Plan) -> float:
     return tariff.bill(run.time_s, run.energy_j).total
 
 
-def departure(case: Case) -> dict[str, Any]:
+def departure(case: TariffCase) -> dict[str, Any]:
     train, journey = freight_train(case.wagons_t), end_to_end(case.track, case.running_s)
     active = replace(case.full, reactive=None)
     runs = [plan(case.track, train, journey, tariff=tariff) for tariff in (None, active, case.full)]
@@ -82,11 +82,11 @@ def study(
     for wagons_t in WAGONS_T:
         if (run := fastest(track, freight_train(wagons_t))).notices:
             raise InputError(f"a train of {wagons_t} t on {track.name}: {run.notices[0]}")
-        running_s = 60 * np.ceil((1 + _SLACK) * run.time_s[-1] / 60)
+        running_s = 60 * np.ceil((1 + _SUPPLEMENT) * run.time_s[-1] / 60)
         for hour in hours:
             hourly = Zones.hourly(day).tariff(-hour * HOUR_S)
             full = replace(charges, edges_s=hourly.edges_s, prices=hourly.prices)
-            cases.append(Case(track, wagons_t, float(running_s), hour, full, zones))
+            cases.append(TariffCase(track, wagons_t, float(running_s), hour, full, zones))
     rows = list(each(departure, cases))
     trains = [
         {"wagons_t": case.wagons_t, "running_s": case.running_s}

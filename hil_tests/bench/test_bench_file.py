@@ -11,10 +11,10 @@ import pytest
 from ground_sim.bench.bench_file import Bench
 from ground_sim.bench.cable import Cable
 from hil_tests.scenes import save_scenario, short_trip
-from onboard.trips.reader import TripLog
+from onboard.recording.reader import TripLog
 from railcore import InputError
 from railcore.formats.settings import load_settings
-from wayside.broker import embedded_broker
+from wayside.radio.broker import embedded_broker
 
 ROOT = Path(__file__).parents[2]
 WRONG = """until_s = 30

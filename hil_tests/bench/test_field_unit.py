@@ -16,13 +16,13 @@ from msgspec.structs import replace
 
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring, run_live
-from ground_sim.world import World
+from ground_sim.world.line import World
 from hil_tests.brokers import DEPLOY, secure_mosquitto
 from hil_tests.network.scenes import SAMPLE
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from hil_tests.waiting import wait_for
+from onboard.recording.reader import TripLog
 from onboard.settings import UnitSettings
-from onboard.trips.reader import TripLog
 from railcore import InputError
 from railcore.formats.settings import load_settings
 from railcore.wire import messages

@@ -6,14 +6,14 @@ from pathlib import Path
 import psutil
 import pytest
 
-from coastwise.trips import drive_direct
+from coastwise.cli.trips import drive_direct
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.world import World
+from ground_sim.world.line import World
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from hil_tests.waiting import wait_for
 from onboard.events import CanFrame, RadioMessage, SerialBytes, Shown
-from onboard.trips.reader import TripLog
+from onboard.recording.reader import TripLog
 
 RADIO_FAULTS = "[radio]\nloss = 0.3\ndelay_s = 2\nsilences_s = [[60, 90]]\nprediction_error_s = 8"
 

@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
+from coastwise.analysis.replay.engine import Comparison, replay
 from ground_sim.bench.rig import Rig
 from ground_sim.bench.trial import run_trial
-from ground_sim.scenario import load_scenario
-from onboard.trips.reader import TripLog
-from onboard.trips.replay import Comparison, replay
+from ground_sim.scenario.scenario import load_scenario
+from onboard.recording.reader import TripLog
 
 
 def test_scenario(trial, tmp_path, request):

@@ -12,8 +12,8 @@ from ground_sim.direct import DirectLoop, unit_setup
 from hil_tests.scenes import EXPRESS, save_scenario, short_trip
 from hil_tests.sfera_schema import sfera_faults
 from hil_tests.waiting import wait_for
+from onboard.radio.sfera import SferaCab, SferaCabSettings
 from onboard.settings import Setup
-from onboard.sfera_board import Board, BoardSettings
 from railcore import load_track
 from railcore.fitting import load_fitted
 from railcore.formats.sfera.documents import parse
@@ -31,10 +31,10 @@ from railcore.wire.messages import (
 )
 from railcore.wire.mqtt import Mqtt
 from railcore.wire.sfera import envelope
-from wayside.broker import embedded_broker
-from wayside.sfera_ground import Ground
+from wayside.radio.broker import embedded_broker
+from wayside.radio.sfera import SferaGround
 
-SETTINGS = BoardSettings(company="1234", date=dt.date(2025, 3, 14))
+SETTINGS = SferaCabSettings(company="1234", date=dt.date(2025, 3, 14))
 SCENARIO = short_trip()
 SCENARIO = replace(
     SCENARIO, track=replace(SCENARIO.track, signals=(Signal(3000.0, "S"), Signal(5000.0, "<T>")))
@@ -46,7 +46,7 @@ class Air:
     """Carries messages between the two, and validates each."""
 
     def __init__(self, cab=SCENARIO):
-        self.board, self.now_s = Board(SETTINGS, unit_setup(cab, "ideal"), 0), 2e9
+        self.board, self.now_s = SferaCab(SETTINGS, unit_setup(cab, "ideal"), 0), 2e9
         self.restart_ground()
         self.to_unit, self.to_centre, self.sent = [], [], []
         self.edit = lambda payload: payload
@@ -54,7 +54,7 @@ class Air:
     def restart_ground(self):
         _, train, journey = SCENARIO.advised[:3]
         writer = Writer(SETTINGS.key("1", None, journey, 0), "0000", SCENARIO.track, train, journey)
-        self.ground = Ground(SETTINGS, {"1": writer}, ())
+        self.ground = SferaGround(SETTINGS, {"1": writer}, ())
 
     def carry(self, out):
         for topic, payload in out:
@@ -173,7 +173,7 @@ def test_another_operators_profiles_are_understood(shared):
     track = load_track(folder)
     journey = load_fitted(folder, track, EXPRESS)
     setup = Setup(train_id="2266", track=track, train=EXPRESS, journey=journey)
-    board = Board(BoardSettings(company="1285"), setup, 0)
+    board = SferaCab(SferaCabSettings(company="1285"), setup, 0)
     assert board.topics[1] == "90940/4/event/1285/2266_2025-05-17"
 
     def tell(*profiles):

@@ -10,12 +10,12 @@ import pytest
 
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.faults.script import Script
-from ground_sim.imperfections import RadioFaults
-from ground_sim.scenario import load_scenario
-from ground_sim.world import World
+from ground_sim.scenario.imperfections import RadioFaults
+from ground_sim.scenario.scenario import load_scenario
+from ground_sim.scenario.script import Script
+from ground_sim.world.line import World
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
-from wayside.broker import embedded_broker
+from wayside.radio.broker import embedded_broker
 
 
 @pytest.mark.parametrize("link", ["can", "serial"])

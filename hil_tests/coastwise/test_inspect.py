@@ -8,10 +8,10 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from coastwise.schema import all_schemas
-from ground_sim.scenario import DEMO
+from coastwise.cli.schema import all_schemas
+from ground_sim.scenario.scenario import DEMO
 from railcore import load_track
-from railcore.formats.ttobench import parse_track, track_document
+from railcore.formats.ttobench.documents import parse_track, track_document
 
 ROOT = Path(__file__).parents[2]
 

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.scenario import DEMO
 from hil_tests.scenes import SHORT_LINE
-from railcore.formats.ttobench import track_document
+from railcore.formats.ttobench.documents import track_document
 
 FILES = ("--track", DEMO.parent / "track.json", "--train", DEMO.parent / "express.json")
 

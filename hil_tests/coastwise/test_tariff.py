@@ -2,7 +2,7 @@
 
 import pytest
 
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.scenario import DEMO
 
 LINE = ("--track", DEMO.parent / "track.json", "--train", DEMO.parent / "express.json")
 STEP = "time,price\n2025-10-01T06:00+02:00,100\n2025-10-01T07:00+02:00,300\n"

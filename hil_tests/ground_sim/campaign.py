@@ -13,9 +13,9 @@ import numpy as np
 
 from ground_sim.direct import DirectLoop
 from ground_sim.faults.in_process import FaultyLoop
-from ground_sim.faults.script import Fault, Kind, Script
-from ground_sim.imperfections import RadioFaults, Truth
-from ground_sim.scenario import Scenario, with_balises
+from ground_sim.scenario.imperfections import RadioFaults, Truth
+from ground_sim.scenario.scenario import Scenario, with_balises
+from ground_sim.scenario.script import Fault, FaultKind, Script
 from ground_sim.studies.savings import Conditions, drive, drive_all, seeded_trip
 from hil_tests.conftest import SHARED
 from hil_tests.scenes import EXPRESS, short_trip
@@ -167,11 +167,11 @@ def random_faults(seed):
     rng = random.Random(seed)
     faults = tuple(
         Fault(
-            kind=(kind := rng.choice(list(Kind))),
+            kind=(kind := rng.choice(list(FaultKind))),
             at_s=round(rng.uniform(3, 320), 1),
-            for_s=rng.choice((0.3, 1, 3, 10) if kind is Kind.FLOODED_BUS else (0.3, 1, 3, 10, 40)),
+            for_s=rng.choice((0.3, 1, 3, 10) if kind is FaultKind.FLOODED_BUS else (0.3, 1, 3, 10, 40)),
             chance=rng.choice((0.2, 0.6, 1)),
-            by_s=rng.choice((-3600, -20, 4, 20, 3600) if kind is Kind.CLOCK_STEP else (3, 8, 30)),
+            by_s=rng.choice((-3600, -20, 4, 20, 3600) if kind is FaultKind.CLOCK_STEP else (3, 8, 30)),
         )
         for _ in range(rng.randint(3, 8))
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hil_tests.brokers import free_port
 from hil_tests.waiting import wait_for
-from railcore.formats.ttobench import track_document
+from railcore.formats.ttobench.documents import track_document
 from railcore.track import Stop, Track
 from railcore.units import KMH
 

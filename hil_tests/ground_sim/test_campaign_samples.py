@@ -2,7 +2,7 @@
 
 import pytest
 
-from ground_sim.imperfections import Truth
+from ground_sim.scenario.imperfections import Truth
 from ground_sim.studies.savings import estimate
 from hil_tests.ground_sim import campaign
 from hil_tests.scenes import short_trip

@@ -7,24 +7,24 @@ import pytest
 
 from ground_sim.direct import unit_setup
 from ground_sim.faults.in_process import FaultyLoop
-from ground_sim.faults.script import Fault, Kind, Script
-from ground_sim.imperfections import Truth
-from ground_sim.scenario import load_scenario
+from ground_sim.scenario.imperfections import Truth
+from ground_sim.scenario.scenario import load_scenario
+from ground_sim.scenario.script import Fault, FaultKind, Script
 from hil_tests.bench_plugin import FAULT_TABLE
 from hil_tests.ground_sim.campaign import random_faults
 from hil_tests.scenes import save_scenario, short_trip
 from hil_tests.waiting import wait_for
-from onboard.bookmark import BookmarkFile
 from onboard.events import Bookmark
+from onboard.recording.bookmark import BookmarkFile
 from onboard.screen import Reason
-from onboard.timekeeper import Timekeeper
+from onboard.sensing.clock import Timekeeper
 from railcore import InputError
 
 TABLE = sorted(FAULT_TABLE.glob("*.toml"))
 
 
 def test_the_table_holds_every_kind_of_fault():
-    assert {f.kind for path in TABLE for f in load_scenario(path).script.faults} == set(Kind)
+    assert {f.kind for path in TABLE for f in load_scenario(path).script.faults} == set(FaultKind)
 
 
 @pytest.mark.parametrize("path", TABLE, ids=lambda path: path.stem)
@@ -48,13 +48,13 @@ def reasons(*faults, until_s, **changes):
 @pytest.mark.parametrize(("effort_on_bus", "seen_by_s"), [(True, 4), (False, 30)])
 def test_a_counter_frozen_at_rest_is_given_away_by_traction_or_a_balise(effort_on_bus, seen_by_s):
     truth = Truth(effort_on_bus=effort_on_bus)
-    seen = reasons((Kind.FROZEN_COUNTER, 0, 40), until_s=110, truth=truth)
+    seen = reasons((FaultKind.FROZEN_COUNTER, 0, 40), until_s=110, truth=truth)
     assert (seen[seen_by_s], seen[41]) == (Reason.NO_ODOMETRY, Reason.NO_POSITION)
     assert seen[110] is Reason.TIMETABLE
 
 
 def test_a_restarted_unit_does_not_take_the_train_to_be_at_the_origin():
-    seen = reasons((Kind.UNIT_KILLED, 40, 5), (Kind.SENSOR_REBOOT, 41, 1), until_s=100)
+    seen = reasons((FaultKind.UNIT_KILLED, 40, 5), (FaultKind.SENSOR_REBOOT, 41, 1), until_s=100)
     assert (seen[48], seen[100]) == (Reason.NO_POSITION, Reason.TIMETABLE)
 
 

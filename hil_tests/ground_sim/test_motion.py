@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from ground_sim.motion import Motion
+from ground_sim.train.motion import Motion
 from hil_tests.scenes import EXPRESS, SHORT_LINE
 from railcore.line import Line
 

@@ -11,15 +11,22 @@ from collections import Counter
 from contextlib import suppress
 from itertools import pairwise
 
-from ground_sim.imperfections import RadioFaults
-from ground_sim.network.scenario import EXAMPLES, NetworkScenario, Simulation
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.imperfections import RadioFaults
+from ground_sim.scenario.network import EXAMPLES, NetworkScenario, Simulation
+from ground_sim.scenario.scenario import DEMO
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
 from railcore import InputError, load_train
-from wayside.network.centre import Duties, NetworkCentre
-from wayside.network.file import Call, Disturbances, Link, NetworkFile, Place, ServiceEntry
-from wayside.network.layout import Network
+from railcore.network.file import (
+    CallEntry,
+    Disturbances,
+    LineEntry,
+    NetworkFile,
+    Place,
+    ServiceEntry,
+)
+from railcore.network.layout import Network
+from wayside.centre import Duties, NetworkCentre
 
 TRAINS = {
     "express": load_train(DEMO.parent / "express.json"),
@@ -43,7 +50,7 @@ def random_scenario(seed, control):
     for pair in (*pairwise(main), branch):
         length_m = rng.uniform(700, 5000)
         lines.append(
-            Link(
+            LineEntry(
                 between=pair,
                 length_m=length_m,
                 tracks=rng.choice((1, 1, 2)),
@@ -58,7 +65,7 @@ def random_scenario(seed, control):
     for k in range(rng.randint(6, 10)):
         route = rng.choice(routes)[:: rng.choice((1, -1))]
         calls = [
-            Call(at=name) for name in route[1:-1] if places[name].tracks and rng.random() < 0.4
+            CallEntry(at=name) for name in route[1:-1] if places[name].tracks and rng.random() < 0.4
         ]
         services.append(
             ServiceEntry(

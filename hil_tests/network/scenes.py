@@ -3,13 +3,13 @@
 import math
 from pathlib import Path
 
-from ground_sim.network.scenario import NetworkScenario, Simulation, load_network_scenario
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
+from ground_sim.scenario.network import NetworkScenario, Simulation, load_network_scenario
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
 from hil_tests.network.campaign import TRAINS
-from wayside.network.centre import Duties, NetworkCentre
-from wayside.network.file import Link, NetworkFile, Place, ServiceEntry
-from wayside.network.layout import Network
+from railcore.network.file import LineEntry, NetworkFile, Place, ServiceEntry
+from railcore.network.layout import Network
+from wayside.centre import Duties, NetworkCentre
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "network_v1" / "scenario.toml"
 CONTROLS = ("fixed", "moving")
@@ -24,7 +24,7 @@ def chase(control="moving", length_m=7000, **simulation):
     """An express leaves two minutes behind a freight train, and cannot pass it."""
     file = NetworkFile(
         places=(Place(name="A", tracks=4), Place(name="B", tracks=4)),
-        lines=(Link(between=("A", "B"), length_m=length_m, blocks=4, limit_kmh=140),),
+        lines=(LineEntry(between=("A", "B"), length_m=length_m, blocks=4, limit_kmh=140),),
         trains={},
         services=(
             ServiceEntry(

@@ -3,15 +3,15 @@
 import json
 
 from ground_sim.direct import DirectLoop
-from ground_sim.scenario import on_the_bench
+from ground_sim.scenario.scenario import on_the_bench
 from ground_sim.studies import corridor
 from hil_tests.network.scenes import SAMPLE, chase, meeting
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe
-from onboard.following import following
-from onboard.guard import guard
-from onboard.positioning import Fix
+from onboard.advice.following import following
+from onboard.advice.guard import guard
+from onboard.radio.signal_watch import SignalWatch
 from onboard.screen import Advice, Reason
-from onboard.signal_watch import SignalWatch
+from onboard.sensing.positioning import Fix
 from railcore.journey import stop_at
 from railcore.line import Line
 from railcore.planner.phases import Action

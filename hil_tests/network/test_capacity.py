@@ -4,32 +4,32 @@ from itertools import pairwise
 
 import pytest
 
-from ground_sim.network.scenario import load_network_scenario
+from ground_sim.scenario.network import load_network_scenario
 from ground_sim.studies import blocks
-from ground_sim.studies.freight_paths import with_paths
+from ground_sim.studies.freight_paths.genetic import evolve
+from ground_sim.studies.freight_paths.study import with_paths
 from hil_tests.network.scenes import SAMPLE, chase, meeting
 from railcore import InputError
-from wayside.network.genetic import evolve
-from wayside.network.pathfinder import Wish, fit, fit_most
-from wayside.network.slots import clashes
+from wayside.timetabling.pathfinder import Wish, fit, fit_most
+from wayside.traffic.slots import clashes
 
 WISH = Wish("unit", ("Ash", "Loop", "Yew"), 0, 3600)
 
 
 def test_case_four_under_fixed_block_matches_the_paper():
-    count = blocks.simulate(blocks.Case("IV", "fixed", real=False))
+    count = blocks.simulate(blocks.BlocksCase("IV", "fixed", real=False))
     assert abs(count.trains - 47) <= 1
     assert (count.most_at_once, count.violations) == (10, 0)
 
 
 def test_traffic_on_demand_starves_neither_direction():
-    count = blocks.simulate(blocks.Case("I", "fixed", real=False, span_s=20_000))
+    count = blocks.simulate(blocks.BlocksCase("I", "fixed", real=False, span_s=20_000))
     assert 0 < count.from_left < count.trains
 
 
 def test_moving_block_carries_more_with_real_brakes():
     fixed, moving = (
-        blocks.simulate(blocks.Case("IV", control, True, span_s=7500))
+        blocks.simulate(blocks.BlocksCase("IV", control, True, span_s=7500))
         for control in ("fixed", "moving")
     )
     assert moving.trains > 2 * fixed.trains > 0

@@ -13,8 +13,8 @@ from hil_tests.browser import chromium, tablet
 from hil_tests.network.scenes import assert_all_through, chase, start
 from onboard.screen import Reason
 from railcore.planner.phases import Action
-from wayside.network.desk import Desk
-from wayside.network.desk_server import DeskServer
+from wayside.desk.desk import Desk
+from wayside.desk.server import DeskServer
 
 FAST = "<b>fast</b> & 'co'/#"
 

@@ -7,11 +7,11 @@ import urllib.request
 
 import pytest
 
-from ground_sim.network.scenario import EXAMPLES, load_network_scenario, save_scenario
-from ground_sim.scenario import DEMO, load_scenario
+from ground_sim.scenario.network import EXAMPLES, load_network_scenario, save_scenario
+from ground_sim.scenario.scenario import DEMO, load_scenario
 from hil_tests.network.scenes import SAMPLE
 from railcore import InputError
-from wayside.network.slots import clashes
+from wayside.traffic.slots import clashes
 
 
 @pytest.mark.parametrize("path", [SAMPLE, *sorted(EXAMPLES.glob("*.toml"))], ids=lambda p: p.stem)

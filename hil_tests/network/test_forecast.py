@@ -3,13 +3,13 @@
 import pytest
 
 from benchmarks.fleet import fleet
-from ground_sim.network.scenario import EXAMPLES, load_network_scenario
+from ground_sim.scenario.network import EXAMPLES, load_network_scenario
 from ground_sim.studies import prediction
 from hil_tests.network.scenes import assert_all_through, chase, meeting, start
 from railcore import InputError
-from wayside.network.centre import NetworkCentre
-from wayside.network.forecast import Forecast
-from wayside.network.graph import Graph
+from wayside.centre import NetworkCentre
+from wayside.forecast.forecast import Forecast
+from wayside.forecast.graph import Graph
 
 
 def test_a_late_train_uses_its_slack():

@@ -3,14 +3,14 @@
 import pytest
 from msgspec.structs import replace
 
-from ground_sim.network.trains import LIGHT
-from ground_sim.network.world import NetworkWorld
+from ground_sim.train.network_train import LIGHT
+from ground_sim.world.network import NetworkWorld
+from ground_sim.world.remote import RemoteComputer
 from hil_tests.network import campaign
 from hil_tests.network.scenes import CONTROLS, assert_all_through, chase, meeting, start
 from railcore.wire import field, messages
 from railcore.wire.field import CLOSED, OPEN, Commands, Setting
 from railcore.wire.messages import Bulletin
-from wayside.network.remote import RemoteComputer
 
 CROSSING = "Ash – Loop", "Ash – Loop crossing at 2000 m"
 

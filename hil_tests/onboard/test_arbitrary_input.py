@@ -15,7 +15,7 @@ from onboard.unit import Unit
 from railcore.wire import frames, messages, serial_framing
 from railcore.wire.frames import BalisePassage, Clock, Effort, Frame, Odometry
 from railcore.wire.links import LinkSettings, open_link
-from wayside.centre import TOPICS, Centre
+from wayside.line_centre import TOPICS, Centre
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 SCENARIO = short_trip(red_until_s=100)

@@ -9,7 +9,7 @@ from hil_tests.brokers import free_port
 from onboard.checkup import check_broker, check_link
 from railcore.wire import frames
 from railcore.wire.links import LinkSettings, open_link
-from wayside.broker import embedded_broker
+from wayside.radio.broker import embedded_broker
 
 
 @contextmanager

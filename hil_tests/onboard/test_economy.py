@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import railcore
-from ground_sim.billing import billed
 from ground_sim.direct import DirectLoop, unit_setup
-from ground_sim.scenario import Scenario, with_balises
+from ground_sim.scenario.scenario import Scenario, with_balises
+from ground_sim.scoring.billing import billed
 from ground_sim.studies.freight import FILES, freight_train
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe, short_trip
-from onboard.economy import PriceBook
+from onboard.recording.layout import decode_setup, encode_setup
 from onboard.screen import Reason
-from onboard.trips.layout import decode_setup, encode_setup
+from onboard.sensing.motors import PriceBook
 from onboard.unit import Unit
 from railcore.formats.rules import load_rules
 from railcore.journey import Journey, TimingPoint, end_to_end

@@ -3,10 +3,10 @@ import random
 import pytest
 
 from hil_tests.scenes import EXPRESS, SHORT_LINE
-from onboard.guard import guard
-from onboard.positioning import Fix
+from onboard.advice.guard import guard
+from onboard.radio.signal_watch import Restriction
 from onboard.screen import Advice, Reason
-from onboard.signal_watch import Restriction
+from onboard.sensing.positioning import Fix
 from railcore import BrakeCurve
 from railcore.braking import in_service
 from railcore.journey import stop_at

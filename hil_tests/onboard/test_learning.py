@@ -1,9 +1,9 @@
 import pytest
 
 from ground_sim.direct import DirectLoop
-from ground_sim.imperfections import Truth
+from ground_sim.scenario.imperfections import Truth
 from hil_tests.scenes import EXPRESS, assert_safe, short_trip
-from onboard.learning import MASS_BOUNDS
+from onboard.sensing.learning import MASS_BOUNDS
 
 
 def learnt(**truth):

@@ -2,7 +2,7 @@ import pytest
 
 from ground_sim.direct import DirectLoop
 from hil_tests.scenes import assert_safe, short_trip
-from onboard.orders import OrderBook
+from onboard.radio.orders import OrderBook
 from onboard.screen import Reason
 from railcore.units import KMH
 from railcore.wire import messages

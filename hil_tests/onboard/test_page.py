@@ -19,7 +19,7 @@ from hil_tests.browser import (
     switch_language,
     tablet,
 )
-from onboard.display import Display
+from onboard.display.server import Display
 from onboard.screen import Advice, Condition, Health, Outlook, Reason, Route, Screen, SignalView
 from railcore.planner.phases import Action
 

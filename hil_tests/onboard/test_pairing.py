@@ -7,8 +7,8 @@ import ifaddr
 import pytest
 import trustme
 
-from onboard.display import Display
-from onboard.pairing import invitation, tablet_addresses, tls_context
+from onboard.display.pairing import invitation, tablet_addresses, tls_context
+from onboard.display.server import Display
 from onboard.settings import Page
 from railcore import InputError
 

@@ -2,10 +2,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from ground_sim.imperfections import Truth
-from ground_sim.sensors import Sensors
+from ground_sim.scenario.imperfections import Truth
+from ground_sim.train.sensors import Sensors
 from hil_tests.scenes import EXPRESS, SHORT_LINE
-from onboard.positioning import Positioner
+from onboard.sensing.positioning import Positioner
 from railcore.formats.settings import Wheel
 from railcore.wire import frames
 from railcore.wire.frames import BalisePassage, Odometry

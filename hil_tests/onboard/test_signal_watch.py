@@ -1,5 +1,5 @@
 from hil_tests.scenes import EXPRESS, SHORT_LINE
-from onboard.signal_watch import SignalWatch
+from onboard.radio.signal_watch import SignalWatch
 from railcore.wire.messages import Bulletin, SignalForecast
 
 

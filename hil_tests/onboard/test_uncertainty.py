@@ -1,5 +1,5 @@
 from hil_tests.scenes import EXPRESS
-from onboard.uncertainty import allowance_s
+from onboard.advice.uncertainty import allowance_s
 
 
 def test_a_wider_spread_or_a_faster_approach_earns_a_longer_allowance():

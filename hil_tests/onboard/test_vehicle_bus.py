@@ -8,9 +8,9 @@ import pytest
 from ground_sim.direct import DirectLoop, unit_setup
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from onboard.events import CanFrame
-from onboard.trips import layout
+from onboard.recording import layout
+from onboard.sensing.vehicle_bus import BusSettings, VehicleBus, load_bus_map
 from onboard.unit import Unit
-from onboard.vehicle_bus import BusSettings, VehicleBus, load_bus_map
 from railcore import InputError
 from railcore.wire import frames
 from railcore.wire.frames import EXTENDED, Frame

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 import railcore
-from ground_sim.scenario import DEMO
+from ground_sim.scenario.scenario import DEMO
 from hil_tests.railcore.physics import Physics, times
 from railcore.journey import end_to_end
 from railcore.tariff import Tariff

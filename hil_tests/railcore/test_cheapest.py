@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import railcore
-from ground_sim.motion import Motion
 from ground_sim.studies.freight import CLIMB_S, FILES, confidence, fastest, freight_train
+from ground_sim.train.motion import Motion
 from hil_tests.railcore.ipopt_prices import MOST_GAP, compare
 from hil_tests.scenes import EXPRESS, SHORT_LINE
-from railcore.formats.power_factor import load_power_factor
-from railcore.formats.ttobench import parse_train, train_document
+from railcore.formats.prices.power_factor import load_power_factor
+from railcore.formats.ttobench.documents import parse_train, train_document
 from railcore.journey import Journey, end_to_end, stop_at
 from railcore.line import Line
 from railcore.planner.result import Cause

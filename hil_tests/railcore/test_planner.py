@@ -8,7 +8,7 @@ import pytest
 
 import railcore
 from railcore.braking import BrakeCurve, service_curve
-from railcore.formats.ttobench import parse_train, train_document
+from railcore.formats.ttobench.documents import parse_train, train_document
 from railcore.journey import Journey, TimingPoint, end_to_end, stop_at
 from railcore.line import Line
 from railcore.planner.api import plan_on

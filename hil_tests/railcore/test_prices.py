@@ -5,11 +5,11 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from coastwise.inspect_prices import describe
+from coastwise.cli.inspect.prices import describe
 from railcore import InputError
-from railcore.formats.power_factor import fit_power_factor
-from railcore.formats.prices import load_prices
-from railcore.formats.tariffs import dated_prices
+from railcore.formats.prices.power_factor import fit_power_factor
+from railcore.formats.prices.series import load_prices
+from railcore.formats.prices.tariffs import dated_prices
 from railcore.tariff import MWH, PowerFactor, Reactive, Tariff
 from railcore.zones import best_zones
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from ground_sim.bench.live import SimSettings
-from ground_sim.scenario import DEMO, load_scenario
+from ground_sim.scenario.scenario import DEMO, load_scenario
 from onboard.settings import UnitSettings, load_setup
 from railcore import InputError
 from railcore.formats.settings import load_settings

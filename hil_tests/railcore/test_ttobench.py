@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from railcore import InputError
-from railcore.formats import ttobench
+from railcore.formats.ttobench import documents as ttobench
 
 SAMPLES = Path(__file__).parent / "samples"
 KINDS = ("track", "train", "journey")

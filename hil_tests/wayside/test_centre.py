@@ -1,11 +1,11 @@
 import pytest
 
 from ground_sim.direct import DirectLoop
-from ground_sim.scenario import DEMO, load_scenario
+from ground_sim.scenario.scenario import DEMO, load_scenario
 from hil_tests.scenes import short_trip
 from railcore.wire import messages
 from railcore.wire.messages import Aspects, Bulletin, Occupancy
-from wayside.centre import Centre
+from wayside.line_centre import Centre
 
 
 def tell(centre, time_s, blocks):

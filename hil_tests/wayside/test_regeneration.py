@@ -10,19 +10,19 @@ import numpy as np
 import pytest
 
 from ground_sim.studies.regen import loop, pairs, study, suburb
+from ground_sim.studies.regen.pair_models import Weights
 from hil_tests.scenes import EXPRESS, SHORT_LINE
 from railcore.formats.settings import load_settings
-from railcore.formats.ttobench import journey_document, track_document, train_document
+from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.wire import messages
 from railcore.wire.messages import Occupancy, Orders, PositionReport
 from railcore.wire.mqtt import Mqtt
 from railcore.wire.prices import Prices, prices_topic
-from wayside.departures import Request, best_slots, choose, least_gap_s
-from wayside.regeneration.coordinator import Coordinator, Section
-from wayside.regeneration.feeding import Feeding
-from wayside.regeneration.pair import Weights
-from wayside.service import serve
+from wayside.energy.coordinator import Coordinator, FeedingSection
+from wayside.energy.feeding import Feeding
+from wayside.line_service import serve
 from wayside.settings import CentreSettings, load_territory
+from wayside.timetabling.departures import Request, best_slots, choose, least_gap_s
 
 
 def test_braking_power_goes_to_trains_then_auxiliaries_storage_and_resistors():
@@ -43,7 +43,7 @@ def test_both_searches_agree_with_the_scan_and_the_books_close():
 
 
 def test_a_section_needs_less_although_its_shifts_cost_traction():
-    result = study.planned(Section(Feeding(), suburb.timetable(2, 45)))
+    result = study.planned(FeedingSection(Feeding(), suburb.timetable(2, 45)))
     before, after = result["uncoordinated"], result["coordinated"]
     assert after["needed_kwh"] > before["needed_kwh"]
     assert after["substation_kwh"] < 0.99 * before["substation_kwh"]
@@ -53,7 +53,7 @@ def test_a_section_needs_less_although_its_shifts_cost_traction():
 
 def test_a_train_that_is_held_changes_the_orders_but_breaks_no_window():
     members = suburb.timetable(2, 45)
-    coordinator, sent = Coordinator(Section(Feeding(), members)), {}
+    coordinator, sent = Coordinator(FeedingSection(Feeding(), members)), {}
     first = {topic: messages.parse(data, Orders).windows for topic, data in coordinator.step(0)}
     for now_s in range(150, 240):
         coordinator.report(PositionReport("N1", now_s, 1600, 0))
@@ -71,7 +71,7 @@ def test_a_train_that_is_held_changes_the_orders_but_breaks_no_window():
 
 
 def test_a_sooner_arrival_is_dropped_once_the_train_has_shut_off():
-    coordinator = Coordinator(Section(Feeding(), suburb.timetable(3, 30)))
+    coordinator = Coordinator(FeedingSection(Feeding(), suburb.timetable(3, 30)))
 
     def ordered_at(now_s, position_m):
         coordinator.report(PositionReport("N1", now_s, position_m, 12))
@@ -83,7 +83,7 @@ def test_a_sooner_arrival_is_dropped_once_the_train_has_shut_off():
 
 
 def test_in_closed_loop_the_cab_shows_the_reason():
-    result = loop.run_section((Section(Feeding(), suburb.timetable(1, 45)), 0, True))
+    result = loop.run_section((FeedingSection(Feeding(), suburb.timetable(1, 45)), 0, True))
     assert result["all_arrived"]
     assert result["unsafe_advice_s"] == 0
     assert result["reason_shown_s"] > 30

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Literal
 
 from railcore.errors import InputError
-from railcore.formats import ttobench
 from railcore.formats.text import PathLike, opening
+from railcore.formats.ttobench import documents as ttobench
 from railcore.journey import Journey
 from railcore.track import Track
 from railcore.train import Train
@@ -48,7 +48,7 @@ def load_track(path: PathLike) -> Track:
     file, wanted = located(path)
     match format_of(file):
         case "yaml":
-            from railcore.formats import railtoolkit
+            from railcore.formats.railtoolkit import documents as railtoolkit
 
             return railtoolkit.load_track(file, wanted)
         case "xml":
@@ -56,7 +56,7 @@ def load_track(path: PathLike) -> Track:
 
             return track.track_of(route.load_route(file, wanted))
         case "table":
-            from railcore.formats import track_sheet
+            from railcore.formats.sheets import track_sheet
 
             return track_sheet.load_track(file)
     return ttobench.load_track(path)
@@ -67,7 +67,7 @@ def load_train(path: PathLike) -> Train:
     file, wanted = located(path)
     match format_of(file):
         case "yaml":
-            from railcore.formats import railtoolkit
+            from railcore.formats.railtoolkit import documents as railtoolkit
 
             return railtoolkit.load_train(file, wanted)
         case "xml":
@@ -92,7 +92,7 @@ def load_journey(path: PathLike, track: Track | None = None) -> Journey:
 
             return journey.journey_of(route.load_route(file, wanted))
         case "table":
-            from railcore.formats import timetable_sheet
+            from railcore.formats.sheets import timetable_sheet
 
             return timetable_sheet.load_journey(file, wanted, track)
     return ttobench.load_journey(path)

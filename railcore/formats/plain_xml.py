@@ -8,8 +8,8 @@ from lxml import etree
 
 from railcore.errors import InputError
 from railcore.formats.quantities import Field, label
+from railcore.formats.sheets.times import utc_seconds
 from railcore.formats.text import decoded, encoding_of
-from railcore.formats.times import utc_seconds
 
 Element = etree._Element
 MAX_DEPTH = 64

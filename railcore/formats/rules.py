@@ -5,7 +5,7 @@ import numpy as np
 
 from railcore.errors import InputError
 from railcore.formats.quantities import Field
-from railcore.formats.tables import read_table
+from railcore.formats.sheets.tables import read_table
 from railcore.formats.text import PathLike, read_text, write_bytes
 from railcore.rules import Drive, Rules
 from railcore.track import Track

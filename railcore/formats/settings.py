@@ -13,7 +13,7 @@ from railcore.braking import BrakeCurve
 from railcore.errors import InputError
 from railcore.formats.text import read_text
 
-VERSION = 1
+SETTINGS_VERSION = 1
 
 Metres = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
@@ -23,11 +23,11 @@ CurvePoints = tuple[tuple[Metres, Metres], ...]
 """Pairs of km/h and metres before a red signal."""
 
 
-class Table(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
+class SettingsTable(msgspec.Struct, forbid_unknown_fields=True, frozen=True, kw_only=True):
     """A table of settings. A misspelt key is an error, not a silent default."""
 
 
-class Wheel(Table, frozen=True, kw_only=True):
+class Wheel(SettingsTable, frozen=True, kw_only=True):
     diameter_m: Annotated[float, msgspec.Meta(ge=0.2, le=2.5)] = 0.92
     pulses_per_turn: Annotated[int, msgspec.Meta(ge=100, le=10_000)] = 200
 
@@ -36,7 +36,7 @@ class Wheel(Table, frozen=True, kw_only=True):
         return math.pi * self.diameter_m / self.pulses_per_turn
 
 
-_T = TypeVar("_T", bound=Table)
+_T = TypeVar("_T", bound=SettingsTable)
 
 
 def load_settings(path: Path, kind: type[_T]) -> _T:
@@ -51,9 +51,9 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
         data = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if str(version := data.pop("version", None)) != str(VERSION):
+    if str(version := data.pop("version", None)) != str(SETTINGS_VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
-        raise InputError(f"{path}: version: {found}; this release reads `version = {VERSION}`")
+        raise InputError(f"{path}: version: {found}; this release reads `version = {SETTINGS_VERSION}`")
     return checked(data, kind, path, beside)
 
 

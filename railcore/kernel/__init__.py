@@ -21,7 +21,7 @@ def _fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
-class Grid(Structure):
+class KernelGrid(Structure):
     _fields_ = (
         ("steps", c_ssize_t),
         *_fields(c_void_p, "length_m drag square"),
@@ -31,7 +31,7 @@ class Grid(Structure):
     )
 
 
-class Effort(Structure):
+class KernelEffort(Structure):
     _fields_ = _fields(c_double, "force power friction comfort sign")
 
 
@@ -43,9 +43,9 @@ class Heat(Structure):
     )
 
 
-class Problem(Structure):
+class KernelProblem(Structure):
     _fields_ = (
-        ("grid", POINTER(Grid)),
+        ("grid", POINTER(KernelGrid)),
         *_fields(c_ssize_t, "rows cost_rows bounds dwells"),
         *_fields(c_void_p, "coefficients constants free weights"),
         *_fields(c_void_p, "steps_before dwells_before signs bounds_s penalties"),
@@ -73,9 +73,9 @@ def library() -> ctypes.CDLL:
             raise InputError(f"{compiler.FOLDER}: cannot be compiled: {error}") from None
     loaded = ctypes.CDLL(str(path))
     loaded.reach.restype, loaded.sweep.restype, loaded.brake_down.restype = c_double, None, None
-    loaded.brake_down.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_ssize_t
-    loaded.reach.argtypes = POINTER(Grid), POINTER(Effort), c_double, c_ssize_t, c_double
-    loaded.sweep.argtypes = POINTER(Grid), POINTER(Effort), c_void_p, c_void_p
-    loaded.solve.argtypes = POINTER(Problem), c_int, c_ssize_t, c_void_p
+    loaded.brake_down.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_ssize_t
+    loaded.reach.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_double, c_ssize_t, c_double
+    loaded.sweep.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_void_p
+    loaded.solve.argtypes = POINTER(KernelProblem), c_int, c_ssize_t, c_void_p
     loaded.solve.restype = c_ssize_t
     return loaded

@@ -20,7 +20,7 @@ from railcore.units import Floats, Ints
 
 _CURVE_STEP_M = 40.0
 _CURVE_GRADING_M = np.array([2.0, 5.0, 10.0, 17.0, 27.0, 55.0, 100.0])
-_CREEP_MPS = 0.2  # allowed inside a curve, to a train that could not stop outside it
+_INCHING_MPS = 0.2  # allowed inside a curve, to a train that could not stop outside it
 _SPEED_SLACK_MPS = 0.01
 _NO_ROOM_E = 1e-3
 _LONGEST_STOP_M = 50_000.0
@@ -149,7 +149,7 @@ def _ceiling_e(
     ceiling_e = grid.limit_e.copy()
     for curve, signal_m, until_m in approaches:
         under = grid.nodes_m <= until_m + SAME_PLACE_M
-        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), _CREEP_MPS)
+        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), _INCHING_MPS)
         ceiling_e[under] = np.minimum(ceiling_e[under], allowed_mps**2 / 2)
     for node, point in zip(nodes[1:], points[1:], strict=True):
         ceiling_e[node] = min(ceiling_e[node], point.speed_mps[1] ** 2 / 2)

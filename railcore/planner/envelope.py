@@ -15,10 +15,10 @@ class Dynamics:
     def __init__(self, grid: Grid) -> None:
         train, inertia = grid.train, grid.train.inertia_kg
         self._grid, self._kernel = grid, kernel.library()
-        self._traction = kernel.Effort(
+        self._traction = kernel.KernelEffort(
             train.traction_n / inertia, train.traction_w / inertia, 0, train.max_accel_mps2, -1
         )
-        self._braking = kernel.Effort(
+        self._braking = kernel.KernelEffort(
             train.regen_n / inertia,
             train.regen_w / inertia,
             train.friction_n / inertia,
@@ -57,12 +57,12 @@ class Dynamics:
         self._kernel.brake_down(self._grid.for_kernel, self._braking, e.ctypes.data, step)
         return e
 
-    def _reach(self, effort: kernel.Effort, e: float, step: int) -> float:
+    def _reach(self, effort: kernel.KernelEffort, e: float, step: int) -> float:
         if not 0 <= step < len(self._grid.steps_m):
             raise IndexError(step)
         return float(self._kernel.reach(self._grid.for_kernel, effort, e, step, -1))
 
-    def _sweep(self, effort: kernel.Effort, ceiling_e: Floats) -> Floats:
+    def _sweep(self, effort: kernel.KernelEffort, ceiling_e: Floats) -> Floats:
         both = np.empty((2, len(self._grid.nodes_m)))
         both[:] = ceiling_e
         address = both.ctypes.data

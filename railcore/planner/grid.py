@@ -45,8 +45,8 @@ class Grid:
         return self.train.davis[1] / self.train.inertia_kg
 
     @cached_property
-    def for_kernel(self) -> kernel.Grid:
-        grid = kernel.Grid(steps=len(self.steps_m), linear=self.linear_ps)
+    def for_kernel(self) -> kernel.KernelGrid:
+        grid = kernel.KernelGrid(steps=len(self.steps_m), linear=self.linear_ps)
         kernel.point(grid, length_m=self.steps_m, drag=self.drag_mps2, square=self.square_pm)
         if pull := self.train.pull:
             grid.curve_points, forces = len(pull.values), pull.values / self.train.inertia_kg

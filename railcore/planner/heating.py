@@ -4,7 +4,7 @@ import numpy as np
 
 from railcore.drive import Motors
 from railcore.planner.grid import Grid
-from railcore.planner.timing import Clock
+from railcore.planner.timing import NodeTimes
 from railcore.units import Floats, Ints
 
 PER_KELVIN = 10.0
@@ -17,7 +17,7 @@ class HeatRows:
     """After `evaluate`, the `by_*` arrays hold each row's slopes, and `bend` its curvature in
     each step's force."""
 
-    def __init__(self, grid: Grid, clock: Clock, motors: Motors, start_k: float, nodes: Ints):
+    def __init__(self, grid: Grid, clock: NodeTimes, motors: Motors, start_k: float, nodes: Ints):
         self._grid, self._clock, self._motors, self._start_k = grid, clock, motors, start_k
         self.nodes = nodes
         self.bound = PER_KELVIN * (motors.limit_k - MARGIN_K)

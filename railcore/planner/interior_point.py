@@ -55,7 +55,7 @@ class Problem:
     heat: HeatRows | None = None
 
 
-class Worth(NamedTuple):
+class ShadowPrices(NamedTuple):
     """What more of each would cost, step by step, at the optimum."""
 
     length: Floats
@@ -71,7 +71,7 @@ class Solution:
     prices: Floats
     """What a second more room on each time bound would save."""
     converged: bool
-    worth: Callable[[], Worth]
+    worth: Callable[[], ShadowPrices]
 
 
 def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
@@ -88,7 +88,7 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
     )
     e, y, quantities = np.empty(steps + 1), np.empty(dwells + bounds), np.empty((5, steps))
     dual = np.zeros(rows * steps + 2 * bounds + dwells)
-    task = kernel.Problem(pointer(problem.grid.for_kernel), rows, cost_rows, timed, dwells)
+    task = kernel.KernelProblem(pointer(problem.grid.for_kernel), rows, cost_rows, timed, dwells)
     task.time_price = problem.time_price
     kernel.point(task, e=e, y=y, quantities=quantities, dual=dual)
     kernel.point(
@@ -117,7 +117,7 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
     duals, prices = dual[: constants.size].reshape(rows, steps), dual[constants.size :][:bounds]
     prices[order] = prices[:timed].copy()
 
-    def worth() -> Worth:
+    def worth() -> ShadowPrices:
         scaled = duals.copy()
         if problem.weights is not None:  # the first row is for traction, the rest for braking
             scaled[:cost_rows] *= problem.weights[np.minimum(np.arange(cost_rows), 1)]
@@ -127,7 +127,7 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
         if heat := problem.heat:
             time += prices[timed:] @ heat.by_duration
         length = quantities[_COST] + time * quantities[_PACE] - (force + accel) * quantities[_ACCEL]
-        return Worth(length, force, time)
+        return ShadowPrices(length, force, time)
 
     return Solution(e, y[:dwells], prices, converged, worth)
 

@@ -9,7 +9,7 @@ from railcore.planner import interior_point
 from railcore.planner.corridor import Corridor
 from railcore.planner.heating import PER_KELVIN, HeatRows, hottest
 from railcore.planner.result import Cause, Notice, Plan
-from railcore.planner.timing import ON_TIME_S, Bound, Clock
+from railcore.planner.timing import ON_TIME_S, Bound, NodeTimes
 from railcore.units import Floats, Ints
 
 LATE_PRICE = 500.0
@@ -22,7 +22,7 @@ _HEAT_ROUNDS = 5
 _NO_NODES = np.zeros(0, dtype=np.intp)
 
 
-class Run(NamedTuple):
+class SolvedRun(NamedTuple):
     plan: Plan
     cost: float
     """Energy plus the price of all that is missed, in J/kg."""
@@ -37,7 +37,7 @@ class Run(NamedTuple):
     """Where the motors' temperature had to be bounded."""
 
 
-class Pin(NamedTuple):
+class TimeConstraint(NamedTuple):
     """A time bound of the planner's own, with the price of missing it by a second."""
 
     bound: Bound
@@ -50,12 +50,12 @@ class Aim(NamedTuple):
     """The motors' temperature rise at the start."""
     weights: Floats | None = None
     """As in `interior_point.Problem`."""
-    pins: tuple[Pin, ...] = ()
-    near: Run | None = None
+    pins: tuple[TimeConstraint, ...] = ()
+    near: SolvedRun | None = None
     """A run through the same corridor to start from."""
 
 
-def optimise(corridor: Corridor, clock: Clock, aim: Aim) -> Run:
+def optimise(corridor: Corridor, clock: NodeTimes, aim: Aim) -> SolvedRun:
     """The motors' temperature is bounded only where a run has been found to exceed its limit."""
     run = _optimise(corridor, clock, aim, aim.near.heat_nodes if aim.near else _NO_NODES)
     if not (motors := corridor.grid.train.motors):
@@ -80,7 +80,7 @@ def optimise(corridor: Corridor, clock: Clock, aim: Aim) -> Run:
     return run._replace(plan=replace(run.plan, notices=notices), cost=cost)
 
 
-def _optimise(corridor: Corridor, clock: Clock, aim: Aim, heat_nodes: Ints) -> Run:
+def _optimise(corridor: Corridor, clock: NodeTimes, aim: Aim, heat_nodes: Ints) -> SolvedRun:
     grid, bounds, fastest = corridor.grid, clock.bounds, aim.fastest
     e, solution = corridor.fastest_e, None
     dwells_s = clock.needed_dwells_s(e, np.zeros(len(clock.stop_nodes)))
@@ -108,7 +108,7 @@ def _optimise(corridor: Corridor, clock: Clock, aim: Aim, heat_nodes: Ints) -> R
     cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
     cost += penalties @ np.maximum(misses_s - ON_TIME_S, 0)
     signals = [k for k, bound in enumerate(bounds) if bound.is_signal]
-    return Run(
+    return SolvedRun(
         plan,
         float(cost),
         {bounds[k].time_s: float(prices[k] * inertia_kg) for k in signals},
@@ -143,7 +143,7 @@ def _time_price(corridor: Corridor, bounds: list[Bound]) -> float:
     return max(speed**2 * slope / grid.train.traction_efficiency, 0.5)
 
 
-def _must_run_flat_out(clock: Clock, e: Floats, dwells_s: Floats, fastest: bool) -> bool:
+def _must_run_flat_out(clock: NodeTimes, e: Floats, dwells_s: Floats, fastest: bool) -> bool:
     """Whether the fastest run is nowhere too early, and cannot be slowed without arriving later."""
     times_s = clock.times_s(e, dwells_s).tolist()
     timed = list(zip(clock.bounds, times_s, strict=True))
@@ -160,7 +160,7 @@ def _must_run_flat_out(clock: Clock, e: Floats, dwells_s: Floats, fastest: bool)
 
 def _solve(
     corridor: Corridor,
-    clock: Clock,
+    clock: NodeTimes,
     penalties: Floats,
     time_price: float,
     aim: Aim,
@@ -203,7 +203,7 @@ def _solve(
     return interior_point.solve(problem, guess_e, strained)
 
 
-def _guess_e(corridor: Corridor, clock: Clock, times_s: Floats) -> Floats:
+def _guess_e(corridor: Corridor, clock: NodeTimes, times_s: Floats) -> Floats:
     """The fastest run, scaled down between the bounds to take about the time that they give."""
     fastest_s, least_s = corridor.fastest_s, clock.standing_s(0.0, clock.own_places[1])
     share = np.full(len(fastest_s), 0.9)
@@ -228,7 +228,7 @@ def _inside(corridor: Corridor, e: Floats) -> Floats:
 
 
 def _as_plan(
-    corridor: Corridor, clock: Clock, e: Floats, dwells_s: Floats, notices: list[Notice]
+    corridor: Corridor, clock: NodeTimes, e: Floats, dwells_s: Floats, notices: list[Notice]
 ) -> Plan:
     grid = corridor.grid
     nodes_m, durations_s = grid.nodes_m, grid.durations_s(e)

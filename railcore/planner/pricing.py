@@ -13,9 +13,9 @@ import numpy as np
 
 from railcore.planner.corridor import Corridor
 from railcore.planner.interior_point import Solution
-from railcore.planner.optimise import Aim, Pin, Run, optimise
+from railcore.planner.optimise import Aim, SolvedRun, TimeConstraint, optimise
 from railcore.planner.result import Plan
-from railcore.planner.timing import Bound, Clock
+from railcore.planner.timing import Bound, NodeTimes
 from railcore.tariff import MWH, Tariff
 from railcore.units import Floats, Ints
 
@@ -33,8 +33,8 @@ _REACTIVE_SPAN_S = 30.0
 
 
 def cheapest(
-    corridor: Corridor, clock: Clock, aim: Aim, thrifty: Run, tariff: Tariff, earlier: Plan | None
-) -> Run:
+    corridor: Corridor, clock: NodeTimes, aim: Aim, thrifty: SolvedRun, tariff: Tariff, earlier: Plan | None
+) -> SolvedRun:
     """`thrifty` is the least-energy run. It is returned unless another is cheaper."""
     time_s = thrifty.plan.time_s
     if thrifty.solution is None or not tariff.covers(time_s[0], time_s[-1]):
@@ -63,7 +63,7 @@ def _for_planning(tariff: Tariff) -> Tariff:
 
 class _Search:
     def __init__(
-        self, corridor: Corridor, clock: Clock, aim: Aim, thrifty: Run, tariff: Tariff
+        self, corridor: Corridor, clock: NodeTimes, aim: Aim, thrifty: SolvedRun, tariff: Tariff
     ) -> None:
         self._corridor, self._clock, self._aim = corridor, clock, aim
         self._thrifty, self._tariff, self._grid = thrifty, tariff, corridor.grid
@@ -78,15 +78,15 @@ class _Search:
         turnover = np.abs(thrifty.plan.energy_j).sum() / train.inertia_kg
         self._enough = _ENOUGH * turnover * np.average(self._prices, weights=self._spans_s)
         self._best, self._least = thrifty, self._cost(thrifty)
-        self._tried: dict[bytes, tuple[Run, float]] = {}
+        self._tried: dict[bytes, tuple[SolvedRun, float]] = {}
 
-    def _cost(self, run: Run) -> float:
+    def _cost(self, run: SolvedRun) -> float:
         """As `Run.cost`, with the bill in place of the energy."""
         plan = run.plan
         bill_j = self._tariff.bill(plan.time_s, plan.energy_j).total * MWH
         return float(run.cost + (bill_j - plan.energy_j.sum()) / plan.train.inertia_kg)
 
-    def run(self, earlier: Plan | None) -> Run:
+    def run(self, earlier: Plan | None) -> SolvedRun:
         """Carrying on from an earlier plan is quicker, and keeps the advice steady."""
         carries_on = earlier is not None and earlier.priced
         start = earlier if earlier and carries_on else self._thrifty.plan
@@ -97,7 +97,7 @@ class _Search:
                 self._scan(change)
         return self._best
 
-    def _try(self, nodes: Ints) -> tuple[Run, float]:
+    def _try(self, nodes: Ints) -> tuple[SolvedRun, float]:
         if (key := nodes.tobytes()) not in self._tried:
             run = self._solve(nodes, self._best)
             usable = run.solution and not run.jumps_signal and self._no_worse(run.plan)
@@ -186,7 +186,7 @@ class _Search:
         at_m, nodes_m = np.interp(times_s, plan.time_s, plan.position_m), self._grid.nodes_m
         return np.rint(np.interp(at_m, nodes_m, np.arange(len(nodes_m)))).astype(np.intp)
 
-    def _solve(self, nodes: Ints, near: Run) -> Run:
+    def _solve(self, nodes: Ints, near: SolvedRun) -> SolvedRun:
         train, steps = self._grid.train, np.arange(len(self._grid.steps_m))
         prices = self._prices[np.searchsorted(nodes, steps, "right")]
         drawn = prices * (1 + self._reactive_shares(near.e))
@@ -194,7 +194,7 @@ class _Search:
         most = 0.98 * drawn / (train.traction_efficiency * max(train.regen_efficiency, 0.01))
         returned = np.clip(self._tariff.returned(prices), 1e-3 * drawn, np.maximum(most, drawn))
         pins = tuple(
-            Pin(Bound(node, sign < 0, sign, time_s), price)
+            TimeConstraint(Bound(node, sign < 0, sign, time_s), price)
             for node, time_s, price in zip(
                 nodes.tolist(), self._changes_s.tolist(), self._pin_prices.tolist(), strict=True
             )

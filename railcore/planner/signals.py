@@ -17,10 +17,10 @@ from railcore.braking import BrakeCurve
 from railcore.journey import TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corridor, nearest_halt_m
-from railcore.planner.optimise import Aim, Run, optimise
+from railcore.planner.optimise import Aim, SolvedRun, optimise
 from railcore.planner.pricing import cheapest
 from railcore.planner.result import Cause, Notice, Plan, Release
-from railcore.planner.timing import Clock
+from railcore.planner.timing import NodeTimes
 from railcore.tariff import Tariff
 from railcore.train import Train
 
@@ -115,7 +115,7 @@ class Section:
         halt_m = nearest_halt_m(self.line, self.train, self.points[0])
         return min(halt_m, self._free.points[-1].position_m + 1)
 
-    def _run(self, releases: Releases, tariff: Tariff | None = None) -> Run:
+    def _run(self, releases: Releases, tariff: Tariff | None = None) -> SolvedRun:
         points, approaches = {point.position_m: point for point in self.points}, []
         crawl_mps, end_m = self.style.crawl_mps, self.points[-1].position_m
         for signal, release in releases.items():
@@ -134,7 +134,7 @@ class Section:
             for signal, release in releases.items()
             if release.position_m < end_m
         ]
-        clock, aim = Clock(corridor, self.start_s, held), Aim(self.style.fastest, self.rise_k)
+        clock, aim = NodeTimes(corridor, self.start_s, held), Aim(self.style.fastest, self.rise_k)
         run = optimise(corridor, clock, aim)
         if tariff is None or aim.fastest:
             return run
@@ -142,8 +142,8 @@ class Section:
 
     def _search(
         self, signal: Obstacle, others: Releases, hint_m: float | None
-    ) -> tuple[Run, Releases]:
-        found: list[tuple[Run, Releases]] = []
+    ) -> tuple[SolvedRun, Releases]:
+        found: list[tuple[SolvedRun, Releases]] = []
 
         def cost(position_m: float, stops: bool = False) -> float:
             releases = others | {signal: Release(signal.position_m, position_m, stops)}

@@ -23,7 +23,7 @@ class Bound(NamedTuple):
     is_signal: bool = False
 
 
-class Clock:
+class NodeTimes:
     """Times at the nodes, given each step's duration and each stop's dwell beyond its least."""
 
     def __init__(

@@ -13,7 +13,7 @@ import serial
 from railcore.wire.frames import DATA_BYTES, ERROR, EXTENDED, REMOTE, Frame
 from railcore.wire.serial_framing import pack
 
-_WAIT_S = 0.05
+_READ_TIMEOUT_S = 0.05
 
 
 class LinkSettings(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
@@ -88,7 +88,7 @@ class _CanLink:
                 bitrate=settings.bitrate,
                 tty_baudrate=settings.baudrate,
                 sleep_after_open=0,
-                timeout=_WAIT_S,
+                timeout=_READ_TIMEOUT_S,
             )
             try:
                 self._bus.serialPortOrig.exclusive = True
@@ -115,7 +115,7 @@ class _CanLink:
 
     def receive(self) -> Frame | None:
         try:
-            message = self._bus.recv(_WAIT_S)
+            message = self._bus.recv(_READ_TIMEOUT_S)
         except (ValueError, LookupError):  # a damaged slcan line
             return None
         except (can.CanError, OSError) as error:
@@ -135,7 +135,7 @@ class _CanLink:
 class _SerialLink:
     def __init__(self, settings: LinkSettings) -> None:
         self._port = serial.serial_for_url(
-            settings.port, settings.baudrate, timeout=_WAIT_S, write_timeout=1.0, exclusive=True
+            settings.port, settings.baudrate, timeout=_READ_TIMEOUT_S, write_timeout=1.0, exclusive=True
         )
         self._sequence = 0
 

@@ -15,7 +15,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from railcore.errors import InputError
-from railcore.formats.settings import Name, Table
+from railcore.formats.settings import Name, SettingsTable
 from railcore.formats.text import read_text
 from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
 
@@ -23,7 +23,7 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 log = logging.getLogger(__name__)
 
 
-class Login(Table, frozen=True, kw_only=True):
+class Login(SettingsTable, frozen=True, kw_only=True):
     """The password has a file of its own, so that no setting, log or trip ever holds it."""
 
     user: Name | None = None

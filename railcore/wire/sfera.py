@@ -15,15 +15,15 @@ import msgspec
 from railcore.errors import InputError
 from railcore.formats.notes import collected
 from railcore.formats.plain_xml import Element, attribute
-from railcore.formats.settings import Table
+from railcore.formats.settings import SettingsTable
 from railcore.formats.sfera import documents
 from railcore.formats.sfera.writing import TrainKey, node, serialised
-from railcore.formats.times import utc_text
+from railcore.formats.sheets.times import utc_text
 from railcore.journey import Journey
 from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
 from railcore.wire.mqtt import Login, Mqtt
 
-VERSION = "4.00"
+SFERA_VERSION = "4.00"
 MODE = {"DAS_architecture": "BoardAdviceCalculation", "DAS_connectivity": "Connected"}
 MALFORMED, NOT_AUTHORISED, NOT_YET, CANNOT_PROCESS = "13", "46", "48", "50"
 _UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
@@ -33,7 +33,7 @@ Company = Annotated[str, msgspec.Meta(pattern=r"^[0-9A-Z]{4}\Z")]
 Number = Annotated[str, msgspec.Meta(pattern=r"^[0-9A-Za-z]{1,8}\Z")]
 
 
-class SferaSettings(Table, frozen=True, kw_only=True):
+class SferaSettings(SettingsTable, frozen=True, kw_only=True):
     company: Company = "0000"
     """The train's operator."""
     manager: Company = "0000"
@@ -55,7 +55,7 @@ class SferaSettings(Table, frozen=True, kw_only=True):
     def topic(self, way: str, key: TrainKey, *device: str) -> str:
         """`way` is "B2G", "G2B" or "event"."""
         train = f"{key.number}_{key.date}"
-        return self.prefix + "/".join(("90940", VERSION[0], way, key.company, train, *device))
+        return self.prefix + "/".join(("90940", SFERA_VERSION[0], way, key.company, train, *device))
 
 
 def envelope(
@@ -72,7 +72,7 @@ def envelope(
         "MessageHeader",
         node("Sender", parties[0]),
         node("Recipient", parties[1]),
-        SFERA_version=VERSION,
+        SFERA_version=SFERA_VERSION,
         message_ID=uuid.uuid4(),
         timestamp=utc_text(utc_s // 1),
         sourceDevice=device,

@@ -24,7 +24,7 @@ VARIANTS = {
 does not give the shares, so they are assumptions."""
 
 
-class Approach(NamedTuple):
+class SignalApproach(NamedTuple):
     """Up to the clear time."""
 
     times_s: list[float]
@@ -38,17 +38,17 @@ class Approach(NamedTuple):
         return measure.score(self.speeds_mps[-1], behind_m, self.spent_j, clear_s)
 
 
-def variant(name: str, measure: Measure, distance_m: float, clear_s: float) -> Approach | None:
+def variant(name: str, measure: Measure, distance_m: float, clear_s: float) -> SignalApproach | None:
     """Brake, hold and perhaps accelerate, to be on the braking curve as the signal clears. None if
     no held speed does that."""
     (decel, share), line = VARIANTS[name], paper.LINE_MPS
 
-    def holding(low_mps: float) -> Approach:
+    def holding(low_mps: float) -> SignalApproach:
         braked_s = (line - low_mps) / decel
         end_mps = min(measure.speed_after(low_mps, share * (clear_s - braked_s)), line)
         rising_s, rising_m, rising_j = measure.accelerating(low_mps, end_mps)
         held_s = clear_s - braked_s - rising_s
-        return Approach(
+        return SignalApproach(
             [0, braked_s, braked_s + held_s, clear_s],
             [line, low_mps, low_mps, end_mps],
             (line + low_mps) / 2 * braked_s + low_mps * held_s + rising_m,
@@ -65,7 +65,7 @@ def variant(name: str, measure: Measure, distance_m: float, clear_s: float) -> A
     return holding(brentq(room_m, lowest_mps, line)) if room_m(lowest_mps) >= 0 else None
 
 
-def planned(measure: Measure, distance_m: float, clear_s: float) -> Approach | None:
+def planned(measure: Measure, distance_m: float, clear_s: float) -> SignalApproach | None:
     """The planner is set the measure's own task: be level with the reference train at 200 km/h,
     about where the first variant is. None if the train cannot keep outside the curve."""
     line, top = paper.LINE_MPS, paper.CATCH_UP_MPS
@@ -91,7 +91,7 @@ def planned(measure: Measure, distance_m: float, clear_s: float) -> Approach | N
     spent_j = float(np.interp(run_m, run.position_m, np.cumsum([0, *run.energy_j])))
     red = run.time_s < clear_s
     times_s, speeds_mps = run.time_s[red].tolist(), run.speed_mps[red].tolist()
-    return Approach([*times_s, clear_s], [*speeds_mps, speed_mps], run_m, spent_j)
+    return SignalApproach([*times_s, clear_s], [*speeds_mps, speed_mps], run_m, spent_j)
 
 
 def by_notice(measure: Measure, distance_m: float, clear_s: float) -> list[tuple[float, float]]:

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ground_sim.studies.green_wave import paper
-from ground_sim.studies.green_wave.approaches import VARIANTS, Approach, by_notice, planned, variant
+from ground_sim.studies.green_wave.approaches import (
+    VARIANTS,
+    SignalApproach,
+    by_notice,
+    planned,
+    variant,
+)
 from ground_sim.studies.green_wave.measure import Measure
 from railcore.train import Train
 from railcore.units import KMH, KWH
@@ -53,7 +59,7 @@ def green_wave(train: Train, distances_m: Sequence[float], clear_s: float) -> di
     return {"train": train.name, "clear_s": clear_s, "cases": cases, "tables": recomputed_tables()}
 
 
-def _described(run: Approach, measure: Measure) -> dict[str, Any]:
+def _described(run: SignalApproach, measure: Measure) -> dict[str, Any]:
     score = run.score(measure)
     return {
         "speed_kmh": run.speeds_mps[-1] / KMH,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ground_sim.direct import DirectLoop
-from ground_sim.imperfections import Truth
-from ground_sim.scenario import Scenario
+from ground_sim.scenario.imperfections import Truth
+from ground_sim.scenario.scenario import Scenario
 from onboard.screen import Reason
 from railcore.units import KMH, KWH
 from railcore.wire.frames import PERIOD_S
 from railcore.wire.messages import PositionReport
-from wayside.regeneration.coordinator import Coordinator, Section
-from wayside.regeneration.schedule import Member
+from wayside.energy.coordinator import Coordinator, FeedingSection
+from wayside.energy.schedule import Member
 from wayside.settings import Service
 
 HELD_CHANCE = 0.15
@@ -58,7 +58,7 @@ class _Running:
         return motion.drawn_j - motion.returned_j - before_j, place_m
 
 
-def run_section(case: tuple[Section, int, bool]) -> dict[str, Any]:
+def run_section(case: tuple[FeedingSection, int, bool]) -> dict[str, Any]:
     """The centre hears each unit's own position every two seconds, and its orders go by radio."""
     section, seed, coordinated = case
     coordinator = Coordinator(section) if coordinated else None

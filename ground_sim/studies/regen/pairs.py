@@ -4,9 +4,17 @@ from functools import partial
 from typing import Any
 
 from ground_sim.studies.regen import suburb
+from ground_sim.studies.regen.pair_models import (
+    Meeting,
+    Objective,
+    Pair,
+    Weights,
+    bisection,
+    firefly,
+    scan,
+)
 from railcore.units import KWH
-from wayside.regeneration.feeding import Feeding
-from wayside.regeneration.pair import Meeting, Objective, Pair, Weights, bisection, firefly, scan
+from wayside.energy.feeding import Feeding
 
 PUBLISHED = (
     (15.3999, 9.7495, 5.8728),
@@ -34,10 +42,10 @@ def pair_number(feeding: Feeding, k: int) -> Pair:
         feeding,
         leaving,
         arriving,
-        a_leaves_s=(0.0, suburb.WINDOW_S),
+        a_leaves_s=(0.0, suburb.TIME_WINDOW_S),
         a_arrives_s=leaving.least_s + suburb.SPARE_S,
         b_left_s=due_s - arriving.least_s - suburb.SPARE_S,
-        b_arrives_s=(due_s - suburb.WINDOW_S, due_s),
+        b_arrives_s=(due_s - suburb.TIME_WINDOW_S, due_s),
         b_leaves_s=due_s + suburb.DWELL_S,
     )
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ground_sim.studies.regen import loop, pairs, suburb
+from ground_sim.studies.regen.pair_models import Weights
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import estimate
 from railcore.planner.timing import ON_TIME_S
-from wayside.regeneration.coordinator import Section
-from wayside.regeneration.feeding import Feeding
-from wayside.regeneration.pair import Weights
-from wayside.regeneration.schedule import Schedule
+from wayside.energy.coordinator import FeedingSection
+from wayside.energy.feeding import Feeding
+from wayside.energy.schedule import Schedule
 
 EACH_WAY = 3
 
@@ -56,7 +56,7 @@ def windows_broken(schedule: Schedule) -> int:
     )
 
 
-def planned(section: Section) -> dict[str, Any]:
+def planned(section: FeedingSection) -> dict[str, Any]:
     schedule = Schedule(*section)
     alone, alone_j = schedule.flows(), schedule.net_j()
     schedule.settle()
@@ -88,7 +88,7 @@ def study(
         round(k * suburb.HEADWAY_S / max(timetables, 1)) for k in range(max(timetables, 1))
     ]
     sections = [
-        Section(feeding, suburb.timetable(EACH_WAY, offset_s, fixed_stops))
+        FeedingSection(feeding, suburb.timetable(EACH_WAY, offset_s, fixed_stops))
         for offset_s in offsets_s
     ]
     plans = list(each(planned, sections))

@@ -3,20 +3,20 @@
 import math
 from dataclasses import replace
 
-from ground_sim.scenario import DEMO, with_balises
+from ground_sim.scenario.scenario import DEMO, with_balises
 from railcore import load_train
 from railcore.journey import Journey, stop_at
 from railcore.track import Stop, Track
 from railcore.train import Train
 from railcore.units import KMH
-from wayside.regeneration.runs import Runs, runs_between
-from wayside.regeneration.schedule import Member
+from wayside.energy.runs import Runs, runs_between
+from wayside.energy.schedule import Member
 
 STOPS_M = (0.0, 1600.0, 2700.0, 3900.0, 5800.0)
 LIMIT_KMH = 70
 SPARE_S = 25.0
 """In each leg's time in the timetable, beyond the fastest run."""
-WINDOW_S = 20.0
+TIME_WINDOW_S = 20.0
 DWELL_S = 25.0
 HEADWAY_S = 180.0
 
@@ -43,14 +43,14 @@ def service(train_id: str, opposite: bool, leaves_s: float, fixed_stops: bool) -
     sides of the dwell, so that every shift makes a run shorter."""
     track, train = line(opposite), unit(15)
     points = [stop_at(0.0, departure_s=(leaves_s, leaves_s))]
-    early_s = WINDOW_S if fixed_stops else WINDOW_S / 2
+    early_s = TIME_WINDOW_S if fixed_stops else TIME_WINDOW_S / 2
     for leg, stop in enumerate(track.stops[1:]):
         due_s = leaves_s + math.ceil(runs(track, train, leg).least_s + SPARE_S)
         leaves_s = due_s + DWELL_S
-        arrival_s = (due_s - early_s, due_s - early_s + WINDOW_S)
-        departure_s = (leaves_s + early_s - WINDOW_S, leaves_s + early_s)
+        arrival_s = (due_s - early_s, due_s - early_s + TIME_WINDOW_S)
+        departure_s = (leaves_s + early_s - TIME_WINDOW_S, leaves_s + early_s)
         points.append(stop_at(stop.position_m, arrival_s, departure_s, DWELL_S))
-    points[-1] = stop_at(points[-1].position_m, (due_s - WINDOW_S, due_s))
+    points[-1] = stop_at(points[-1].position_m, (due_s - TIME_WINDOW_S, due_s))
     placing = (STOPS_M[-1], -1) if opposite else (0.0, 1)
     return Member(train_id, track, train, Journey(points=tuple(points)), *placing)
 

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from coastwise.trips import drive_direct
-from ground_sim.imperfections import RadioFaults
+from coastwise.cli.trips import drive_direct
+from ground_sim.scenario.imperfections import RadioFaults
 from hil_tests.scenes import SHORT_LINE, save_scenario, short_trip
 from railcore.track import Stop
 

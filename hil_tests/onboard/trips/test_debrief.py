@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from coastwise.trips import drive_direct
+from coastwise.analysis.debrief.judging import debrief
+from coastwise.analysis.debrief.logbook import Logbook
+from coastwise.analysis.replay.engine import replay
+from coastwise.cli.trips import drive_direct
 from ground_sim.direct import DirectLoop
-from ground_sim.imperfections import Truth
+from ground_sim.scenario.imperfections import Truth
 from hil_tests.scenes import short_trip
-from onboard.trips.debrief import debrief
-from onboard.trips.logbook import Logbook
-from onboard.trips.reader import TripLog
-from onboard.trips.replay import replay
+from onboard.recording.reader import TripLog
 
 
 def debrief_of(path):

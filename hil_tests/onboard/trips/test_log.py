@@ -14,11 +14,11 @@ from ground_sim.direct import unit_setup
 from hil_tests.scenes import short_trip
 from hil_tests.waiting import wait_for
 from onboard.events import CanFrame, RadioMessage, SerialBytes
+from onboard.recording import layout, recorder
+from onboard.recording.reader import TripLog
+from onboard.recording.recorder import Recorder, check_can_record
+from onboard.recording.writer import TripWriter
 from onboard.settings import Recording
-from onboard.trips import layout, recorder
-from onboard.trips.reader import TripLog
-from onboard.trips.recorder import Recorder, check_can_record
-from onboard.trips.writer import TripWriter
 from railcore import BrakeCurve, InputError, load_track
 
 SAMPLE_V1 = Path(__file__).parents[2] / "samples" / "trip_v1.mcap"

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from onboard.trips.can_log import CanLog, export
-from onboard.trips.reader import TripLog
-from onboard.trips.replay import replay
+from coastwise.analysis.replay.can_log import CanLog, export
+from coastwise.analysis.replay.engine import replay
+from onboard.recording.reader import TripLog
 from railcore import InputError
-from railcore.formats.ttobench import train_document
+from railcore.formats.ttobench.documents import train_document
 
 
 def positions(moments):

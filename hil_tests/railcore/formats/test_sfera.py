@@ -5,15 +5,15 @@ from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from coastwise.inspect_railway import describe
-from ground_sim.scenario import DEMO, load_scenario
+from coastwise.cli.inspect.railway import describe
+from ground_sim.scenario.scenario import DEMO, load_scenario
 from hil_tests.scenes import EXPRESS
 from hil_tests.sfera_schema import sfera_faults
 from railcore import InputError, load_journey, load_track, load_train, plan
 from railcore.fitting import fitted
-from railcore.formats import ttobench
 from railcore.formats.notes import collected
-from railcore.formats.times import utc_seconds
+from railcore.formats.sheets.times import utc_seconds
+from railcore.formats.ttobench import documents as ttobench
 from railcore.units import KMH
 
 JOURNEYS = (

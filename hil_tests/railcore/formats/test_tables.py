@@ -9,8 +9,8 @@ import pytest
 
 from railcore import InputError, load_journey, load_track
 from railcore.formats.notes import collected
-from railcore.formats.tables import read_table
-from railcore.formats.times import read_times
+from railcore.formats.sheets.tables import read_table
+from railcore.formats.sheets.times import read_times
 from railcore.units import KMH
 
 TRACK = """km,speed limit (km/h),gradient (‰),station,signal,balise

@@ -9,21 +9,21 @@ from railcore.formats.notes import note, some
 from railcore.formats.plain_xml import Element, attribute, choice, fault, moment, optional
 from railcore.formats.quantities import Field
 from railcore.formats.sfera.documents import duration_s, own_parameters
-from railcore.formats.sfera.route import Route
-from railcore.formats.times import utc_seconds
+from railcore.formats.sfera.route import SferaRoute
+from railcore.formats.sheets.times import utc_seconds
 from railcore.journey import ANY_TIME, USUAL_DWELL_S, Journey, TimingPoint, call_at, start_at
 from railcore.units import KMH
 
-_KINDS = ("Passing_Point", "Stopping_Point", "Skipped_Stopping_Point")
+_POINT_KINDS = ("Passing_Point", "Stopping_Point", "Skipped_Stopping_Point")
 _AFTER_REGISTERING_S = utc_seconds("9999-01-01T00:00:00Z")
 _BEFORE_REGISTERING_S = utc_seconds("0001-01-01T00:00:00Z")
 _YEAR_S = 366 * 86400
 _SPEED = Field("speed", "speed", 0, 170)
 _DWELL = Field("dwell", "time", 0, 1e6)
-_LENGTH = Field("length", "length", 0, 1e4)
+_TRAIN_LENGTH = Field("length", "length", 0, 1e4)
 
 
-class Call(NamedTuple):
+class ProfileCall(NamedTuple):
     """A timing point as the profile gives it. Times count from 1970, or from registering."""
 
     name: str
@@ -64,15 +64,15 @@ def _point_id(constraint: Element) -> str:
     )
 
 
-def calls_of(route: Route) -> list[Call]:
+def calls_of(route: SferaRoute) -> list[ProfileCall]:
     """In the profile's order. A point on the boundary of two segments counts once."""
-    calls: list[Call] = []
+    calls: list[ProfileCall] = []
     unknown = []
-    train_m = optional(route.features, "trainLength", _LENGTH) or 0.0
+    train_m = optional(route.features, "trainLength", _TRAIN_LENGTH) or 0.0
     for leg in route.legs:
         points = {attribute(p, "TP_ID"): p for p in leg.profile.iterfind("SP_Points/TimingPoint")}
         for constraint in leg.reference.iterfind("TimingPointConstraints"):
-            stops = choice(constraint, "TP_StopSkipPass", _KINDS) == "Stopping_Point"
+            stops = choice(constraint, "TP_StopSkipPass", _POINT_KINDS) == "Stopping_Point"
             if (point := _point_of(constraint, points)) is None:
                 if stops:
                     cause = f"the stop '{_point_id(constraint)}' is not in segment {leg.name}"
@@ -82,7 +82,7 @@ def calls_of(route: Route) -> list[Call]:
             aligned = ("Front", "Middle", "Rear")
             ahead_m = train_m / 2 * aligned.index(choice(constraint, "TP_alignment", aligned))
             position_m = leg.place_m(point)
-            call = Call(
+            call = ProfileCall(
                 route.name_of(point),
                 min(position_m + ahead_m, max(position_m, route.length_m)),
                 stops,
@@ -101,7 +101,7 @@ def calls_of(route: Route) -> list[Call]:
     return calls
 
 
-def _merged(first: Call, second: Call) -> Call:
+def _merged(first: ProfileCall, second: ProfileCall) -> ProfileCall:
     if first.stops != second.stops:
         return first if first.stops else second
     return first._replace(
@@ -110,13 +110,13 @@ def _merged(first: Call, second: Call) -> Call:
     )
 
 
-def span_s(calls: list[Call]) -> tuple[float, float] | None:
+def span_s(calls: list[ProfileCall]) -> tuple[float, float] | None:
     """From the first time to the last, if they are real dates."""
     times = [t for call in calls for t in (call.arrival_s, call.departure_s) if t is not None]
     return (min(times), max(times)) if times and min(times) > _YEAR_S else None
 
 
-def _in_order(calls: list[Call], route: Route) -> list[Call]:
+def _in_order(calls: list[ProfileCall], route: SferaRoute) -> list[ProfileCall]:
     stops = [call for call in calls if call.stops]
     for k, stop in enumerate(stops):
         where = f"the stop {stop.name}, at {stop.position_m:g} m,"
@@ -127,7 +127,7 @@ def _in_order(calls: list[Call], route: Route) -> list[Call]:
             raise fault(
                 stop.element, "", f"{where} is outside the {route.length_m:g} m of segments"
             )
-    kept: list[Call] = []
+    kept: list[ProfileCall] = []
     misplaced, ahead = [], 0
     for call in calls:
         ahead += call.stops
@@ -141,12 +141,12 @@ def _in_order(calls: list[Call], route: Route) -> list[Call]:
     return kept
 
 
-def _dwell_s(call: Call) -> float | None:
+def _dwell_s(call: ProfileCall) -> float | None:
     own = optional(own_parameters(call.element).get("minDwell"), "value", _DWELL)
     return duration_s(_departure(call.element), "minimumDwellTime") if own is None else own
 
 
-def timing_point(call: Call, epoch_s: float) -> TimingPoint:
+def timing_point(call: ProfileCall, epoch_s: float) -> TimingPoint:
     """On a clock that reads 0 at `epoch_s`."""
     arrival_s, departure_s = (None if t is None else t - epoch_s for t in call[3:5])
     if any(abs(t or 0) > 1e7 for t in (arrival_s, departure_s)):
@@ -170,7 +170,7 @@ def timing_point(call: Call, epoch_s: float) -> TimingPoint:
     return replace(point, arrival_s=(opens_s, closes_s), speed_mps=speeds, name=call.name)
 
 
-def journey_of(route: Route) -> Journey:
+def journey_of(route: SferaRoute) -> Journey:
     """Its clock reads 0 at the first departure."""
     calls = _in_order(calls_of(route), route)
     if len(calls) < 2:

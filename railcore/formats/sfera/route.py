@@ -12,7 +12,7 @@ from railcore.formats.plain_xml import Element, attribute, choice, fault, number
 from railcore.formats.quantities import POSITION, Field, label
 from railcore.formats.sfera.documents import Profiles, chosen_journey, read_profiles, train_number
 
-_LENGTH = Field("length", "length", 0, 1e7)
+_SEGMENT_LENGTH = Field("length", "length", 0, 1e7)
 
 
 def version(element: Element) -> tuple[str, str]:
@@ -23,7 +23,7 @@ def zone(element: Element) -> str:
     return label(element.findtext("SP_Zone/IM_ID") or "")
 
 
-class Leg(NamedTuple):
+class SegmentRun(NamedTuple):
     """One segment as this journey runs over it."""
 
     reference: Element
@@ -66,10 +66,10 @@ class Area(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class SferaRoute:
     source: str
     journey: Element
-    legs: tuple[Leg, ...]
+    legs: tuple[SegmentRun, ...]
     trains: tuple[Element, ...]
 
     @property
@@ -80,7 +80,7 @@ class Route:
     def train_number(self) -> str:
         return train_number(self.journey)
 
-    def each(self, path: str) -> Iterator[tuple[Leg, Element]]:
+    def each(self, path: str) -> Iterator[tuple[SegmentRun, Element]]:
         """The elements at a path below each segment profile."""
         return ((leg, found) for leg in self.legs for found in leg.profile.iterfind(path))
 
@@ -113,7 +113,7 @@ def location_code(element: Element | None) -> tuple[str, ...]:
     return tuple(label(element.findtext(tag) or "") for tag in tags if element is not None)
 
 
-def areas(found: Iterable[tuple[Leg, Element]], key: Callable[[Element], Hashable]) -> list[Area]:
+def areas(found: Iterable[tuple[SegmentRun, Element]], key: Callable[[Element], Hashable]) -> list[Area]:
     """An area that runs on is joined to the end of one with the same key in a later segment.
     Failing that, it ends with its segment."""
     result: list[Area] = []
@@ -147,10 +147,10 @@ def matching_segment(reference: Element, profiles: Profiles) -> Element | None:
     )
 
 
-def route_of(journey: Element, profiles: Profiles, source: str) -> Route:
+def route_of(journey: Element, profiles: Profiles, source: str) -> SferaRoute:
     if (status := attribute(journey, "JP_Status")).lower() in ("invalid", "unavailable"):
         raise fault(journey, "JP_Status", f"the journey profile is marked {status}")
-    legs: list[Leg] = []
+    legs: list[SegmentRun] = []
     missing, other_versions = [], []
     for reference in journey.iterfind("SegmentProfileReference"):
         if (profile := matching_segment(reference, profiles)) is None:
@@ -163,20 +163,20 @@ def route_of(journey: Element, profiles: Profiles, source: str) -> Route:
         if version(profile)[0] != version(reference)[0]:
             other_versions.append(attribute(reference, "SP_ID"))
         reverse = choice(reference, "SP_Direction", ("Nominal", "Reverse")) == "Reverse"
-        length_m = number(profile, "SP_Length", _LENGTH)
-        legs.append(Leg(reference, profile, legs[-1].end_m if legs else 0.0, length_m, reverse))
+        length_m = number(profile, "SP_Length", _SEGMENT_LENGTH)
+        legs.append(SegmentRun(reference, profile, legs[-1].end_m if legs else 0.0, length_m, reverse))
     if missing:
         cause = "put their files in the same folder"
         raise InputError(f"{source}: the segment profiles {some(missing)} are missing; {cause}")
-    if not legs or not 1 <= legs[-1].end_m <= _LENGTH.high:
+    if not legs or not 1 <= legs[-1].end_m <= _SEGMENT_LENGTH.high:
         raise fault(journey, "", "its segments must add up to between 1 m and 10,000 km")
     if other_versions:
         note(
             source, f"not in the version that the journey asks for: segments {some(other_versions)}"
         )
-    return Route(source, journey, tuple(legs), tuple(profiles.trains))
+    return SferaRoute(source, journey, tuple(legs), tuple(profiles.trains))
 
 
-def load_route(path: Path, wanted: str | None = None) -> Route:
+def load_route(path: Path, wanted: str | None = None) -> SferaRoute:
     profiles = read_profiles(path)
     return route_of(chosen_journey(profiles, wanted, path), profiles, str(path))

@@ -9,7 +9,7 @@ from railcore.formats.notes import note, some
 from railcore.formats.plain_xml import Element, attribute, fault, optional, parse_xml
 from railcore.formats.quantities import LIMIT, POSITION, Field
 from railcore.formats.sfera.documents import parameters
-from railcore.formats.sfera.route import Leg, Route, location_code
+from railcore.formats.sfera.route import SegmentRun, SferaRoute, location_code
 from railcore.units import KMH
 
 _BRAKES = Field("brake series", "share", 0, 1000)
@@ -21,7 +21,7 @@ _UNENDED_CURVE_M = 500.0
 class SbbLimits:
     """Line speeds, and the stretches on which stations and curves lower them."""
 
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: SferaRoute) -> None:
         self._route = route
         self._series = attribute(route.features, "trainCategoryCode").upper()
         self._brakes = optional(route.features, "brakedWeightPercentage", _BRAKES)
@@ -135,7 +135,7 @@ def _next_lower(rows: list[tuple[str, float | None, str]], brakes: float | None)
     return [text for _, text in best.values()] or [text for *_, text in rows]
 
 
-def _station_m(leg: Leg, area: Element) -> float:
+def _station_m(leg: SegmentRun, area: Element) -> float:
     """The area's own location can be a dummy, so its timing point counts first."""
     code = location_code(area.find("TAF_TAP_LocationIdent"))
     for point in leg.profile.iterfind("SP_Points/TimingPoint"):

@@ -10,7 +10,7 @@ from railcore.formats.notes import collected, note, some
 from railcore.formats.plain_xml import Element, attribute, choice, fault, moment, number, optional
 from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, SLOPE, Field
 from railcore.formats.sfera.journey import calls_of, span_s
-from railcore.formats.sfera.route import Leg, Route, areas
+from railcore.formats.sfera.route import SegmentRun, SferaRoute, areas
 from railcore.formats.sfera.sbb import SbbLimits
 from railcore.track import Balise, Signal, Stop, Track, Tunnel
 from railcore.units import KMH
@@ -24,7 +24,7 @@ _NEVER_RED = {"advance", "distantOrRepeater", "standAloneIndicator"}
 _AXLE_LOADS = ("A", "HS17", "B1", "B2", "C2", "C3", "C4", "D2", "D3", "D4", "D4XL", "E4", "E5")
 
 
-def track_of(route: Route) -> Track:
+def track_of(route: SferaRoute) -> Track:
     length_m = route.length_m
     with collected():  # the timetable's reader says the same
         calls = calls_of(route)
@@ -80,7 +80,7 @@ def track_of(route: Route) -> Track:
     )
 
 
-def signals_of(route: Route) -> Iterator[Signal]:
+def signals_of(route: SferaRoute) -> Iterator[Signal]:
     """Those that face the train and can show danger."""
     for leg, signal in route.each("SP_Points/Signal"):
         faces = choice(signal, "directionOfApplicationOnSP", ("Nominal", "Reverse", "Both"))
@@ -95,9 +95,9 @@ def signals_of(route: Route) -> Iterator[Signal]:
             yield Signal(leg.place_m(identity), attribute(identity, "signal_ID_Physical"))
 
 
-def restrictions(route: Route, during_s: tuple[float, float] | None) -> list[Stretch]:
+def restrictions(route: SferaRoute, during_s: tuple[float, float] | None) -> list[Stretch]:
     """The temporary limits that are in force at any time in this span; without one, all."""
-    found: list[tuple[Leg, Element]] = []
+    found: list[tuple[SegmentRun, Element]] = []
     for leg in route.legs:
         for limit in leg.reference.iterfind("TemporaryConstraints[AdditionalSpeedRestriction]"):
             from_s, to_s = moment(limit, "startTime"), moment(limit, "endTime")
@@ -145,7 +145,7 @@ def _static_mps(change: Element, features: Element | None) -> float:
     return min(speeds)
 
 
-def _limits(route: Route, during_s: tuple[float, float] | None) -> tuple[Step, ...]:
+def _limits(route: SferaRoute, during_s: tuple[float, float] | None) -> tuple[Step, ...]:
     sbb = SbbLimits(route)
     stretches, line = sbb.stretches + restrictions(route, during_s), sbb.line
     bare = []
@@ -197,7 +197,7 @@ def _limits(route: Route, during_s: tuple[float, float] | None) -> tuple[Step, .
     return assembly.lowered(steps, stretches, route.length_m)
 
 
-def _gradients(route: Route) -> tuple[Step, ...]:
+def _gradients(route: SferaRoute) -> tuple[Step, ...]:
     rows, level = [], []
     for leg in route.legs:
         rows.append((leg.start_m, 0.0))
@@ -215,7 +215,7 @@ def _gradients(route: Route) -> tuple[Step, ...]:
     return assembly.steps(rows, route.length_m)
 
 
-def _tunnels(route: Route) -> tuple[Tunnel, ...]:
+def _tunnels(route: SferaRoute) -> tuple[Tunnel, ...]:
     tunnels: list[Tunnel] = []
     found = areas(route.each("SP_Areas/Tunnel"), lambda tunnel: tunnel.get("identifier"))
     for from_m, to_m, tunnel in sorted(found, key=lambda area: area.from_m):
@@ -228,7 +228,7 @@ def _tunnels(route: Route) -> tuple[Tunnel, ...]:
     return tuple(tunnels)
 
 
-def _balises(route: Route) -> tuple[Balise, ...]:
+def _balises(route: SferaRoute) -> tuple[Balise, ...]:
     """A group is placed at its first balise. One without a number cannot be recognised."""
     places_m: dict[int, set[float]] = {}
     for leg, group in route.each("SP_Points/BaliseGroup[@baliseGroupIdentifier]"):

@@ -1,0 +1,1 @@
+"""Office work: replay, logged runs, debriefs and driving cards."""

@@ -1,0 +1,1 @@
+"""A trip judged against the best run that hindsight allows."""

@@ -1,0 +1,88 @@
+"""A trip reduced to what a debrief needs: a row a second, its faults and its red signals."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from coastwise.analysis.replay.engine import Moment
+from onboard.screen import Advice, Condition, Reason, Screen
+from railcore.units import KMH
+
+OVERSPEED = "Above the limit"
+_WITHDRAWALS = {
+    Reason.NO_ODOMETRY: "No odometry: advice withdrawn",
+    Reason.NO_POSITION: "No position: advice withdrawn",
+    Reason.NO_CLOCK: "No clock: advice withdrawn",
+    Reason.NO_PLAN: "No plan: advice withdrawn",
+    Reason.STALLS: "The train would stall: advice withdrawn",
+    Reason.SIGNAL_UNKNOWN: "Signal aspect unknown: advice withdrawn",
+}
+_SHORTEST_FAULT_S = 1.0
+_OVERSPEED_KMH = 3.0
+
+
+class Sample(NamedTuple):
+    """The means over one second, and the advice at its end."""
+
+    time_s: float
+    position_m: float
+    speed_mps: float
+    advice: Advice
+
+
+@dataclass
+class LoggedFault:
+    what: str
+    elapsed_s: float
+    position_m: float | None
+    duration_s: float = 0.0
+
+
+class Logbook:
+    """Follows what the driver saw, or the replayed screens if the trip holds none."""
+
+    def __init__(self) -> None:
+        self.samples: list[Sample] = []
+        self.faults: list[LoggedFault] = []
+        self.red_until_s: dict[float, float] = {}
+        """By position: when each signal was last reported at danger."""
+        self.metered_kwh: float | None = None
+        self._second: list[tuple[float, float, float]] = []
+        self._open: dict[str, LoggedFault] = {}
+        self._advised = False
+
+    def observe(self, moment: Moment) -> None:
+        screen = moment.recorded or moment.screen
+        self._advised |= screen.advice.action is not None
+        if self._advised:  # until then the unit is starting, not failing
+            self._note_faults(screen, moment.elapsed_s)
+        if screen.time_s is None or screen.position_m is None or screen.speed_kmh is None:
+            return
+        if screen.energy_measured:
+            self.metered_kwh = screen.net_kwh
+        self.red_until_s |= {signal.position_m: screen.time_s for signal in screen.signals}
+        if self._second and abs(screen.time_s - self._second[0][0]) > 1.5:
+            self._second = []
+        self._second.append((screen.time_s, screen.position_m, screen.speed_kmh * KMH))
+        if screen.time_s - self._second[0][0] > 0.85:
+            means = (sum(column) / len(column) for column in zip(*self._second, strict=True))
+            time_s, position_m, speed_mps = means
+            if not self.samples or time_s > self.samples[-1].time_s:
+                self.samples.append(Sample(time_s, position_m, speed_mps, screen.advice))
+            self._second = []
+
+    def _note_faults(self, screen: Screen, elapsed_s: float) -> None:
+        health, alive = screen.health, screen.time_s is not None
+        present = {
+            _WITHDRAWALS.get(screen.advice.reason, ""): screen.advice.reason in _WITHDRAWALS,
+            "No radio": alive and health.radio is Condition.LOST,
+            "Wheel slip or slide": health.odometry is Condition.DOUBTFUL,
+            "Balise missed or out of place": health.balises is Condition.DOUBTFUL,
+            OVERSPEED: (screen.speed_kmh or 0) > (screen.limit_kmh or 1e9) + _OVERSPEED_KMH,
+        }
+        self._open = {what: fault for what, fault in self._open.items() if present.get(what)}
+        for what in (what for what, holds in present.items() if holds):
+            where_m = self.samples[-1].position_m if self.samples else None
+            fault = self._open.setdefault(what, LoggedFault(what, elapsed_s, where_m))
+            if fault.duration_s < _SHORTEST_FAULT_S <= elapsed_s - fault.elapsed_s:
+                self.faults.append(fault)
+            fault.duration_s = elapsed_s - fault.elapsed_s

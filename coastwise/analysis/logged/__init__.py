@@ -1,0 +1,1 @@
+"""Runs logged by a phone or an event recorder, made fit to replay."""

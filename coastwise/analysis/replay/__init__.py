@@ -1,0 +1,1 @@
+"""Recorded trips and CAN logs, run through today's unit."""

@@ -1,0 +1,79 @@
+"""`coastwise doctor`: find adapters, and test the links."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coastwise.cli import options, trips
+
+
+def doctor(
+    config: Annotated[
+        Path | None, typer.Option(help="Test the link and broker in a unit's settings.")
+    ] = None,
+    port: Annotated[str | None, typer.Option(help="Test this port.")] = None,
+    link: Annotated[trips.Wire, typer.Option(help="The kind of --port.")] = trips.Wire.CAN,
+    interface: Annotated[str, typer.Option(help="python-can interface.")] = "slcan",
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Test this broker.")
+    ] = None,
+    wait_s: Annotated[
+        float, typer.Option("--wait", metavar="S", min=0.1, max=600, help="How long to listen.")
+    ] = 4,
+    as_json: options.AsJson = False,
+) -> None:
+    """List adapters and ports, test a link and a broker, and say how to fix what fails.
+
+    Only what you name is opened. Exits with 1 if a test fails.
+    """
+    from onboard import checkup
+    from onboard.sensing.vehicle_bus import VehicleBus
+    from onboard.settings import UnitSettings, load_setup
+    from onboard.unit import Unit
+    from railcore.formats.settings import load_settings
+    from railcore.wire.links import LinkSettings
+
+    findings = []
+    if config:
+        settings = load_settings(config, UnitSettings)
+        setup = load_setup(settings, config)
+        bus = VehicleBus(setup.bus, setup.wheel.pulse_m) if setup.bus else None
+        placed = bool(setup.track.balises) or setup.starts_at_origin
+        remedy = "" if placed else "List them in the track: without one there is no position."
+        detail = f"{len(setup.track.balises)} balises on {setup.track.name}"
+        findings += [checkup.Finding("files", placed, detail, remedy)]
+        findings += [checkup.check_link(settings.link, bus, wait_s)]
+        if settings.broker:
+            topics = list(Unit(setup).topics)
+            findings += [checkup.check_broker(settings.broker, settings.login, topics, wait_s)]
+    if port:
+        wire = LinkSettings("can" if link is trips.Wire.CAN else "serial", port, interface)
+        findings += [checkup.check_link(wire, None, wait_s)]
+    if broker:
+        findings += [checkup.check_broker(broker, None, [], wait_s)]
+    ports, adapters, ok = (
+        checkup.serial_ports(),
+        checkup.can_adapters(),
+        all(f.ok for f in findings),
+    )
+
+    if as_json:
+        checks = [finding._asdict() for finding in findings]
+        found = {"serial_ports": ports, "can_adapters": adapters}
+        options.print_json(found | {"checks": checks, "ok": ok})
+    else:
+        for title, rows in (("Serial ports and slcan adapters", ports), ("CAN adapters", adapters)):
+            print(
+                f"{title}:",
+                *(f"\n  {'  '.join(row.values())}" for row in rows) if rows else ["none"],
+            )
+        for what, passed, detail, remedy in findings:
+            print(
+                f"{'ok  ' if passed else 'FAIL'} {what}: {detail}"
+                + f"\n     {remedy}" * bool(remedy)
+            )
+        if not findings:
+            print("Nothing was tested: add --config, --port or --broker.")
+    if not ok:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""`coastwise inspect`, with one describer for each family of files."""

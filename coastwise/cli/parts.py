@@ -1,0 +1,83 @@
+"""`coastwise onboard` and `coastwise wayside`: one part alone, until it is told to stop."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coastwise.cli.options import AsJson, Record, print_json
+
+Config = Annotated[Path, typer.Option(help="Settings file (TOML).")]
+UntilEof = Annotated[bool, typer.Option("--until-eof", hidden=True)]
+
+
+def onboard(
+    config: Config, record: Record = None, as_json: AsJson = False, until_eof: UntilEof = False
+) -> None:
+    """Run the unit in the cab: read the sensors and the radio, and serve the driver's page."""
+    from onboard.service import serve
+    from onboard.settings import UnitSettings, load_setup
+    from railcore.formats.settings import load_settings
+
+    settings = load_settings(config, UnitSettings)
+    setup = load_setup(settings, config)
+    serve(settings, setup, stop_event(until_eof), page_announcer(as_json), record)
+
+
+def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
+    """Run the control centre: work the signals and publish when they will clear."""
+    from railcore.formats.settings import load_settings
+    from railcore.network.file import names_network
+    from wayside.line_service import serve
+    from wayside.settings import CentreSettings, load_territory
+
+    def announce_network(broker: str, page: str) -> None:
+        print(f"The dispatcher's page is at {page}", file=sys.stderr, flush=True)
+        _announce("broker", as_json, {"page": page}, broker)
+
+    if names_network(config):
+        from wayside.service import serve as serve_network
+
+        serve_network(config, stop_event(until_eof), announce_network)
+        return
+    settings = load_settings(config, CentreSettings)
+    territory = load_territory(settings, config)
+    serve(settings, territory, stop_event(until_eof), partial(_announce, "broker", as_json, {}))
+
+
+def page_announcer(as_json: bool, result: dict[str, Any] | None = None) -> Callable[[str], None]:
+    from onboard.display.pairing import invitation
+
+    def announce(url: str) -> None:
+        print(invitation(url), end="", file=sys.stderr, flush=True)
+        _announce("page", as_json, result or {}, url)
+
+    return announce
+
+
+def _announce(what: str, as_json: bool, result: dict[str, Any], address: str) -> None:
+    if as_json:
+        print_json(result | {what: address})
+    else:
+        print(f"The {what} is at {address} (Ctrl-C stops)", flush=True)
+
+
+def stop_event(until_eof: bool = False) -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+
+    def wait_for_eof() -> None:
+        while os.read(0, 1024):
+            pass
+        stop.set()
+
+    if until_eof:
+        threading.Thread(target=wait_for_eof, daemon=True).start()
+    return stop

@@ -1,0 +1,236 @@
+"""A plan and what it saves, as text, JSON and CSV."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import railcore
+from coastwise.cli.price_options import Pricing
+from railcore.formats.text import write_csv
+from railcore.journey import Journey, Window
+from railcore.line import Line
+from railcore.planner.corridor import NoRunError
+from railcore.planner.result import Cause, Notice
+from railcore.planner.steady import steady_run
+from railcore.track import Track
+from railcore.train import Train
+from railcore.units import KMH, KWH
+
+_SAME_TIME_S = 1.0
+
+
+class Yardstick(NamedTuple):
+    """Another way to drive the journey."""
+
+    label: str
+    net_kwh: float
+    time_s: float
+
+
+class Report:
+    def __init__(
+        self,
+        track: Track,
+        train: Train,
+        journey: Journey,
+        signals: Sequence[railcore.RedSignal],
+        fastest: bool = False,
+        pricing: Pricing | None = None,
+    ) -> None:
+        self._track, self._train, self._journey = track, train, journey
+        self.plan = self._thrifty = railcore.plan(track, train, journey, signals, fastest=fastest)
+        self._pricing = pricing
+        if pricing:
+            pricing.check_covers(self.plan.time_s[0], self.plan.time_s[-1])
+            self.plan = railcore.plan(
+                track, train, journey, signals, fastest=fastest, tariff=pricing.tariff
+            )
+        self._time_s = float(self.plan.time_s[-1] - self.plan.time_s[0])
+        self._fastest = self._steady = None
+        if not fastest and self.plan.position_m[-1] >= journey.points[-1].position_m:
+            flat_out = railcore.plan(track, train, journey, signals, fastest=True)
+            time_s = float(flat_out.time_s[-1] - flat_out.time_s[0])
+            self._fastest = Yardstick("the fastest safe run", flat_out.net_kwh, time_s)
+            self._steady = self._steady_yardstick()
+
+    def _steady_yardstick(self) -> Yardstick | None:
+        """One cruising speed, with the plan's dwells and arrival. It is no fair yardstick if a
+        red signal is in the way, or if it breaks a window that the plan keeps."""
+        plan, asked = self.plan, self._journey.points
+        if plan.releases or plan.notices:
+            return None
+        points = [
+            replace(point, min_dwell_s=float(np.ptp(plan.time_s[here])) if here.any() else 0.0)
+            for point in asked
+            for here in [plan.position_m == point.position_m]
+        ]
+        points[-1] = replace(points[-1], arrival_s=(-math.inf, float(plan.time_s[-1])))
+        start_s = self._journey.start_s + points[0].min_dwell_s
+        try:
+            run = steady_run(Line(self._track, self._train), self._train, points, start_s)
+        except NoRunError:
+            return None
+        for point in points[1:]:
+            arrival_s = float(np.interp(point.position_m, run.position_m, run.time_s))
+            if not (
+                _within(arrival_s, point.arrival_s)
+                and _within(arrival_s + point.min_dwell_s, point.departure_s)
+                and point.speed_mps[0] <= run.cruise_mps
+            ):
+                return None
+        if abs(run.time_s[-1] - plan.time_s[-1]) > _SAME_TIME_S:
+            return None
+        label = f"a steady {run.cruise_mps / KMH:.0f} km/h"
+        return Yardstick(label, run.net_j / KWH, float(run.time_s[-1] - plan.time_s[0]))
+
+    def explain(self, notice: Notice) -> str:
+        """The notice, with the window that it misses."""
+        points = self._journey.points
+        point = min(points, key=lambda point: abs(point.position_m - notice.position_m))
+        if notice.cause is Cause.TOO_SLOW:
+            return f"{notice} ({point.speed_mps[0] / KMH:.0f} km/h)"
+        if notice.cause not in (Cause.LATE, Cause.EARLY):
+            return str(notice)
+        times_s = self.plan.time_s[np.abs(self.plan.position_m - notice.position_m) < 0.05]
+        side, sign = (1, 1) if notice.cause is Cause.LATE else (0, -1)
+        _, name, (opens_s, closes_s) = min(
+            (abs(sign * (time_s - window[side]) - notice.amount), name, window)
+            for name, time_s, window in (
+                ("arrival" if point.is_stop else "passing", times_s[0], point.arrival_s),
+                ("departure", times_s[-1], point.departure_s),
+            )
+        )
+        span = f" from {opens_s:g} s" * math.isfinite(opens_s)
+        span += f" until {closes_s:g} s" * math.isfinite(closes_s)
+        place = self._track.place_name(point.position_m)
+        return f"{notice}; the {name} window at {place},{span}, cannot be met"
+
+    def _saving(self, other: Yardstick) -> tuple[float, float | None]:
+        """In kWh, and in percent where the other run uses energy on balance."""
+        saving_kwh = other.net_kwh - self.plan.net_kwh
+        return saving_kwh, 100 * saving_kwh / other.net_kwh if other.net_kwh > 0 else None
+
+    def as_text(self) -> str:
+        plan = self.plan
+        lines = [
+            f"{self._train.name} on {self._track.name}",
+            "",
+            "phase   from km     to km    from s      to s        km/h",
+        ]
+        lines += [
+            f"{p.action:5} {p.start_m / 1e3:9.3f} {p.end_m / 1e3:9.3f} {p.start_s:9.1f} "
+            f"{p.end_s:9.1f}  {p.start_mps / KMH:3.0f} -> {p.end_mps / KMH:3.0f}"
+            + (f"  notch {notch}" if (notch := plan.notch(p)) else "")
+            for p in plan.phases
+        ]
+        lines.append("")
+        for release in plan.releases:
+            how = "waits at" if release.stops else "is still rolling when it clears, before"
+            lines.append(
+                f"Red signal at {release.signal_m:.0f} m: the train {how} "
+                f"{release.position_m:.0f} m"
+            )
+        lines.append(
+            f"Net energy {plan.net_kwh:.1f} kWh ({plan.drawn_kwh:.1f} drawn, "
+            f"{plan.drawn_kwh - plan.net_kwh:.1f} returned) in {self._time_s:.1f} s"
+        )
+        for other in filter(None, (self._fastest, self._steady)):
+            saving_kwh, percent = self._saving(other)
+            share = "" if percent is None else f" ({percent:z.1f} %)"
+            sooner_s = self._time_s - other.time_s
+            when = f"{sooner_s:.0f} s sooner" if sooner_s > _SAME_TIME_S else "at the same time"
+            lines.append(
+                f"Saves {saving_kwh:z.1f} kWh{share} against {other.label}, which arrives {when}"
+            )
+        if self._pricing:
+            costs = self._costs(self._pricing)
+            parts = ", ".join(
+                f"{name} {value:z.2f}" for name, value in costs["bill"].items() if value
+            )
+            lines.append(f"Costs {costs['cost']:z.2f} {costs['currency']}".strip() + f" ({parts})")
+        if self._pricing and plan.priced:
+            lines.append(
+                f"The least-energy run would use {self._thrifty.net_kwh:.1f} kWh and cost "
+                f"{costs['least_energy']['cost']:z.2f}"
+            )
+        if motors := self._train.motors:
+            lines.append(
+                f"The motors rise by {plan.rise_k.max():.1f} K, of {motors.limit_k:g} allowed"
+            )
+        return "\n".join(lines)
+
+    def _costs(self, pricing: Pricing) -> dict[str, Any]:
+        own, other = (pricing.tariff.bill(p.time_s, p.energy_j) for p in (self.plan, self._thrifty))
+        return {
+            "cost": own.total,
+            "currency": pricing.series.currency,
+            "bill": own._asdict(),
+            "least_energy": {"net_kwh": self._thrifty.net_kwh, "cost": other.total},
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        plan = self.plan
+        extras = self._costs(self._pricing) if self._pricing else {}
+        if self._train.motors:
+            extras["motor_rise_k"] = float(plan.rise_k.max())
+        return extras | {
+            "net_kwh": plan.net_kwh,
+            "drawn_kwh": plan.drawn_kwh,
+            "time_s": self._time_s,
+            "arrival_s": float(plan.time_s[-1]),
+            "lateness_s": plan.lateness_s,
+            "keeps_timetable": plan.keeps_timetable,
+            "notices": [n._asdict() | {"text": self.explain(n)} for n in plan.notices],
+            "releases": [
+                {"signal_m": r.signal_m, "position_m": r.position_m, "stops": r.stops}
+                for r in plan.releases
+            ],
+            "fastest": self._yardstick_json(self._fastest),
+            "steady": self._yardstick_json(self._steady),
+            "phases": [
+                {
+                    "action": p.action,
+                    "start_m": p.start_m,
+                    "end_m": p.end_m,
+                    "start_s": p.start_s,
+                    "end_s": p.end_s,
+                    "start_kmh": p.start_mps / KMH,
+                    "end_kmh": p.end_mps / KMH,
+                }
+                | ({"notch": plan.notch(p)} if self._train.notches else {})
+                for p in plan.phases
+            ],
+        }
+
+    def _yardstick_json(self, other: Yardstick | None) -> dict[str, float | None] | None:
+        if other is None:
+            return None
+        saving_kwh, percent = self._saving(other)
+        return {
+            "net_kwh": other.net_kwh,
+            "time_s": other.time_s,
+            "saving_kwh": saving_kwh,
+            "saving_percent": percent,
+        }
+
+    def write_csv(self, path: Path) -> None:
+        """Numbers keep every digit, since a step can be a centimetre long."""
+        plan = self.plan
+        columns = {
+            "position_m": plan.position_m,
+            "time_s": plan.time_s,
+            "speed_kmh": plan.speed_mps / KMH,
+            "force_kn": np.append(plan.force_n, 0) / 1e3,
+            "net_kwh": np.concatenate(([0.0], np.cumsum(plan.energy_j))) / KWH,
+        }
+        if self._train.motors:
+            columns["motor_rise_k"] = plan.rise_k
+        write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+
+
+def _within(time_s: float, window: Window) -> bool:
+    return window[0] - _SAME_TIME_S <= time_s <= window[1] + _SAME_TIME_S

@@ -1,0 +1,1 @@
+"""`coastwise study` and its subcommands."""

@@ -1,0 +1,81 @@
+"""`coastwise study savings`: each driver over seeded trips."""
+
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coastwise.cli.options import AsJson, print_json
+from coastwise.cli.study import shared as studying
+
+_HEADINGS = {
+    "net_kwh": "net energy, kWh",
+    "saving_percent": "saving on unadvised, %",
+    "later_than_unadvised_s": "later than unadvised, s",
+    "arrival_error_s": "arrival, s (+ is late)",
+    "red_signal_stops": "stops at red",
+}
+
+
+def savings(
+    track: Annotated[
+        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+    ] = None,
+    train: Annotated[
+        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+    ] = None,
+    trips: Annotated[int, typer.Option(min=1, help="For each track and train.")] = 8,
+    slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
+    seed: Annotated[int, typer.Option(help="The first trip's seed.")] = 0,
+    plot: Annotated[Path | None, typer.Option(help="Draw the means and intervals.")] = None,
+    workers: studying.Workers = None,
+    scheduler: studying.Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals."""
+    from coastwise.cli import plots
+    from ground_sim.scenario.scenario import DEMO
+    from ground_sim.studies.savings import DRIVERS, Conditions, StudyTrip, drive_seeded, summarise
+    from railcore import load_track, load_train
+
+    if plot:
+        plots.check_possible(plot)
+    lines = [load_track(path) for path in track or [DEMO.parent / "track.json"]]
+    trains = [load_train(path) for path in train or [DEMO.parent / "express.json"]]
+    conditions, pairs, cases = Conditions(slack=slack / 100), list(product(lines, trains)), []
+    seeded = [StudyTrip(*pair, conditions, s) for pair in pairs for s in range(seed, seed + trips)]
+    with studying.running(workers, scheduler) as each:
+        driven = list(each(drive_seeded, seeded))
+    for k, (line, vehicle) in enumerate(pairs):
+        summary = summarise(driven[k * trips : (k + 1) * trips])
+        drivers = {d: {k: v._asdict() for k, v in row.items()} for d, row in summary.items()}
+        cases.append(
+            {"track": line.name, "train": vehicle.name, "trips": trips, "drivers": drivers}
+        )
+        if not as_json:
+            print(f"{vehicle.name} on {line.name}, {trips} trips, with 95 % confidence intervals")
+            print(" " * 24 + "".join(f"{driver:>16}" for driver in DRIVERS))
+            for key, heading in _HEADINGS.items():
+                print(f"{heading:24}" + "".join(f"{summary[d][key]!s:>16}" for d in DRIVERS))
+    if as_json:
+        print_json({"cases": cases})
+    if plot:
+        _draw(cases, plot)
+
+
+def _draw(cases: list[dict[str, Any]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from coastwise.cli import plots
+
+    figure = Figure(figsize=(13, 3.5 * len(cases)), layout="constrained")
+    for row, case in zip(figure.subfigures(len(cases), squeeze=False).flat, cases, strict=True):
+        row.suptitle(f"{case['train']} on {case['track']}", parse_math=False)
+        keys = ("net_kwh", "arrival_error_s", "red_signal_stops")
+        for panel, key in zip(row.subplots(1, len(keys)), keys, strict=True):
+            found = [figures[key] for figures in case["drivers"].values()]
+            widths = [estimate["half_width"] or 0 for estimate in found]
+            panel.bar(list(case["drivers"]), [e["mean"] for e in found], yerr=widths, capsize=4)
+            panel.set_ylabel(_HEADINGS[key])
+    plots.save(figure, path)

@@ -1,0 +1,1 @@
+"""`coastwise tariff` and its subcommands."""

@@ -1,0 +1,1 @@
+"""What is simulated, as users write it: lines, networks, imperfections and faults."""

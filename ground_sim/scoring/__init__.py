@@ -1,0 +1,1 @@
+"""Judge a run from the true state of its trains."""

@@ -1,0 +1,112 @@
+"""Score a run from the true state of the train."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ground_sim.scenario.script import Verdict
+from ground_sim.train.running import RunningTrain
+from onboard.screen import Advice
+from railcore.planner.phases import Action
+from railcore.units import KMH, KWH
+from railcore.wire.frames import PERIOD_S
+
+CSV_HEADER = ("position_m", "time_s", "speed_kmh", "limit_kmh", "net_kwh", "advice", "target_kmh")
+Row = tuple[float, float, float, float, float, str, int | str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    arrived: bool
+    net_kwh: float
+    drawn_kwh: float
+    time_s: float
+    arrival_error_s: float
+    """At the destination, against its latest time; late is positive."""
+    worst_lateness_s: float
+    red_signal_stops: int
+    signals_passed_at_danger: int
+    overspeed_kmh: float
+    unsafe_advice_s: float
+    """For how long advice allowed more than the true limit or braking curve."""
+    advice_changes: int
+    latency_p99_ms: float
+    """From a sensor frame to the screen that answers it."""
+    rows: list[Row]
+    verdict: Verdict | None = None
+    """For a scenario with faults or expectations."""
+    cost: float | None = None
+    """If there are prices."""
+    motor_rise_k: float | None = None
+    """The most, if the train has a thermal model."""
+    network: dict[str, Any] | None = None
+    """The figures of all trains, in a network."""
+
+    def figures(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "rows"}
+        values = {k: v for k, v in values.items() if v is not None or k == "verdict"}
+        values |= msgspec.to_builtins(values.pop("verdict")) or {}
+        return {k: round(v, 3) if isinstance(v, float) else v for k, v in values.items()}
+
+
+class Scorer:
+    def __init__(self, train: RunningTrain) -> None:
+        self._train, self._start_s = train, train.service.journey.start_s
+        self._rows: list[Row] = []
+        self._overspeed_mps, self._unsafe_steps, self._changes = 0.0, 0, 0
+        self._last: Advice | None = None
+
+    def observe(self, now_s: float, advice: Advice | None, red: Collection[str]) -> None:
+        train = self._train
+        position_m, speed = train.motion.position_m, train.motion.speed_mps
+        limit = train.ceiling.limit_mps(position_m, position_m)
+        self._overspeed_mps = max(self._overspeed_mps, speed - limit)
+        if advice and advice.action:
+            self._changes += bool(self._last and advice.instruction != self._last.instruction)
+            self._last = advice
+            ceilings = [train.ceiling, *map(train.stop_before, train.red_ahead(red)[:1])]
+            curve = min(ceiling.curve_mps(position_m) for ceiling in ceilings)
+            too_high = (advice.target_kmh or 0) * KMH > min(limit, curve) + 0.01
+            goes_on = advice.action not in (Action.BRAKE, Action.WAIT) and speed > curve + 0.3
+            self._unsafe_steps += too_high or goes_on
+        if now_s >= self._start_s + len(self._rows) - 1e-6:
+            self._rows.append(self._row(now_s, advice))
+
+    def outcome(self, now_s: float, latencies_s: list[float]) -> Outcome:
+        train, motion = self._train, self._train.motion
+        errors_s = [arrived_s - due_s for arrived_s, due_s in train.arrivals_s]
+        if not train.arrived:
+            due_s = train.service.journey.points[-1].arrival_s[1]
+            errors_s.append(now_s - due_s if math.isfinite(due_s) else 0.0)
+        return Outcome(
+            arrived=train.arrived,
+            net_kwh=(motion.drawn_j - motion.returned_j) / KWH,
+            drawn_kwh=motion.drawn_j / KWH,
+            time_s=now_s - self._start_s,
+            arrival_error_s=errors_s[-1],
+            worst_lateness_s=max(0.0, *errors_s),
+            red_signal_stops=train.red_signal_stops,
+            signals_passed_at_danger=train.signals_passed_at_danger,
+            overspeed_kmh=round(self._overspeed_mps / KMH, 1),
+            unsafe_advice_s=self._unsafe_steps * PERIOD_S,
+            advice_changes=self._changes,
+            latency_p99_ms=1e3 * float(np.percentile(latencies_s or [0.0], 99)),
+            rows=[*self._rows, self._row(now_s, None)],
+            motor_rise_k=motion.hottest_k if motion.train.motors else None,
+        )
+
+    def _row(self, now_s: float, advice: Advice | None) -> Row:
+        motion = self._train.motion
+        return (
+            round(motion.position_m, 2),
+            round(now_s, 2),
+            round(motion.speed_mps / KMH, 2),
+            round(self._train.ceiling.limit_mps(motion.position_m, motion.position_m) / KMH, 1),
+            round((motion.drawn_j - motion.returned_j) / KWH, 3),
+            (advice.action or "") if advice else "",
+            "" if advice is None or advice.target_kmh is None else advice.target_kmh,
+        )

@@ -1,0 +1,1 @@
+"""Ruf's timetabling problem, and his genetic algorithm for it."""

@@ -1,0 +1,1 @@
+"""One simulated train: its motion, driver, sensors and radio."""

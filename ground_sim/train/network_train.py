@@ -1,0 +1,204 @@
+"""A train in a network, at any length of step, with the cab that it may carry."""
+
+import math
+import random
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ground_sim.scenario.network import Mishaps
+from ground_sim.train.drivers import REACTION_S, Driver
+from ground_sim.train.motion import Motion
+from ground_sim.train.radio import Radio
+from ground_sim.train.running import SIGNAL_STAND_OFF_M, RunningTrain
+from onboard.advice.adviser import Adviser
+from onboard.radio.orders import OrderBook, with_limits
+from onboard.radio.signal_watch import SignalWatch
+from onboard.screen import Advice
+from onboard.sensing.positioning import Fix
+from onboard.settings import Setup
+from railcore import Plan
+from railcore.journey import TimingPoint
+from railcore.line import Line
+from railcore.network.paths import BookedTrain, Path
+from railcore.track import Signal
+from railcore.units import Floats
+from railcore.wire import messages
+from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
+from wayside import settings
+
+LIGHT = "light"
+"""The driver for campaigns: as `unadvised`, but from a table, and stable at any step."""
+_ODOMETRY_SHARE = 0.02
+_BALISE_ERROR_M = 1.0
+_AUTHORITY_SIGHT_M = 5000.0
+_WARY_S = 6.0
+_LIGHT_RETHINK_S = 10.0
+_LIGHT_EASING_MPS2 = 0.1
+
+
+@lru_cache(maxsize=64)
+def _cruising_times(run: Plan) -> tuple[Floats, Floats]:
+    """Some cruising speeds, fastest first, and at each the time to each node of the fastest run."""
+    speeds_mps = run.speed_mps.max() * np.linspace(1, 0.3, 24)
+    steps_s = np.maximum(np.diff(run.time_s), np.diff(run.position_m) / speeds_mps[:, None])
+    return speeds_mps, np.cumsum(np.pad(steps_s, ((0, 0), (1, 0))), axis=1)
+
+
+class Light:
+    def __init__(self, path: Path, step_s: float) -> None:
+        self._path, self._step_s = path, step_s
+        self._cruise_mps, self._thought_s = 0.0, -math.inf
+
+    def wish_mps2(
+        self, motion: Motion, leg: Sequence[TimingPoint], advice: Advice | None, now_s: float
+    ) -> float:
+        path, stop, at_m = self._path, leg[-1], motion.position_m
+        if now_s - self._thought_s >= _LIGHT_RETHINK_S:
+            self._thought_s, self._cruise_mps = now_s, path.top_mps
+            left_s = stop.arrival_s[1] - now_s
+            if left_s > 0 and left_s > path.least_s(stop.position_m) - path.least_s(at_m):
+                speeds_mps, times_s = _cruising_times(path.fastest)
+                nodes_m = path.fastest.position_m
+                here, end = np.searchsorted(nodes_m[:-1], (at_m, stop.position_m))
+                left_s -= (nodes_m[here] - at_m) / max(motion.speed_mps, 5)
+                to_go_s = times_s[:, end] - times_s[:, here]
+                self._cruise_mps = float(np.interp(left_s, to_go_s, speeds_mps))
+        return max((self._cruise_mps - motion.speed_mps) / self._step_s, -_LIGHT_EASING_MPS2)
+
+
+class Cab:
+    """The unit's adviser without its sensors: it is handed a position with a balise's error."""
+
+    def __init__(self, service: BookedTrain, driver: str) -> None:
+        path = service.path
+        self.signals = SignalWatch(path.track, path.train, None)
+        setup = Setup(
+            train_id=service.train_id,
+            track=path.track,
+            train=path.train,
+            journey=service.journey,
+            reaction_s=REACTION_S[driver],
+        )
+        self.adviser = Adviser(setup, self.signals)
+
+    def advise(self, fix: Fix, now_s: float) -> Advice:
+        advice = self.adviser.step(fix, now_s).advice
+        if request := self.adviser.request:
+            self.adviser.adopt(request.attempt())
+        return advice
+
+
+class NetworkTrain(RunningTrain):
+    """Whatever its driver wants, it keeps its limits and stops short of `end_m`."""
+
+    def __init__(
+        self,
+        service: BookedTrain,
+        driver: str,
+        seed: int,
+        step_s: float,
+        mishaps: Mishaps,
+        radio: Radio,
+    ) -> None:
+        self.radio, self.topic = radio, messages.position_topic(service.train_id)
+        self.name, self.path, self.step_s = service.train_id, service.path, step_s
+        own: Driver | str = Light(self.path, step_s) if driver == LIGHT else driver
+        plain = settings.Service(self.name, mishaps.train, service.journey)
+        super().__init__(self.path.track, plain, own, seed, None)
+        self.leaves_s += mishaps.late_s
+        self._long_dwells_s, self._orders = iter(mishaps.long_dwells_s), OrderBook()
+        self._balises_m = [self.motion.position_m, *(b.position_m for b in self.path.track.balises)]
+        self._drift = random.Random(f"wheel {self.name} {seed}").uniform(-0.9, 0.9)
+        self._decel_mps2 = self.path.decel_mps2 * min(
+            self.path.train.mass_kg / mishaps.train.mass_kg, 1
+        )
+        self._take_limits(self._line)
+        self._at_platform, self._stood_for_m = True, math.nan
+        self._follows, self.phase = False, seed
+        self.end_m = 0.0
+        """Of its movement authority, or the first signal at danger."""
+        self.entered = self.cleared = 0
+        """How many sections its front has entered, and its rear has left."""
+        self.cab: Cab | None = None
+        self.advice: Advice | None = None
+
+    def hear(self, message: Message, now_s: float) -> None:
+        topic, payload = message
+        if topic.endswith("/signals") and (bulletin := messages.parse(payload, Bulletin)):
+            if bulletin.authority:
+                self.end_m = max(self.end_m, bulletin.authority.end_m)
+                self._follows = bulletin.authority.ahead_mps is not None
+            if self.cab:
+                self.cab.signals.receive(bulletin, now_s)
+        elif (orders := messages.parse(payload, Orders)) and self._orders.receive(orders, now_s):
+            self._take_limits(Line(with_limits(self.path.track, orders.limits), self.path.train))
+            if self.cab:
+                self.cab.adviser.obey(orders)
+
+    def red_ahead(self, red: Collection[str]) -> list[Signal]:
+        is_near = 0 < self.end_m < min(self.motion.position_m + _AUTHORITY_SIGHT_M, self.path.track.length_m)
+        return [Signal(self.end_m, "")] if is_near else []
+
+    def fix(self) -> Fix:
+        """The odometer's error grows from the last balise, and is always within its bound."""
+        at_m = self.motion.position_m
+        run_m = at_m - self._balises_m[bisect_right(self._balises_m, at_m) - 1]
+        error_m = _BALISE_ERROR_M + _ODOMETRY_SHARE * run_m
+        return Fix(at_m + self._drift * _ODOMETRY_SHARE * run_m, error_m, self.motion.speed_mps)
+
+    def report(self, now_s: float) -> PositionReport:
+        position_m, error_m, speed_mps, _ = self.fix()
+        return PositionReport(self.name, now_s, position_m, speed_mps, error_m)
+
+    def drive(self, now_s: float) -> None:
+        motion, step_s = self.motion, self.step_s
+        if self.cab and not self.arrived:
+            self.advice = self.cab.advise(self.fix(), now_s)
+        at_m, speed, mark_m = motion.position_m, motion.speed_mps, self._leg[-1].position_m
+        if self._at_platform:  # a driver does not leave it for a starting signal at danger
+            signal_m = self.path.edges_m[self.entered]
+            if self.arrived or now_s < self.leaves_s - 1e-6 or self.end_m <= signal_m:
+                return
+            self._at_platform = False
+        halt_m = min(mark_m, self.end_m - SIGNAL_STAND_OFF_M)
+        wish = self._driver.wish_mps2(motion, self._leg, self.advice, now_s)
+        wish = min(wish, (self._limit_mps(at_m, speed) - speed) / step_s)
+        wary_m = max(_WARY_S - step_s, 0) * speed
+        if self._follows and wary_m and self._braked_mps(halt_m - at_m - wary_m, speed, 0) < speed:
+            wish = min(wish, motion.coasting_mps2())  # nobody powers up to the train ahead
+        if halt_m - at_m <= speed * step_s / 2 + 0.01:  # it comes to rest within this step
+            wish = min(wish, -speed * speed / (2 * max(halt_m - at_m, 1e-3)) - 1e-6)
+        else:
+            wish = min(wish, (self._braked_mps(halt_m - at_m, speed, 0.0) - speed) / step_s)
+        motion.advance(wish, step_s)
+        self.signals_passed_at_danger += at_m <= self.end_m < motion.position_m
+        if motion.speed_mps == 0 and mark_m - motion.position_m < 1:
+            self._arrive(now_s + min(2 * max(mark_m - at_m, 0) / max(speed, 1e-6), step_s))
+            self._at_platform = True
+            ready_s = self.arrivals_s[-1][0] + self._called_at.min_dwell_s
+            self.leaves_s = max(self.leaves_s, ready_s + next(self._long_dwells_s, 0.0))
+        elif motion.speed_mps == 0 < speed and self._stood_for_m != self.end_m < mark_m:
+            self.red_signal_stops, self._stood_for_m = self.red_signal_stops + 1, self.end_m
+
+    def _take_limits(self, line: Line) -> None:
+        self._starts_m: list[float] = line.limit_starts_m.tolist()
+        self._limits_mps: list[float] = line.limits_mps.tolist()
+
+    def _limit_mps(self, at_m: float, speed: float) -> float:
+        """The highest speed at the end of this step that keeps the limits here and ahead."""
+        k = bisect_right(self._starts_m, at_m)
+        allowed = self._limits_mps[k - 1]
+        reach_m = at_m + allowed * (self.step_s + allowed / (2 * self._decel_mps2))
+        while k < len(self._starts_m) and self._starts_m[k] < reach_m:
+            braked = self._braked_mps(self._starts_m[k] - at_m, speed, self._limits_mps[k])
+            allowed, k = min(allowed, max(braked, self._limits_mps[k])), k + 1
+        return allowed
+
+    def _braked_mps(self, room_m: float, speed: float, target: float) -> float:
+        """The speed at the end of this step from which service braking just meets a target."""
+        decel, half = self._decel_mps2, self._decel_mps2 * self.step_s / 2
+        square = half * half + target * target + 2 * decel * room_m - 2 * half * speed
+        return math.sqrt(max(square, 0)) - half

@@ -1,0 +1,86 @@
+"""The wheel sensor, balise reader, traction computer and clock of the advised train, as frames."""
+
+import math
+import random
+from bisect import bisect_right
+
+from ground_sim.scenario.imperfections import Truth
+from ground_sim.train.motion import Motion
+from railcore.formats.settings import Wheel
+from railcore.track import Track
+from railcore.wire.frames import (
+    COUNTER_WRAP,
+    PERIOD_S,
+    BalisePassage,
+    Clock,
+    Effort,
+    Frame,
+    Odometry,
+    Reading,
+    encode,
+)
+
+# Both counters start just short of wrapping, so that every run meets that.
+_FIRST_PULSE = COUNTER_WRAP - 50_000
+_FIRST_TICK = COUNTER_WRAP - 60_000
+_BOOT = 1
+_BALISE_SCATTER_M = 0.8
+_HARD_EFFORT_MPS2 = 0.3
+_SLIP_RAMP_S = 0.5
+
+
+class Sensors:
+    """A slip or slide lasts 2 to 6 s, at 5 to 20 % of the speed and at least 1 m/s."""
+
+    def __init__(
+        self, track: Track, wheel: Wheel, truth: Truth, motion: Motion, start_s: float, seed: int
+    ) -> None:
+        self._pulse_m = wheel.pulse_m * (1 - truth.wheel_wear)
+        self._balises, self._truth, self._motion = track.balises, truth, motion
+        self._start_m, self._start_s = motion.position_m, start_s
+        self._random = random.Random(f"sensors {seed}")
+        self._passed = bisect_right([b.position_m for b in track.balises], motion.position_m)
+        self._slip = (-math.inf, -math.inf, 0.0)  # start, end, speed
+        self._slipped_m, self._slipped_s = 0.0, start_s
+        self.last_balise_m = motion.position_m
+        """Of those that were read."""
+
+    def frames(self, now_s: float) -> list[Frame]:
+        motion, readings = self._motion, list[Reading]()
+        if self._truth.slip_chance:
+            self._lose_grip(now_s)
+        for position_m, number in self._balises[self._passed :]:
+            if position_m > motion.position_m:
+                break
+            self._passed += 1
+            if self._random.random() >= self._truth.missed_balises:
+                read_m = position_m + self._random.uniform(-_BALISE_SCATTER_M, _BALISE_SCATTER_M)
+                readings.append(BalisePassage(self._pulses(read_m), number, _BOOT))
+                self.last_balise_m = position_m
+        step = round((now_s - self._start_s) / PERIOD_S)
+        if step % 2 == 0 and self._truth.effort_on_bus:
+            readings.append(Effort(round(motion.electric_n), int(motion.friction_n > 1)))
+        readings.append(Odometry(self._pulses(motion.position_m), self._ticks(now_s), _BOOT))
+        if step % 10 == 0:
+            readings.append(Clock(self._ticks(math.floor(now_s)), math.floor(now_s)))
+        return [encode(reading) for reading in readings]
+
+    def _lose_grip(self, now_s: float) -> None:
+        motion, (start_s, end_s, slip_mps) = self._motion, self._slip
+        step_s, self._slipped_s = now_s - self._slipped_s, now_s
+        if now_s < end_s:
+            ramp = min((now_s - start_s) / _SLIP_RAMP_S, (end_s - now_s) / _SLIP_RAMP_S, 1)
+            self._slipped_m += max(slip_mps * ramp, -motion.speed_mps) * step_s
+            return
+        effort = (motion.electric_n - motion.friction_n) / motion.train.inertia_kg
+        hard = abs(effort) > _HARD_EFFORT_MPS2 and motion.speed_mps > 1
+        if hard and self._random.random() < self._truth.slip_chance * step_s:
+            slip_mps = max(self._random.uniform(0.05, 0.2) * motion.speed_mps, 1.0)
+            self._slip = now_s, now_s + self._random.uniform(2, 6), math.copysign(slip_mps, effort)
+
+    def _pulses(self, position_m: float) -> int:
+        turned_m = position_m - self._start_m + self._slipped_m
+        return (_FIRST_PULSE + int(turned_m / self._pulse_m)) % COUNTER_WRAP
+
+    def _ticks(self, time_s: float) -> int:
+        return (_FIRST_TICK + round(1e3 * (time_s - self._start_s))) % COUNTER_WRAP

@@ -1,0 +1,1 @@
+"""All trains and the field's equipment, advanced step by step."""

@@ -1,0 +1,73 @@
+"""How far through its journey the train is, and what is left of it."""
+
+import math
+from dataclasses import replace
+
+from onboard.sensing.positioning import Fix
+from railcore.journey import Journey, TimingPoint, stop_at
+from railcore.planner.api import sections
+
+_HALTED_MPS = 0.05
+_MOVING_MPS = 0.3
+_PLATFORM_M = 30.0  # a train that stands this near to a stop has made it
+
+
+class Progress:
+    def __init__(self, journey: Journey) -> None:
+        self._points = journey.points
+        self._next = 1
+        self.last_stop = journey.points[0]
+        self._standing = False
+        self._ready_s = -math.inf if math.isfinite(self.last_stop.departure_s[0]) else 0.0
+        self._overrun_factor = 1  # a unit that starts on the way cannot have overrun a stop
+        self.at_stop = False
+        self.arrived = False
+
+    @property
+    def next_stop(self) -> TimingPoint:
+        """Or the end of the journey, if that is no stop."""
+        return next((p for p in self._points[self._next :] if p.is_stop), self._points[-1])
+
+    def revise(self, journey: Journey) -> None:
+        """The same stops with other times, and perhaps other points between them."""
+        passed_m = self._points[self._next - 1].position_m
+        self._points = points = journey.points
+        self._next = sum(point.position_m <= passed_m for point in points)
+        self.last_stop = next(p for p in points if p.position_m == self.last_stop.position_m)
+
+    def update(self, fix: Fix, now_s: float) -> None:
+        self._standing = fix.speed_mps < (_MOVING_MPS if self._standing else _HALTED_MPS)
+        platform_m = _PLATFORM_M + fix.error_m
+        while not self.arrived:
+            point = self._points[self._next]
+            beyond_m = fix.position_m - point.position_m
+            if not point.is_stop:
+                reached = beyond_m > -1
+            else:
+                reached = beyond_m > (
+                    -platform_m if self._standing else self._overrun_factor * platform_m
+                )
+            if not reached:
+                break
+            if point.is_stop:
+                self.last_stop, self._ready_s = point, now_s + point.min_dwell_s
+            self.arrived = self._next == len(self._points) - 1
+            self._next += not self.arrived
+        self._overrun_factor = 10
+        at_platform = abs(fix.position_m - self.last_stop.position_m) < platform_m
+        self.at_stop = self._standing and at_platform and self.last_stop.is_stop
+
+    def remaining(self, fix: Fix, now_s: float) -> Journey | None:
+        """From here and now, as far as slack can be shared. None if there is no room to plan."""
+        if self.at_stop:
+            earliest_s, latest_s = self.last_stop.departure_s
+            opens_s = max(earliest_s, self._ready_s, now_s)
+            start = stop_at(fix.position_m, departure_s=(opens_s, max(latest_s, opens_s)))
+        else:
+            start = stop_at(fix.position_m, departure_s=(now_s, math.inf))
+            if not self._standing:
+                start = replace(start, speed_mps=(fix.speed_mps, fix.speed_mps))
+        ahead = self._points[self._next :]
+        if ahead[0].position_m < fix.position_m + 1:
+            return None
+        return Journey(points=tuple(next(sections((start, *ahead)))))

@@ -1,0 +1,1 @@
+"""The driver's page and its server."""

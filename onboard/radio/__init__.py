@@ -1,0 +1,1 @@
+"""What the control centre has said: bulletins, orders and prices, also by way of SFERA."""

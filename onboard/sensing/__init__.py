@@ -1,0 +1,1 @@
+"""Where the train is, what time it is, and what the train is really like."""

@@ -1,0 +1,86 @@
+"""Estimate the train's true mass and running resistance from how it moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from onboard.sensing.positioning import Fix
+from railcore.line import Line
+from railcore.train import Train
+from railcore.wire.frames import Effort
+
+_LEARNING_WINDOW_S = 5.0
+_SLOWEST_LEARNING_MPS = 3.0
+_SPEED_NOISE_MPS = 0.1
+_PRIOR_SPREAD = np.array([0.15, 0.3])
+_OUTLIER_SIGMAS = 3.0
+_EFFORT_AGE_S = 1.1
+MASS_BOUNDS = (0.7, 1.4)
+RESISTANCE_BOUNDS = (0.6, 1.6)
+
+
+@dataclass
+class _Window:
+    start: Fix
+    start_s: float
+    traction_ns: float = 0.0
+    resistance_ns: float = 0.0
+
+
+class TrainLearner:
+    """A Kalman filter on two constants: over each window, the change of speed that the line does
+    not explain is a·(traction impulse) − b·(resistance impulse), both per kg of the file's train.
+
+    Without the effort on the bus only coasting counts. That shows resistance per kg, which is
+    what a coasting point depends on, but not the mass.
+    """
+
+    def __init__(self, line: Line, train: Train) -> None:
+        self._line, self._nominal = line, train
+        self._estimate, self._covariance = np.ones(2), np.diag(_PRIOR_SPREAD**2)
+        self._effort: tuple[Effort, float] | None = None
+        self._window: _Window | None = None
+        self._last_s = 0.0
+        self._adopted = (1.0, 1.0)
+        self.train = train
+        """The best estimate, replaced only when it has moved enough to matter."""
+
+    def hear_effort(self, effort: Effort, now_s: float) -> None:
+        self._effort = effort, now_s
+
+    def observe(self, fix: Fix, now_s: float, coasting: bool) -> None:
+        """`coasting` says that the driver has been told to coast, and has had time to."""
+        step_s, self._last_s = now_s - self._last_s, now_s
+        force_n = 0.0 if coasting else None
+        if self._effort and abs(now_s - self._effort[1]) < _EFFORT_AGE_S:
+            force_n = None if self._effort[0].friction_brake else self._effort[0].force_n
+        if force_n is None or fix.slipping or fix.speed_mps < _SLOWEST_LEARNING_MPS or not 0 <= step_s < 1:
+            self._window = None
+        elif (window := self._window) is None:
+            self._window = _Window(fix, now_s)
+        else:
+            window.traction_ns += force_n * step_s
+            window.resistance_ns += self._nominal.resistance_n(fix.speed_mps) * step_s
+            if now_s - window.start_s >= _LEARNING_WINDOW_S and fix.position_m > window.start.position_m + 1:
+                self._learn(window, fix, now_s - window.start_s)
+                self._window = _Window(fix, now_s)
+
+    def _learn(self, window: _Window, end: Fix, span_s: float) -> None:
+        train, ends_m = self._nominal, np.array([window.start.position_m, end.position_m])
+        line_mps2 = self._line.drag_mps2(ends_m)[0] * train.mass_kg / train.inertia_kg
+        tunnel_ns = self._line.tunnel_coefficient(ends_m)[0] * end.speed_mps**2 * span_s
+        seen = end.speed_mps - window.start.speed_mps + line_mps2 * span_s
+        causes = (
+            np.array([window.traction_ns, -window.resistance_ns - tunnel_ns]) / train.inertia_kg
+        )
+        spread = self._covariance @ causes
+        variance = causes @ spread + _SPEED_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
+        surprise = seen - causes @ self._estimate
+        if surprise**2 > _OUTLIER_SIGMAS**2 * variance:
+            return
+        self._estimate += spread * surprise / variance
+        self._covariance -= np.outer(spread, spread) / variance
+        mass = float(np.clip(1 / max(self._estimate[0], 0.1), *MASS_BOUNDS))
+        resistance = float(np.clip(self._estimate[1] * mass, *RESISTANCE_BOUNDS))
+        if abs(mass - self._adopted[0]) > 0.015 or abs(resistance - self._adopted[1]) > 0.03:
+            self._adopted, self.train = (mass, resistance), train.scaled(mass, resistance)

@@ -1,0 +1,250 @@
+"""Distance and speed from wheel pulses, with slip, slide and sensor faults taken out.
+
+Metres here are those of the wheel diameter in the settings; `positioning` corrects for wear.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from railcore.formats.settings import Wheel
+from railcore.train import Train
+from railcore.wire.frames import Odometry, counted
+
+_SPEED_WINDOW_S = 1.0
+_TOP_SPEED_MPS = 170.0
+_DOUBTS_BEFORE_RESTART = 3
+_ECHO_S = 2.0  # for this long, old frames of the same boot are taken for repeats
+_UNSEEN_MPS2 = 0.25  # what a gradient can add to the train's own effort
+_EFFORT_CHANGE_MPS2 = 1.2  # how far the acceleration may change unseen while the wheel slips
+_LONGEST_SLIP_S = 9.0
+_QUIET_SLIP_MPS = 1.0  # slip slower than this can begin unseen
+_UNSEEN_SLIP = 0.2  # of the speed, while frames are lost
+_ABRUPT_MPS = 1.5  # no train stops dead from this speed
+_PULLING_MPS2 = 0.2
+_PULLING_S = 3.0  # a train that pulls for this long has moved
+_TIMING_S = 0.5  # how well the host's clock tells the length of a gap
+
+
+class Counted(Enum):
+    NEW = auto()
+    IGNORED = auto()
+    FROZEN = auto()
+    """The time goes on, but the pulses have stopped although the train cannot have."""
+    RESTARTED = auto()
+    """The counters began again, and what was run meanwhile is unknown."""
+
+
+class _Sample(NamedTuple):
+    time_s: float
+    wheel_m: float
+    speed_mps: float
+    accel_mps2: float
+
+
+@dataclass
+class _Slip:
+    start: _Sample
+    """The last sample before it that can be trusted."""
+    sign: int
+    gripped_s: float = math.inf
+
+
+class _Blindness(NamedTuple):
+    """Since when the pulses have told nothing, and the speed then."""
+
+    since_s: float
+    speed_mps: float
+
+
+def unseen_slip_m(run_m: float, span_s: float) -> float:
+    """What one slip can add to a run that was counted but not watched."""
+    return _UNSEEN_SLIP * abs(run_m) * _LONGEST_SLIP_S / max(span_s, _LONGEST_SLIP_S)
+
+
+class Odometer:
+    """The wheel slips or slides when it changes speed faster than the train can. The train is
+    then taken to go on as it did, and the doubt grows until the wheel grips again. The same
+    bridges a sensor's reboot and a frozen counter."""
+
+    def __init__(self, wheel: Wheel, train: Train) -> None:
+        self._pulse_m, self._train = wheel.pulse_m, train
+        brakes_mps2 = (train.regen_n + train.friction_n) / train.inertia_kg + _UNSEEN_MPS2
+        self._hardest_brake_mps2 = min(brakes_mps2, train.max_decel_mps2)
+        self.last: Odometry | None = None
+        self._doubts, self._wheel_m, self._slipped_m = 0, 0.0, 0.0
+        self._history: deque[_Sample] = deque()
+        self._slip: _Slip | None = None
+        self._blind: _Blindness | None = None
+        self._host_s, self._turned_s, self._pulling_s = 0.0, 0.0, math.inf
+        self.time_s = 0.0
+        """The sensor's own time, which unlike its counter neither wraps nor restarts."""
+        self.distance_m = self.speed_mps = 0.0
+        self.settled_doubt_m = 0.0
+        """The most that all finished slips and gaps together can have put `distance_m` out."""
+        self.running_doubt_m = 0.0
+        """The same for a slip that is going on."""
+
+    @property
+    def has_speed(self) -> bool:
+        return len(self._history) >= 3
+
+    @property
+    def slipping(self) -> bool:
+        return self._slip is not None
+
+    @property
+    def frozen(self) -> bool:
+        return self._blind is not None
+
+    @property
+    def in_step(self) -> bool:
+        """Whether other frames' counters can be set against `last`."""
+        return self.last is not None and not self._doubts
+
+    def distance_at_m(self, pulses: int) -> float:
+        """`distance_m` when the counter read this, which was about now."""
+        assert self.last
+        return self.distance_m + counted(pulses, self.last.pulses) * self._pulse_m
+
+    def hear_effort(self, force_n: float) -> None:
+        pulling = force_n > _PULLING_MPS2 * self._train.inertia_kg
+        self._pulling_s = min(self._pulling_s, self.time_s) if pulling else math.inf
+
+    def hear_of_movement(self) -> None:
+        """Something else shows that the train moves. If the wheel does not, it is frozen."""
+        if self._blind is None and self.time_s - self._turned_s > _SPEED_WINDOW_S:
+            self._go_blind(self._turned_s, _ABRUPT_MPS)
+
+    def count(self, reading: Odometry, host_s: float) -> Counted:
+        result, last = Counted.NEW, self.last or reading
+        elapsed_s = counted(reading.ticks_ms, last.ticks_ms) / 1e3
+        run_m = counted(reading.pulses, last.pulses) * self._pulse_m
+        silent_s = host_s - self._host_s
+        if self.last is None:
+            pass
+        elif reading == last:
+            return Counted.IGNORED
+        elif reading.boot == last.boot and abs(run_m) < _TOP_SPEED_MPS * elapsed_s:
+            result = self._go_on(elapsed_s, run_m)
+        elif self._doubts < _DOUBTS_BEFORE_RESTART or (
+            reading.boot == last.boot and silent_s < _ECHO_S
+        ):
+            self._doubts += 1
+            return Counted.IGNORED
+        else:
+            self._go_blind(self.time_s, self.speed_mps)
+            self.time_s += silent_s
+            self._bridge()
+            result = Counted.RESTARTED if reading.boot == last.boot else Counted.NEW
+        self.last, self._doubts, self._host_s = reading, 0, host_s
+        if result is not Counted.FROZEN:
+            sample = self._sample()
+            self.distance_m, self.speed_mps = self._wheel_m - self._slipped_m, sample.speed_mps
+            self._watch_grip(sample)
+        return result
+
+    def _go_on(self, elapsed_s: float, run_m: float) -> Counted:
+        before_s, self.time_s = self.time_s, self.time_s + elapsed_s
+        if run_m == 0:
+            least_mps = self.speed_mps - self._hardest_brake_mps2 * elapsed_s
+            if least_mps > max(_ABRUPT_MPS, 3 * self._pulse_m / elapsed_s):
+                self._go_blind(before_s, self._recent_speed_mps())
+            elif self.time_s - (since_s := max(self._pulling_s, self._turned_s)) > _PULLING_S:
+                self._go_blind(since_s, _ABRUPT_MPS)
+            return Counted.FROZEN if self._blind else Counted.NEW
+        stood_s, self._turned_s = before_s - self._turned_s, self.time_s
+        if self._blind:
+            self._bridge()
+            return Counted.NEW
+        self._wheel_m += run_m
+        if elapsed_s > _SPEED_WINDOW_S:
+            self._end_slip_unseen()
+            self.settled_doubt_m += unseen_slip_m(run_m, elapsed_s)
+            braking_s = min(elapsed_s, self.speed_mps / self._hardest_brake_mps2)
+            least_m = (self.speed_mps - self._hardest_brake_mps2 * braking_s / 2) * braking_s
+            if run_m < (1 - _UNSEEN_SLIP) * least_m - 1:
+                return Counted.RESTARTED  # it was frozen while nobody listened
+        elif stood_s > _SPEED_WINDOW_S and abs(run_m) / elapsed_s > 2 * _ABRUPT_MPS:
+            self._history.clear()
+            return Counted.RESTARTED  # it was frozen all along, since nobody knows when
+        return Counted.NEW
+
+    def _recent_speed_mps(self) -> float:
+        """The last sample may already lack some of its pulses."""
+        recent = [] if self._slip else [sample.speed_mps for sample in self._history][-2:]
+        return max([self.speed_mps, *recent])
+
+    def _go_blind(self, since_s: float, speed_mps: float) -> None:
+        self._end_slip_unseen()
+        self._blind = self._blind or _Blindness(since_s, speed_mps)
+        self._history.clear()
+
+    def _end_slip_unseen(self) -> None:
+        if self._slip:
+            self._slipped_m = self._wheel_m - self.distance_m
+            self.settled_doubt_m += self.running_doubt_m
+            self._slip, self.running_doubt_m = None, 0.0
+
+    def _bridge(self) -> None:
+        assert self._blind
+        (since_s, speed_mps), self._blind = self._blind, None
+        span_s, self._turned_s = self.time_s - since_s, self.time_s
+        self._wheel_m += speed_mps * span_s
+        self.settled_doubt_m += _EFFORT_CHANGE_MPS2 * span_s**2 / 2 + _QUIET_SLIP_MPS * span_s
+        self.settled_doubt_m += _TIMING_S * speed_mps
+
+    def _sample(self) -> _Sample:
+        """Speed now, from the mean speeds over two half windows, so that it does not lag."""
+        history, now_s = self._history, self.time_s
+        while history and history[0].time_s < now_s - _SPEED_WINDOW_S - 0.01:
+            history.popleft()
+        speed = accel = 0.0
+        if len(history) >= 2:
+            first, middle = history[0], history[len(history) // 2]
+            earlier = (middle.wheel_m - first.wheel_m) / (middle.time_s - first.time_s)
+            later = (self._wheel_m - middle.wheel_m) / (now_s - middle.time_s)
+            accel = 2 * (later - earlier) / (now_s - first.time_s)
+            speed = max(later + accel * (now_s - middle.time_s) / 2, 0.0)
+        history.append(
+            _Sample(now_s, self._wheel_m, speed, accel if len(history) > 4 else math.nan)
+        )
+        return history[-1]
+
+    def _jump(self, sample: _Sample) -> int:
+        """1 if the wheel speeds up faster than the train can, -1 if it slows faster, else 0."""
+        train = self._train
+        pull_n = min(train.traction_n, train.traction_w / max(self._history[0].speed_mps, 1))
+        fastest = min(1.2 * pull_n / train.inertia_kg + _UNSEEN_MPS2, train.max_accel_mps2)
+        noise = 0.1 + 8 * self._pulse_m / _SPEED_WINDOW_S**2
+        if sample.accel_mps2 > fastest + noise:
+            return 1
+        return -1 if sample.accel_mps2 < -self._hardest_brake_mps2 - noise else 0
+
+    def _watch_grip(self, sample: _Sample) -> None:
+        jump, slip = self._jump(sample), self._slip
+        if slip is None:
+            if not jump or math.isnan(self._history[0].accel_mps2):
+                return
+            slip = self._slip = _Slip(self._history[0], jump)
+        if jump:
+            slip.gripped_s = self.time_s + _SPEED_WINDOW_S if jump != slip.sign else math.inf
+        start = slip.start
+        span_s, wheel_m = self.time_s - start.time_s, sample.wheel_m - start.wheel_m
+        if self.time_s >= slip.gripped_s or (span_s > _LONGEST_SLIP_S and not jump):
+            run_m = (start.speed_mps + sample.speed_mps) / 2 * span_s
+            self.settled_doubt_m += _EFFORT_CHANGE_MPS2 * span_s**2 / 8 + 0.1 * span_s
+            if self.time_s < slip.gripped_s:  # this may have been the end of a slip, not its start
+                self.settled_doubt_m += _QUIET_SLIP_MPS * _LONGEST_SLIP_S
+            self._slipped_m += wheel_m - run_m
+            self.distance_m = self._wheel_m - self._slipped_m
+            self._slip, self.running_doubt_m = None, 0.0
+            return
+        reckoned = max(start.speed_mps + start.accel_mps2 * span_s, 0.0)
+        self.speed_mps = (
+            min(reckoned, sample.speed_mps) if slip.sign > 0 else max(reckoned, sample.speed_mps)
+        )
+        self.distance_m += (start.speed_mps + reckoned) / 2 * span_s - wheel_m
+        self.running_doubt_m = _EFFORT_CHANGE_MPS2 * span_s**2 / 2 + _QUIET_SLIP_MPS * span_s

@@ -1,0 +1,164 @@
+"""Where the train is, as an interval, from the odometer and the balises."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from onboard.events import Bookmark
+from onboard.sensing.odometer import Counted, Odometer, unseen_slip_m
+from railcore.formats.settings import Wheel
+from railcore.track import Balise
+from railcore.train import Train
+from railcore.wire.frames import BalisePassage, Odometry, counted
+
+_BALISE_ERROR_M = 1.0
+_ANY_WHEEL = (0.96, 1.04)  # true metres per odometer metre, before anything is learnt
+_CREEP = 0.004  # error that knowing the diameter does not remove
+_BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
+_LOST_M = 400.0
+_CLOCK_SLACK_S = 5.0
+_LONGEST_AWAY_S = 600.0
+_HARDEST_MPS2 = 1.2
+
+
+class Fix(NamedTuple):
+    """The front of the train is within `error_m` of `position_m`."""
+
+    position_m: float
+    error_m: float
+    speed_mps: float
+    slipping: bool = False
+
+
+class _Anchor(NamedTuple):
+    """A known place, and how the odometer stood there."""
+
+    position_m: float
+    distance_m: float
+    doubt_m: float
+
+
+class Positioner:
+    """Dead reckoning from the last balise; each pair of balises narrows the bounds on the wheel.
+
+    A balise outside the interval is only a rival until the next one shows which of the two was
+    right. Meanwhile the interval covers both.
+    """
+
+    def __init__(
+        self, wheel: Wheel, train: Train, balises: Sequence[Balise], start_m: float | None
+    ) -> None:
+        self.odometer = Odometer(wheel, train)
+        self._balises_m = {balise.number: balise.position_m for balise in balises}
+        self._places_m = sorted(self._balises_m.values())
+        self._scale = _ANY_WHEEL
+        self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0)
+        self._rival: _Anchor | None = None
+        self._last_number: int | None = None
+
+    @property
+    def is_lost(self) -> bool:
+        return self._anchor is None
+
+    def count(self, reading: Odometry, host_s: float) -> bool:
+        """Whether this is a new and believable reading."""
+        result = self.odometer.count(reading, host_s)
+        if result is Counted.RESTARTED:
+            self._anchor = self._rival = None
+        return result in (Counted.NEW, Counted.RESTARTED)
+
+    def resume(self, bookmark: Bookmark, now_s: float) -> None:
+        """Go on from an earlier start if the sensor has counted all the while. Otherwise the train
+        may be anywhere, unless it had not yet left the origin."""
+        odometer, away_s = self.odometer, now_s - bookmark.time_s
+        if self._last_number is not None or odometer.last is None:
+            return
+        ticks_s = counted(odometer.last.ticks_ms, bookmark.ticks_ms) / 1e3
+        then_m = odometer.distance_at_m(bookmark.pulses)
+        run_m = odometer.distance_m - then_m
+        even_m = (bookmark.speed_mps + odometer.speed_mps) / 2 * ticks_s
+        if (
+            odometer.last.boot == bookmark.boot
+            and 0 <= ticks_s < _LONGEST_AWAY_S
+            and abs(ticks_s - away_s) < _CLOCK_SLACK_S
+            and abs(run_m - even_m) < _HARDEST_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
+        ):
+            doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_slip_m(run_m, ticks_s)
+            self._anchor = _Anchor(bookmark.position_m, then_m, doubt_m)
+        elif self._anchor and (
+            abs(bookmark.position_m - self._anchor.position_m) + bookmark.error_m
+            > 2 * _BALISE_ERROR_M
+            or odometer.speed_mps > 0
+        ):
+            self._anchor = None
+
+    def pass_balise(self, reading: BalisePassage) -> None:
+        odometer, position_m = self.odometer, self._balises_m.get(reading.number)
+        if position_m is None or reading.number == self._last_number:
+            return
+        if odometer.last is None or reading.boot != odometer.last.boot:
+            return
+        self._last_number = reading.number
+        odometer.hear_of_movement()
+        if odometer.frozen:
+            return
+        doubt_m = odometer.settled_doubt_m - odometer.running_doubt_m
+        here = _Anchor(position_m, odometer.distance_at_m(reading.pulses), doubt_m)
+        if self._anchor is None:
+            self._anchor = here
+        elif here.distance_m <= self._anchor.distance_m:
+            return  # it arrived late
+        elif self._reckon(self._anchor, self._scale)[1] > _LOST_M:
+            self._anchor, self._rival = here, None
+        elif (scale := self._fitted(self._anchor, here, self._scale)) or (
+            self._rival and (scale := self._fitted(self._rival, here, _ANY_WHEEL))
+        ):
+            self._anchor, self._rival, self._scale = here, None, scale
+        elif self._rival:  # three balises that agree on nothing
+            self._anchor, self._rival, self._scale = None, None, _ANY_WHEEL
+        else:
+            self._rival = here
+
+    def fix(self) -> Fix | None:
+        odometer = self.odometer
+        if self._anchor is None or not odometer.has_speed:
+            return None
+        position_m, error_m = self._reckon(self._anchor, self._scale)
+        if self._rival:
+            rival_m, rival_error_m = self._reckon(self._rival, _ANY_WHEEL)
+            unconfirmed = self._scale == _ANY_WHEEL
+            if unconfirmed or abs(rival_m - position_m) < _BEYOND_ODOMETRY_M + error_m:
+                error_m = max(error_m, abs(rival_m - position_m) + rival_error_m)
+        if error_m > _LOST_M:
+            return None
+        return Fix(
+            position_m, error_m, odometer.speed_mps * sum(self._scale) / 2, odometer.slipping
+        )
+
+    def doubts_balises(self, fix: Fix) -> bool:
+        """Whether the last one was missed, or did not fit."""
+        if self._rival or self._anchor is None:
+            return True
+        passed = bisect_right(self._places_m, fix.position_m - fix.error_m - fix.speed_mps)
+        return passed > bisect_right(self._places_m, self._anchor.position_m)
+
+    def _slack_m(self, anchor: _Anchor, run_m: float) -> float:
+        """The error since the anchor that is not due to the wheel's diameter."""
+        slipped_m = self.odometer.settled_doubt_m + self.odometer.running_doubt_m - anchor.doubt_m
+        return _BALISE_ERROR_M + _CREEP * abs(run_m) + slipped_m
+
+    def _reckon(self, anchor: _Anchor, scale: tuple[float, float]) -> tuple[float, float]:
+        (low, high), run_m = scale, self.odometer.distance_m - anchor.distance_m
+        error_m = self._slack_m(anchor, run_m) + abs(run_m) * (high - low) / 2
+        return anchor.position_m + run_m * (low + high) / 2, error_m
+
+    def _fitted(
+        self, anchor: _Anchor, here: _Anchor, scale: tuple[float, float]
+    ) -> tuple[float, float] | None:
+        """The part of `scale` that fits the run between two anchors, if any does."""
+        counted_m = max(here.distance_m - anchor.distance_m, 1e-3)
+        run_m = here.position_m - anchor.position_m
+        slack_m = self._slack_m(anchor, counted_m) + _BALISE_ERROR_M
+        low = max((run_m - slack_m) / counted_m, scale[0])
+        high = min((run_m + slack_m) / counted_m, scale[1])
+        return (low, high) if low <= high else None

@@ -1,1 +1,0 @@
-"""Record trips, replay them and debrief them. See `docs/trips.md`."""

@@ -1,0 +1,1 @@
+"""Runs logged by a phone, a GNSS receiver or an event recorder."""

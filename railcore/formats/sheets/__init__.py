@@ -1,0 +1,1 @@
+"""CSV and xlsx files, and the tracks and timetables in them."""

@@ -1,0 +1,1 @@
+"""The JSON of TTOBench, with our additions to it."""

@@ -1,0 +1,1 @@
+"""The description of a network: its file, its sections, and each train's way through it."""

@@ -1,0 +1,1 @@
+"""Prices for the cabs, and times that let trains share braking energy."""

@@ -1,0 +1,137 @@
+"""Keep a section's schedule up with the trains' reports, and tell the cabs their times."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from railcore.wire import messages
+from railcore.wire.messages import Message, Orders, PositionReport, TimeWindow
+from wayside.energy.feeding import Feeding
+from wayside.energy.schedule import Leg, Member, Schedule
+
+_REPEAT_ORDERS_S = 3.0
+_NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
+_POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
+_ROLLING_S = 30.0  # by now the driver has shut off
+_COORDINATION_HORIZON_S = 120.0
+_LATE_S = 4.0
+_NOTEWORTHY_S = 2.0
+_UNDER_WAY_M = 15.0
+_STANDING_MPS = 0.3
+_AT_STATION_M = 40.0
+_OLDEST_REPORT_S = 30.0
+_LEGS_PER_STEP = 2  # so that a step stays short beside the centre's work on the signals
+
+
+class FeedingSection(NamedTuple):
+    feeding: Feeding
+    members: Sequence[Member]
+    reaction_s: float = 5.0
+
+
+class Coordinator:
+    def __init__(self, section: FeedingSection) -> None:
+        self.schedule = Schedule(*section)
+        self.schedule.settle()
+        self._legs = {
+            member.train_id: legs
+            for member, legs in zip(section.members, self.schedule.legs, strict=True)
+        }
+        self._reports: dict[str, PositionReport] = {}
+        self._doubtful, self._begun, self._ended = set[Leg](), set[Leg](), set[Leg]()
+        self._sent: dict[str, Orders] = {}
+        self.revisions = 0
+        """How often a leg's times have been chosen anew, since the start."""
+
+    def report(self, report: PositionReport) -> None:
+        if report.train_id in self._legs:
+            self._reports[report.train_id] = report
+
+    def step(self, now_s: float) -> list[Message]:
+        for report in self._reports.values():
+            if abs(now_s - report.time_s) < _OLDEST_REPORT_S:
+                self._follow(report)
+        self._reports.clear()
+        self._doubtful = {leg for leg in self._doubtful if leg.leaves_s > now_s - _POWERING_S}
+        due = (leg for leg in self._doubtful if leg.leaves_s < now_s + _COORDINATION_HORIZON_S)
+        for leg in sorted(due, key=lambda leg: (leg.leaves_s, leg.member))[:_LEGS_PER_STEP]:
+            self._doubtful.remove(leg)
+            if self.schedule.improve(leg, now_s + _NOTICE_S):
+                self._doubtful.update(self.schedule.near(leg))
+                self.revisions += 1
+        return [message for train_id in self._legs for message in self._orders(train_id, now_s)]
+
+    def _follow(self, report: PositionReport) -> None:
+        """Put true departures and arrivals in place of the chosen ones, and foresee lateness."""
+        legs, at_m = self._legs[report.train_id], report.position_m
+        leg = next((leg for leg in legs if leg.end.position_m > at_m + _AT_STATION_M), None)
+        if leg is None:
+            return
+        run_m, reaction_s = max(at_m - leg.start.position_m, 0), self.schedule.reaction_s
+        if run_m < _AT_STATION_M and report.speed_mps < _STANDING_MPS:
+            if leg.before and leg.before not in self._ended:
+                self._ended.add(leg.before)
+                self._arrives(leg.before, report.time_s)
+            if report.time_s - reaction_s > leg.leaves_s + _LATE_S:
+                self._leaves(leg, report.time_s - reaction_s)
+        elif run_m >= _UNDER_WAY_M:
+            set_off_s = report.time_s - leg.runs.fastest.time_at(at_m)  # had it run flat out
+            if leg not in self._begun and run_m < 10 * _AT_STATION_M:
+                self._leaves(leg, set_off_s - reaction_s)
+            elif set_off_s + leg.runs.least_s > leg.arrives_s + _LATE_S:
+                self._arrives(leg, set_off_s + leg.runs.least_s)
+            self._begun.add(leg)
+
+    def _leaves(self, leg: Leg, time_s: float) -> None:
+        """A train that is behind keeps its running time as far as its window lets it, since
+        hurrying costs more than most meetings save."""
+        late_s, leg.leaves_s = time_s - leg.leaves_s, time_s
+        if abs(late_s) > _NOTEWORTHY_S:
+            self._doubtful.add(leg)
+        if late_s > _NOTEWORTHY_S:
+            leg.delayed = True
+            easy_s = max(min(leg.arrives_s + late_s, leg.end.arrival_s[1]), leg.arrives_s)
+            self._arrives(leg, max(easy_s, time_s + self.schedule.reaction_s + leg.runs.least_s))
+
+    def _arrives(self, leg: Leg, time_s: float) -> None:
+        if abs(time_s - leg.arrives_s) > _NOTEWORTHY_S:
+            self._doubtful.update(self.schedule.near(leg))
+        leg.arrives_s = time_s
+        if leg.after and leg.after.ready_s > leg.after.leaves_s:
+            self._leaves(leg.after, leg.after.ready_s)
+
+    def _orders(self, train_id: str, now_s: float) -> list[Message]:
+        legs, last = self._legs[train_id], self._sent.get(train_id)
+        if not legs[0].alone_s[0] - 600 < now_s < legs[-1].arrives_s + 600:
+            return []
+        windows = _windows(
+            legs, [leg for leg in legs if leg in self._begun and now_s > leg.leaves_s + _ROLLING_S]
+        )
+        if last and windows == last.windows and abs(now_s - last.issued_s) < _REPEAT_ORDERS_S:
+            return []
+        if not (last or windows):
+            return []
+        orders = Orders(last.sequence + 1 if last else 1, now_s, "regeneration", windows)
+        self._sent[train_id] = orders
+        return [messages.message(messages.orders_topic(train_id), orders)]
+
+
+def _windows(legs: Sequence[Leg], rolling: Sequence[Leg]) -> tuple[TimeWindow, ...]:
+    """Only later departures and sooner arrivals than the train would choose, and only within its
+    timetable. The rest follows from them, and the cab stays free to spread a delay.
+
+    An arrival is no longer ordered once its train is `rolling`: the meeting is worth less than the
+    second burst of power with which a driver who is a little behind would chase it."""
+    arrivals, departures = {}, {}
+    for leg in legs:
+        (opens_s, closes_s), (soonest_s, latest_s) = leg.start.departure_s, leg.end.arrival_s
+        if max(opens_s, leg.alone_s[0] + 0.5) < leg.leaves_s <= closes_s and not leg.delayed:
+            departures[leg.start.position_m] = (leg.leaves_s, _finite(closes_s))
+        if soonest_s <= leg.arrives_s < min(latest_s, leg.alone_s[1]) - 0.5 and leg not in rolling:
+            arrivals[leg.end.position_m] = (_finite(soonest_s), leg.arrives_s)
+    places_m = sorted({*arrivals, *departures})
+    return tuple(TimeWindow(m, arrivals.get(m), departures.get(m)) for m in places_m)
+
+
+def _finite(time_s: float) -> float | None:
+    return time_s if math.isfinite(time_s) else None

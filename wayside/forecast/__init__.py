@@ -1,0 +1,1 @@
+"""When trains will get where, and so when signals will clear."""

@@ -1,1 +1,0 @@
-"""A control centre for many trains: separation, prediction, dispatching and timetabling."""
