@@ -49,7 +49,9 @@ def fleet(trains: int) -> Network:
     train leaves in each direction, an express or a stopping train by turns."""
     names = [f"S{k}" for k in range(trains // 2 + _LEGS)]
     lines = tuple(
-        LineEntry(between=pair, length_m=4200, blocks=2, tracks=1 if k % 10 == 9 else 2, limit_kmh=140)
+        LineEntry(
+            between=pair, length_m=4200, blocks=2, tracks=1 if k % 10 == 9 else 2, limit_kmh=140
+        )
         for k, pair in enumerate(pairwise(names))
     )
     services = tuple(

@@ -5,7 +5,8 @@ from railcore import load_train
 from railcore.journey import Journey, stop_at
 from railcore.track import Signal, Stop, Track
 from railcore.units import KMH
-from wayside.settings import Hold, Service
+from wayside.settings import Hold
+from wayside.traffic.service import Service
 
 _LEG_M, _LEG_S = 20_000, 900
 

@@ -16,11 +16,10 @@ class Timed(DirectLoop):
     held_ms: list[float]
 
     def plan(self, now_s: float, solved: bool = True) -> None:
-        adviser, began_s = self.unit.adviser, time.process_time()
-        warm = adviser.guidance is not None
-        super().plan(now_s, solved)
-        if warm and adviser.guidance:
-            held = bool(adviser.guidance.plan.releases)
+        request, began_s = self.runner.request, time.process_time()
+        guidance = self.runner.solve(now_s, solved)
+        if request and request.earlier and guidance:
+            held = bool(guidance.plan.releases)
             (self.held_ms if held else self.free_ms).append(1e3 * (time.process_time() - began_s))
 
 

@@ -7,10 +7,10 @@ from ground_sim.scenario.scenario import Scenario
 from ground_sim.scoring.outcome import Outcome
 from ground_sim.train.drivers import REACTION_S
 from ground_sim.world.network_bench import BenchWorld, make_world
-from onboard.events import CanFrame, Event, Input, PlanReady, RadioMessage, Shown
+from onboard.events import CanFrame, Event, Input, RadioMessage
+from onboard.runner import Runner
 from onboard.screen import Screen
 from onboard.settings import Setup
-from onboard.unit import Unit
 from railcore.wire.frames import Frame
 from wayside.centre import NetworkCentre
 from wayside.line_centre import Centre
@@ -37,11 +37,11 @@ class DirectLoop:
         scenario: Scenario,
         driver: str,
         seed: int = 0,
-        record: Callable[[Event], None] = lambda _: None,
+        record: Callable[[Event], None] | None = None,
     ) -> None:
         self.world, network = make_world(scenario, driver, seed), scenario.network
         self._centre = NetworkCentre(network.network) if network else Centre(scenario.territory)
-        self.unit, self._record = Unit(unit_setup(scenario, driver)), record
+        self.runner = Runner(unit_setup(scenario, driver), record)
         self._latencies_s: list[float] = []
 
     def wire(self, frames: list[Frame]) -> list[Frame]:
@@ -57,9 +57,7 @@ class DirectLoop:
         return screen
 
     def plan(self, now_s: float, solved: bool = True) -> None:
-        adviser = self.unit.adviser
-        adviser.adopt(adviser.request.solve() if adviser.request and solved else None)
-        self._record(PlanReady(now_s, solved))
+        self.runner.solve(now_s, solved)
 
     def step(self) -> Screen:
         world, now_s = self.world, self.world.now_s
@@ -69,12 +67,10 @@ class DirectLoop:
             world.receive(answer)
         began_s = time.perf_counter()
         for event in self.inputs(frames, now_s):
-            self.unit.receive(event)
-            self._record(event)
-        screen, reports = self.unit.step(now_s)
+            self.runner.receive(event)
+        screen, reports, request = self.runner.step(now_s)
         self._latencies_s.append(time.perf_counter() - began_s)
-        self._record(Shown(now_s, screen, self.unit.adviser.request is not None))
-        if self.unit.adviser.request:
+        if request:
             self.plan(now_s)
         for report in reports:
             if world.passes_up():

@@ -9,7 +9,7 @@ from railcore.formats.ttobench.documents import journey_document, track_document
 from railcore.journey import end_to_end
 from railcore.track import Signal, Stop, Track
 from railcore.units import KMH
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 EXPRESS = load_train(DEMO.parent / "express.json")
 SHORT_LINE = with_balises(

@@ -45,6 +45,15 @@ class Resumed(_Event, frozen=True):
     bookmark: Bookmark
 
 
+class Located(_Event, frozen=True):
+    """A position from outside, for a unit without sensors, such as those of a simulated network.
+    The host's clock is then the timetable's."""
+
+    position_m: float
+    error_m: float
+    speed_mps: float
+
+
 class PlanReady(_Event, frozen=True):
     """The moment at which the planner's answer was taken up."""
 
@@ -58,5 +67,5 @@ class Shown(_Event, frozen=True):
     awaits_plan: bool
 
 
-Input = CanFrame | SerialBytes | RadioMessage | Resumed
+Input = CanFrame | SerialBytes | RadioMessage | Resumed | Located
 Event = Input | PlanReady | Shown

@@ -12,25 +12,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from onboard.advice.planning import Guidance
-from onboard.advice.views import outlook_of, route_of
 from onboard.display.pairing import tls_context
 from onboard.display.server import Display
 from onboard.events import (
     CanFrame,
     Event,
     Input,
-    PlanReady,
     RadioMessage,
     Resumed,
     SerialBytes,
-    Shown,
 )
 from onboard.radio.sfera import open_radio
 from onboard.recording.bookmark import BookmarkFile
 from onboard.recording.recorder import Recorder
-from onboard.screen import Outlook
+from onboard.runner import Runner
+from onboard.screen import Route
 from onboard.settings import Setup, UnitSettings
-from onboard.unit import Unit
 from onboard.watchdog import Watchdog
 from railcore.wire.frames import Frame
 from railcore.wire.links import LinkError, LinkSettings, open_link
@@ -92,15 +89,15 @@ class _Answer(NamedTuple):
 
 class _Cab:
     def __init__(self, setup: Setup, display: Display) -> None:
-        self.unit, self._display = Unit(setup), display
+        self._runner, self._display = Runner(setup, self._record), display
+        self.unit = self._runner.unit
         self.inbox: queue.SimpleQueue[Input | _Answer] = queue.SimpleQueue()
         self.radio: Mqtt | None = None
         self.recorder: Recorder | None = None
         self.bookmarks: BookmarkFile | None = None
         self.asked_s = math.inf
         """When the planner was started, if it is running."""
-        self._outlook: Outlook | None = None
-        self._routed: Setup | None = None
+        self._route: Route | None = None
 
     def take_inputs(self) -> None:
         """Wait until one is worth a step, or a step is due anyway; then take all that are there."""
@@ -113,16 +110,14 @@ class _Cab:
             self._take(self.inbox.get())
 
     def step(self) -> None:
-        host_s, adviser = time.monotonic(), self.unit.adviser
-        screen, reports = self.unit.step(host_s)
-        request = adviser.request
-        if self._routed is not adviser.setup:
-            self._routed = adviser.setup
-            self._display.tell("route", route_of(adviser.setup))
+        host_s = time.monotonic()
+        screen, reports, request = self._runner.step(host_s)
+        if self._route is not self.unit.route:
+            self._route = self.unit.route
+            self._display.tell("route", self._route)
         if self.recorder:
             self._display.tell("recording", "stopped" if self.recorder.stopped else "on")
-        self._display.show(screen, self._outlook)
-        self._record(Shown(host_s, screen, request is not None))
+        self._display.show(screen, self.unit.outlook)
         if self.radio:
             self.radio.publish(reports)
         if self.bookmarks:
@@ -135,12 +130,9 @@ class _Cab:
 
     def _take(self, item: Input | _Answer) -> bool:
         if not isinstance(item, _Answer):
-            self._record(item)
-            return self.unit.receive(item)
+            return self._runner.receive(item)
         self.asked_s = math.inf
-        self._record(PlanReady(time.monotonic(), solved=item.guidance is not None))
-        self.unit.adviser.adopt(item.guidance)
-        self._outlook = outlook_of(item.guidance, self.unit.adviser.line)
+        self._runner.answer(time.monotonic(), item.guidance)
         return True
 
     def _record(self, event: Event) -> None:

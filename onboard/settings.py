@@ -6,7 +6,6 @@ from typing import Annotated
 
 import msgspec
 
-from onboard.radio.sfera import SferaCabSettings
 from onboard.sensing.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_track, load_train
 from railcore.fitting import load_fitted
@@ -18,6 +17,7 @@ from railcore.rules import Rules
 from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
+from railcore.wire import sfera
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import Login
 
@@ -32,6 +32,13 @@ class Page(SettingsTable, frozen=True, kw_only=True):
 class Recording(SettingsTable, frozen=True, kw_only=True):
     folder: Path
     quota_mb: Annotated[float, msgspec.Meta(gt=0, le=1e9)] | None = None
+
+
+class SferaCabSettings(sfera.SferaSettings, frozen=True, kw_only=True):
+    number: sfera.Number | None = None
+    device: Annotated[str, msgspec.Meta(pattern=r"^[-\w.]{1,64}\Z")] = "coastwise"
+    valid_s: Annotated[float, msgspec.Meta(ge=4, le=60)] = 10.0
+    """How long a profile's signal aspects hold, unless it says so itself."""
 
 
 class Tuning(SettingsTable, frozen=True, kw_only=True):

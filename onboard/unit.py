@@ -6,20 +6,24 @@ need not know whether it runs in a cab, on an accelerated bench or in one proces
 """
 
 import math
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from onboard.advice.adviser import Adviser
-from onboard.events import Bookmark, CanFrame, Input, RadioMessage, Resumed, SerialBytes
+from onboard.advice.planning import Guidance, PlanRequest
+from onboard.advice.views import outlook_of, route_of
+from onboard.events import Bookmark, CanFrame, Input, Located, RadioMessage, Resumed, SerialBytes
 from onboard.radio.orders import OrderBook
 from onboard.radio.signal_watch import SignalWatch
-from onboard.screen import Advice, Condition, Health, Reason, Screen
+from onboard.screen import Advice, Condition, Health, Outlook, Reason, Route, Screen
 from onboard.sensing.clock import Timekeeper
 from onboard.sensing.meter import EnergyMeter
 from onboard.sensing.positioning import Fix, Positioner
 from onboard.sensing.vehicle_bus import VehicleBus
 from onboard.settings import Setup
 from railcore.line import Line
+from railcore.train import Train
 from railcore.wire import frames, messages
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
 from railcore.wire.prices import prices_topic
@@ -31,7 +35,25 @@ _LATE_BULLETIN_S = 5.0
 _NOWHERE_M = 1e9
 
 
+class PlanAnswer(NamedTuple):
+    """The planner's answer to the unit's request. It has no guidance if the planner failed."""
+
+    host_s: float
+    guidance: Guidance | None
+
+
+class Output(NamedTuple):
+    """What one step gives."""
+
+    screen: Screen
+    messages: list[Message]
+    request: PlanRequest | None
+    """A plan that the unit waits for. It is repeated until a `PlanAnswer` is received."""
+
+
 class Unit:
+    """Events go in through `receive`, and everything comes out of `step`."""
+
     def __init__(self, setup: Setup) -> None:
         self._train_id = setup.train_id
         self.topics = (
@@ -49,10 +71,32 @@ class Unit:
         self.bookmark: Bookmark | None = None
         self._signals = SignalWatch(setup.track, setup.train, setup.brake_curve)
         self._meter = EnergyMeter(Line(setup.track, setup.train), setup.train)
-        self.adviser = Adviser(setup, self._signals)
+        self._adviser = Adviser(setup, self._signals)
         self._heard_host_s = self._reported_s = -math.inf
+        self._located: Located | None = None
+        self._drawn: tuple[Guidance | None, Outlook | None] = None, None
+        self._routed: tuple[Setup, Route] | None = None
 
-    def receive(self, event: Input) -> bool:
+    @property
+    def route(self) -> Route:
+        """The line with the limits in force. It stays the same object until they change."""
+        setup = self._adviser.setup
+        if self._routed is None or self._routed[0] is not setup:
+            self._routed = setup, route_of(setup)
+        return self._routed[1]
+
+    @property
+    def outlook(self) -> Outlook | None:
+        """The plan ahead. It stays the same object until there is a new plan."""
+        if (guidance := self._adviser.guidance) is not self._drawn[0]:
+            self._drawn = guidance, outlook_of(guidance, self._adviser.line)
+        return self._drawn[1]
+
+    @property
+    def learnt_train(self) -> Train:
+        return self._adviser.learner.train
+
+    def receive(self, event: Input | PlanAnswer) -> bool:
         """Whether it is worth a step. Other people's frames are not, however many there are."""
         host_s = event.host_s
         match event:
@@ -64,10 +108,19 @@ class Unit:
                 self._hear(topic, payload, host_s)
             case Resumed(_, bookmark):
                 self._resuming = bookmark
+            case Located():
+                self._located = event
+            case PlanAnswer(_, guidance):
+                self._adviser.adopt(guidance)
         return True
 
-    def step(self, host_s: float) -> tuple[Screen, list[Message]]:
-        """What to show and to send. Solve any `adviser.request` afterwards."""
+    def step(self, host_s: float) -> Output:
+        if at := self._located:
+            screen = self._adviser.step(Fix(at.position_m, at.error_m, at.speed_mps), host_s)
+            return Output(screen, [], self._adviser.request)
+        return Output(*self._from_sensors(host_s), self._adviser.request)
+
+    def _from_sensors(self, host_s: float) -> tuple[Screen, list[Message]]:
         now_s, silent_s = self._now_s(), host_s - self._heard_host_s
         if self.bookmark and (self._odometer.frozen or self._positioner.is_lost):
             self.bookmark = replace(self.bookmark, error_m=_NOWHERE_M)
@@ -95,7 +148,7 @@ class Unit:
             fix = fix._replace(error_m=fix.error_m + fix.speed_mps * silent_s)
         meter = self._meter
         meter.observe(fix, now_s)
-        screen = self.adviser.step(fix, now_s)
+        screen = self._adviser.step(fix, now_s)
         return replace(
             screen, health=health, net_kwh=meter.net_kwh, energy_measured=meter.measured
         ), reports
@@ -123,24 +176,25 @@ class Unit:
                 return is_first
             case frames.Effort() if (now_s := self._now_s()) is not None:
                 odometer.hear_effort(reading.force_n)
-                self.adviser.learner.hear_effort(reading, now_s)
+                self._adviser.learner.hear_effort(reading, now_s)
                 self._meter.hear_effort(reading.force_n, now_s)
-                self.adviser.motors.hear_effort(reading.force_n, now_s)
+                self._adviser.motors.hear_effort(reading.force_n, now_s)
         return False
 
     def _hear(self, topic: str, payload: bytes, host_s: float) -> None:
         signals_topic, orders_topic, tariff_topic = self.topics
+        now_s = host_s if self._located else self._now_s()
         if topic == signals_topic and (bulletin := messages.parse(payload, Bulletin)):
             if host_s - self._heard_host_s <= SILENCE_S:
                 self._clock.hear_radio(bulletin.issued_s - self._odometer.time_s)
-            if (now_s := self._now_s()) is not None:
+                now_s = self._now_s()
+            if now_s is not None:
                 self._signals.receive(bulletin, now_s)
         elif topic == orders_topic and (orders := messages.parse(payload, Orders)):
-            now_s = self._now_s()
             if now_s is not None and self._orders.receive(orders, now_s):
-                self.adviser.obey(orders)
-        elif topic == tariff_topic and (now_s := self._now_s()) is not None:
-            self.adviser.prices.hear(payload, now_s)
+                self._adviser.obey(orders)
+        elif topic == tariff_topic and now_s is not None:
+            self._adviser.prices.hear(payload, now_s)
 
     def _health(self, fix: Fix | None, now_s: float) -> Health:
         age_s = self._signals.age_s(now_s)

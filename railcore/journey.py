@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from railcore.errors import InputError
-from railcore.track import Track
+from railcore.track import Track, check_rising
 
 Window = tuple[float, float]
 ANY_TIME: Window = (-math.inf, math.inf)
@@ -44,6 +44,12 @@ class Journey:
     `points`. One at the destination makes its arrival time soft."""
     epoch_utc_s: float | None = None
     """When the timetable's clock reads 0, if its file has dates."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", tuple(self.points))
+        if len(self.points) < 2:
+            raise InputError(f"{self.name}: needs at least two timing points")
+        check_rising(self.name, "timing points", [point.position_m for point in self.points])
 
     @property
     def start_s(self) -> float:

@@ -8,10 +8,8 @@ import numpy as np
 
 from railcore.errors import InputError
 from railcore.tariff import Tariff
-from railcore.units import Floats
+from railcore.units import DAY_S, HOUR_S, Floats
 
-HOUR_S = 3600
-DAY_S = 24 * HOUR_S
 _EPOCH = datetime(1970, 1, 1)
 
 

@@ -15,12 +15,11 @@ import numpy as np
 from railcore.errors import InputError
 from railcore.planner.phases import Action
 from railcore.track import Track
-from railcore.units import GRAVITY_MPS2, KMH, Floats
+from railcore.units import GRAVITY_MPS2, KMH, STANDING_MPS, Floats
 
 _APART_M = 200.0
 _AROUND_STOP_M = np.array([-100.0, -40.0, 0.0, 40.0, 100.0])
 _AT_STOP_M = 50.0
-_STANDING_MPS = 0.3
 _HOLDING_MPS2 = 0.015
 _SLOWING_MPS2 = 0.15
 _ROLLING_MPS2 = 0.1  # more than running resistance takes off
@@ -99,7 +98,7 @@ def actions(track: Track, position_m: Floats, speed_mps: Floats) -> list[Action]
 def observed(track: Track, drive: Drive, places_m: Floats) -> tuple[Floats, Floats]:
     """Speed, and time to the next stop that was made, at each place; NaN off the trip."""
     position_m = np.maximum.accumulate(drive.position_m)
-    stands = drive.speed_mps < _STANDING_MPS
+    stands = drive.speed_mps < STANDING_MPS
     left_s = drive.time_s[-1] - drive.time_s
     for stop in reversed(track.stops):
         there = np.flatnonzero(stands & (np.abs(position_m - stop.position_m) < _AT_STOP_M))

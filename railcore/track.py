@@ -1,7 +1,10 @@
 """A line in one direction of travel. Positions are metres from its start."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
+
+from railcore.errors import InputError
 
 
 class Stop(NamedTuple):
@@ -35,6 +38,19 @@ class Posts(NamedTuple):
         return round(self.sign * (post_m - self.first_m), 6) + 0.0
 
 
+_ROWS: dict[str, type] = {"stops": Stop, "signals": Signal, "balises": Balise, "tunnels": Tunnel}
+_ROWS |= dict.fromkeys(("limits", "gradients", "curves", "coordinates"), tuple)
+
+
+def check_rising(source: str, what: str, positions_m: list[float]) -> None:
+    for before_m, after_m in pairwise(positions_m):
+        if before_m == after_m:
+            raise InputError(f"{source}: two {what} are at one place, {after_m:g} m")
+        if not before_m < after_m:
+            cause = f"{after_m:g} m follows {before_m:g} m"
+            raise InputError(f"{source}: the {what} must be in the order of travel, but {cause}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Track:
     """Rows of `limits`, `gradients` and `curves` each start a section that runs to the next."""
@@ -55,6 +71,14 @@ class Track:
     """Position, and latitude and longitude in degrees."""
     posts: Posts = field(default=Posts(), compare=False)
     """Only to read a timetable that is written against the same posts."""
+
+    def __post_init__(self) -> None:
+        """A program may give the rows as plain tuples or lists."""
+        for key, row in _ROWS.items():
+            rows = getattr(self, key)
+            if type(rows) is not tuple or (rows and type(rows[0]) is not row):
+                object.__setattr__(self, key, tuple(map(getattr(row, "_make", tuple), rows)))
+        check_rising(f"track {self.name}", "stops", [stop.position_m for stop in self.stops])
 
     @property
     def length_m(self) -> float:

@@ -8,6 +8,10 @@ KMH = 1 / 3.6
 KWH = 3.6e6
 """One kWh in joules."""
 GRAVITY_MPS2 = 9.81
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+STANDING_MPS = 0.3
+"""A train that is slower than this is taken to stand."""
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]

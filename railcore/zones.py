@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from railcore.prices import HOUR_S, Zones
-from railcore.units import Floats, Ints
+from railcore.prices import Zones
+from railcore.units import HOUR_S, Floats, Ints
 
 
 def partitions(count: int, shortest_h: int = 1) -> Ints:

@@ -11,7 +11,8 @@ from wayside.forecast.forecast import Forecast
 from wayside.radio.cabs import CabLink
 from wayside.separation import Separation
 from wayside.traffic.slots import Slots
-from wayside.traffic.state import TrackedTrain, Traffic
+from wayside.traffic.state import Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 TOPICS = (field.CLOCK_TOPIC, field.ALL_STATUS_TOPIC, messages.ALL_POSITIONS_TOPIC)
 _HORIZON_S = 3600.0

@@ -6,7 +6,8 @@ from heapq import nlargest
 from railcore import InputError
 from railcore.network.paths import Use
 from wayside.forecast.graph import DeadlockError, Graph
-from wayside.traffic.state import Queues, TrackedTrain, Traffic
+from wayside.traffic.state import Queues, Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _WORTH_S = 20.0  # a smaller gain is not worth changing the drivers' advice for
 _AT_ONCE = 6
@@ -42,7 +43,12 @@ class Dispatcher:
         return bool(self._tried)
 
     def swap(
-        self, first: TrackedTrain, second: TrackedTrain, section: str, runs: Sequence[TrackedTrain], now_s: float
+        self,
+        first: TrackedTrain,
+        second: TrackedTrain,
+        section: str,
+        runs: Sequence[TrackedTrain],
+        now_s: float,
     ) -> None:
         """Let `first` go before `second`, and keep it so."""
         if not self._adopt_best(list(self._options(first, second, section, runs, now_s)), now_s):
@@ -67,7 +73,12 @@ class Dispatcher:
         raise InputError(f"{run.name} has its route out of the last place where it could be held")
 
     def _options(
-        self, first: TrackedTrain, second: TrackedTrain, section: str, runs: Sequence[TrackedTrain], now_s: float
+        self,
+        first: TrackedTrain,
+        second: TrackedTrain,
+        section: str,
+        runs: Sequence[TrackedTrain],
+        now_s: float,
     ) -> Iterator[tuple[float, Queues]]:
         """Each way of changing the order, with how it changes the delay of `runs`."""
         tried: list[Queues | None] = [None]
@@ -84,7 +95,9 @@ class Dispatcher:
                 before_s = Graph(self._traffic, runs, now_s).delay_s()
             yield graph.delay_s() - before_s, changed or {}
 
-    def _near(self, first: TrackedTrain, second: TrackedTrain, in_view: Collection[TrackedTrain]) -> list[TrackedTrain]:
+    def _near(
+        self, first: TrackedTrain, second: TrackedTrain, in_view: Collection[TrackedTrain]
+    ) -> list[TrackedTrain]:
         """The trains that are next to these in some section's order, then those next to them."""
         near = [first, second]
         for run in near:

@@ -12,7 +12,8 @@ from collections import defaultdict
 
 from railcore.network.paths import Claim, EventKind, Use
 from railcore.wire.field import CLOSED, OPEN, Commands, Setting, Status
-from wayside.traffic.state import REPORT_STALE_S, TrackedTrain, Traffic
+from wayside.traffic.state import REPORT_STALE_S, Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _AHEAD_S = 45.0  # beyond the braking distance: time to close a crossing and to tell the train
 _BEFORE_DEPARTURE_S = 30.0

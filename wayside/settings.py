@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from railcore import InputError, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.prices.tariffs import PriceSettings, load_tariff
 from railcore.formats.settings import Name, Port, Seconds, SettingsTable
-from railcore.journey import Journey
 from railcore.tariff import Tariff
 from railcore.track import Track
-from railcore.train import Train
 from railcore.wire.mqtt import Login
 from wayside.energy.coordinator import FeedingSection
 from wayside.energy.management import FeedingSettings, load_section
 from wayside.radio.sfera import GroundSettings
+from wayside.traffic.service import Service
 
 
 class Hold(SettingsTable, frozen=True, kw_only=True):
@@ -44,14 +42,6 @@ class CentreSettings(SettingsTable, frozen=True, kw_only=True):
     tariff: Tariff | None = None
     """Prices written out on the timetable's clock, where there is no file of them."""
     feeding: FeedingSettings | None = None
-
-
-class Service(NamedTuple):
-    """A train and its timetable."""
-
-    train_id: str
-    train: Train
-    journey: Journey
 
 
 @dataclass(frozen=True)

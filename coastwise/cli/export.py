@@ -40,10 +40,11 @@ def export(
     as_json: options.AsJson = False,
 ) -> None:
     """Write a track, a train and its journey as SFERA profiles, or as TTOBench JSON."""
+    from coastwise.analysis.scenarios import read_scenario
     from railcore.formats.text import write_folder
     from railcore.formats.ttobench import documents as ttobench
 
-    scenario = options.read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
+    scenario = read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
     if to is ExportFormat.SFERA:
         files = _sfera(scenario, company, date, schema)
     else:

@@ -56,13 +56,14 @@ def _read(path: Path) -> "Drive":
     import numpy as np
 
     from onboard.events import Shown
-    from onboard.recording.reader import TripLog, is_trip_log
+    from onboard.recording.reader import TripLog
     from railcore import InputError
+    from railcore.formats.readers import Format, format_of
     from railcore.formats.rules import load_drive
     from railcore.rules import Drive
     from railcore.units import KMH
 
-    if not is_trip_log(path):
+    if not format_of(path, [Format.TRIP_LOG]):
         return load_drive(path)
     screens = (event.screen for event in TripLog(path).events() if isinstance(event, Shown))
     rows = {

@@ -16,7 +16,9 @@ def init(
     """Write a commented starter project: a track, a train, a timetable and a scenario."""
     from railcore.formats.text import write_folder
 
-    starter = sorted(files("coastwise").joinpath("starter").iterdir(), key=lambda file: file.name)
+    starter = sorted(
+        files("coastwise.cli").joinpath("starter").iterdir(), key=lambda file: file.name
+    )
     write_folder(folder, {file.name: file.read_bytes() for file in starter}, beside_others=True)
     if as_json:
         options.print_json({"folder": str(folder), "files": [file.name for file in starter]})

@@ -45,10 +45,16 @@ def plan(
     Exits with 3 if the timetable cannot be kept; the fastest safe plan is still written.
     """
     import railcore
+    from coastwise.analysis.inputs import (
+        read_curve,
+        read_journey,
+        read_signals,
+        read_track_and_train,
+    )
     from coastwise.cli import plan_plot, plan_report, plots
     from railcore.fitting import fitted
 
-    track, train = options.read_track_and_train(track_file, train_file, journey_file)
+    track, train = read_track_and_train(track_file, train_file, journey_file)
     if confidence is not None:
         if not 0.01 <= confidence <= 0.9999:
             raise railcore.InputError(f"--confidence {confidence:g}: must be from 0.01 to 0.9999")
@@ -58,9 +64,9 @@ def plan(
         train = replace(train, supply=replace(train.supply, confidence=confidence))
     if fastest and journey_file is None and time_s is None:
         time_s = _NO_DEADLINE_S
-    journey = fitted(options.read_journey(track, journey_file, time_s, dwell_s), track, train)
-    curve = options.read_curve(curve_text)
-    signals = [railcore.RedSignal(*s, curve) for s in options.read_signals(signal_texts, track)]
+    journey = fitted(read_journey(track, journey_file, time_s, dwell_s), track, train)
+    curve = read_curve(curve_text)
+    signals = [railcore.RedSignal(*s, curve) for s in read_signals(signal_texts, track)]
     pricing = None
     if any((prices, depart, column, zone, returned, power_factor, reactive_share, surcharge)):
         charges = price_options.read_charges(

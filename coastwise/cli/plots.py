@@ -16,7 +16,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 def check_possible(path: Path) -> None:
     if path.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
+        raise InputError(f"--plot {path}: the name must end in one of {', '.join(_PLOT_SUFFIXES)}")
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError("--plot needs matplotlib: install coastwise with its extra 'bench'")
 

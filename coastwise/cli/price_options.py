@@ -124,7 +124,7 @@ def read_pricing(
 ) -> Pricing:
     from railcore import InputError
     from railcore.formats.prices.tariffs import dated_prices
-    from railcore.prices import DAY_S
+    from railcore.units import DAY_S
 
     if path is None:
         raise InputError("--depart and the other options for prices need --prices FILE")

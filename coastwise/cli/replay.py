@@ -66,16 +66,18 @@ def replay(
     from coastwise.analysis.replay import can_log, engine
     from coastwise.analysis.replay.player import Player
     from coastwise.analysis.replay.resend import resend
+    from coastwise.analysis.replay.what_if import WhatIf
     from onboard.settings import Page
     from railcore import InputError
+    from railcore.formats.readers import CAN_LOG_SUFFIXES
     from railcore.formats.settings import checked
     from railcore.formats.text import csv_rows
     from railcore.wire.links import LinkSettings
 
-    what_if = recorded.WhatIf(track, train, journey, time_s, dwell_s, curve, changes, config)
+    what_if = WhatIf(track, train, journey, time_s, dwell_s, curve, changes, config)
     options.check_outputs({"--csv": csv, "--export": export}, [path, *what_if.files])
-    if export and export.suffix.lower() not in can_log.EXPORT_SUFFIXES:
-        endings = ", ".join(can_log.EXPORT_SUFFIXES)
+    if export and export.suffix.lower() not in CAN_LOG_SUFFIXES:
+        endings = ", ".join(CAN_LOG_SUFFIXES)
         raise InputError(f"--export {export}: the name must end in one of {endings}")
     if broker and not port:
         raise InputError("--broker needs --port, to which the frames are sent")
@@ -84,7 +86,7 @@ def replay(
 
     trip, setup = what_if.open(path)
     comparison, began_s = engine.Comparison(), time.perf_counter()
-    player = Player(setup, speed) if show and setup else None
+    player = Player(speed) if show and setup else None
     with ExitStack() as stack:
         observers: list[Callable[[Moment], None]] = [comparison.observe]
         observers += [player.observe] if player else []

@@ -37,7 +37,9 @@ def run(
     control: network_options.ControlName = None,
     bench: network_options.BenchTrain = None,
     driver: trips.DriverName = trips.DriverChoice.IDEAL,
-    link: Annotated[LinkChoice, typer.Option(help="In one process, or over wires.")] = LinkChoice.DIRECT,
+    link: Annotated[
+        LinkChoice, typer.Option(help="In one process, or over wires.")
+    ] = LinkChoice.DIRECT,
     radio: Annotated[
         RadioChoice, typer.Option(help="What cab and centre speak, over wires.")
     ] = RadioChoice.OWN,
@@ -49,6 +51,8 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Drive a simulated trip, with the unit advising a simulated driver."""
+    from coastwise.analysis.inputs import read_curve, read_signals
+    from coastwise.analysis.scenarios import read_scenario
     from ground_sim.scoring.billing import billed
     from railcore import InputError, plan
 
@@ -58,14 +62,21 @@ def run(
     if (broker or radio is RadioChoice.SFERA) and link is LinkChoice.DIRECT:
         flag = "--broker" if broker else "--radio sfera"
         raise InputError(f"{flag} needs --link can or --link serial")
-    scenario = options.read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
-    changes = train, journey, time_s, dwell_s, signals, brake_curve, prices, radio is RadioChoice.SFERA
-    scenario = network_options.with_options(scenario, control, bench, changes)
-    for position_m, until_s in options.read_signals(signals, scenario.track):
-        scenario = scenario.with_red_signal(position_m, until_s)
-    scenario = replace(
-        scenario, brake_curve=options.read_curve(brake_curve) or scenario.brake_curve
+    scenario = read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
+    changes = (
+        train,
+        journey,
+        time_s,
+        dwell_s,
+        signals,
+        brake_curve,
+        prices,
+        radio is RadioChoice.SFERA,
     )
+    scenario = network_options.with_options(scenario, control, bench, changes)
+    for position_m, until_s in read_signals(signals, scenario.track):
+        scenario = scenario.with_red_signal(position_m, until_s)
+    scenario = replace(scenario, brake_curve=read_curve(brake_curve) or scenario.brake_curve)
 
     best = plan(scenario.track, scenario.advised.train, scenario.advised.journey, scenario.reds)
     if prices or depart or column or zone:

@@ -38,7 +38,7 @@ def schema(
         options.print_json({"folder": str(out), "files": list(files)})
 
 
-def settings_kinds() -> "dict[str, type[Table]]":
+def settings_kinds() -> "dict[str, type[SettingsTable]]":
     from ground_sim.bench.bench_file import Bench
     from ground_sim.bench.live import SimSettings
     from ground_sim.scenario.scenario import ScenarioFile

@@ -140,7 +140,9 @@ class _Live:
         return "" if self._unit_has_heard else f"the unit over {wiring.link.port}"
 
     def _send(self, frames: list[Frame], messages: list[Message], radio: Mqtt) -> None:
-        for item in [] if FaultKind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames):
+        for item in (
+            [] if FaultKind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames)
+        ):
             if isinstance(item, bytes):
                 self._link.send_noise(item)
             else:

@@ -22,7 +22,7 @@ from railcore.units import KMH
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
 from wayside.radio.broker import embedded_broker
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 _UNIT_END = 1
 

@@ -10,8 +10,8 @@ from ground_sim.scenario.script import FaultKind
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
 from onboard.events import Event, Input, RadioMessage, Resumed, SerialBytes
+from onboard.runner import Runner
 from onboard.screen import Advice, Reason, Screen
-from onboard.unit import Unit
 from railcore.wire.frames import Frame
 from railcore.wire.serial_framing import pack
 
@@ -24,7 +24,7 @@ class FaultyLoop(DirectLoop):
         scenario: Scenario,
         driver: str,
         seed: int = 0,
-        record: Callable[[Event], None] = lambda _: None,
+        record: Callable[[Event], None] | None = None,
     ) -> None:
         super().__init__(scenario, driver, seed, record)
         self._setup, self._sequence = unit_setup(scenario, driver), 0
@@ -45,8 +45,8 @@ class FaultyLoop(DirectLoop):
         injector, inputs = self._injector, list[Input]()
         for fault, begins in injector.switches(now_s):
             if fault.kind is FaultKind.UNIT_KILLED and not begins:
-                bookmark, self.unit = self.unit.bookmark, Unit(self._setup)
-                self._solved_s, self._record = math.inf, lambda _: None  # that log has ended
+                bookmark, self._solved_s = self.runner.unit.bookmark, math.inf
+                self.runner = Runner(self._setup)  # the killed unit's log has ended
                 inputs += [Resumed(now_s, bookmark)] if bookmark else []
         line = b""
         for item in injector.spoil_frames(frames):

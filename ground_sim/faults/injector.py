@@ -12,7 +12,12 @@ from railcore.wire.messages import Bulletin, Message, SignalForecast
 
 _FLOOD_FRAMES = 180  # in a period: a full bus at 250 kbit/s
 _STALE_S = 120.0
-_SILENCING = (FaultKind.UNPLUGGED, FaultKind.SENSOR_REBOOT, FaultKind.FROZEN_COUNTER, FaultKind.LOST_FRAMES)
+_SILENCING = (
+    FaultKind.UNPLUGGED,
+    FaultKind.SENSOR_REBOOT,
+    FaultKind.FROZEN_COUNTER,
+    FaultKind.LOST_FRAMES,
+)
 _REAL_TIME_AFTER_S = {FaultKind.BROKER_RESTART: 6.0, FaultKind.UNIT_KILLED: 1.0}
 
 

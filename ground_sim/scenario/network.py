@@ -20,7 +20,7 @@ from railcore.network.layout import Network, load_network
 from railcore.network.paths import BookedTrain
 from railcore.train import Train
 
-EXAMPLES = Path(__file__).parent / "examples"
+EXAMPLES = Path(__file__).parents[1] / "network" / "examples"
 Spans = tuple[tuple[Seconds, Seconds], ...]
 
 
@@ -120,7 +120,9 @@ def save_scenario(network: Network, folder: Path) -> Path:
     for name, train in network.trains.items():
         write_bytes(folder / files[name], json.dumps(train_document(train), indent=2).encode())
     document = msgspec.to_builtins(network.file, enc_hook=str) | {"trains": files}
-    write_bytes(folder / "scenario.toml", msgspec.toml.encode({"version": SETTINGS_VERSION} | document))
+    write_bytes(
+        folder / "scenario.toml", msgspec.toml.encode({"version": SETTINGS_VERSION} | document)
+    )
     return folder / "scenario.toml"
 
 

@@ -15,9 +15,10 @@ from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load
 from railcore.network.file import is_network
 from railcore.tariff import Tariff
 from railcore.track import Balise, Signal, Track
-from wayside.settings import Hold, Service, Territory, TrafficEntry, check_holds, load_service
+from wayside.settings import Hold, Territory, TrafficEntry, check_holds, load_service
+from wayside.traffic.service import Service
 
-DEMO = Path(__file__).parent / "demo" / "scenario.toml"
+DEMO = Path(__file__).parents[1] / "demo" / "scenario.toml"
 _BALISE_SPACING_M = 1000.0
 
 

@@ -32,7 +32,12 @@ class FaultKind(StrEnum):
     UNIT_KILLED = "unit_killed"
 
 
-IN_THE_UNIT = (FaultKind.CLOCK_STEP, FaultKind.SLOW_PLANNER, FaultKind.FAILING_PLANNER, FaultKind.UNIT_KILLED)
+IN_THE_UNIT = (
+    FaultKind.CLOCK_STEP,
+    FaultKind.SLOW_PLANNER,
+    FaultKind.FAILING_PLANNER,
+    FaultKind.UNIT_KILLED,
+)
 ON_THE_RADIO = tuple(k for k in FaultKind if k.startswith(("broker", "radio")) or "message" in k)
 
 

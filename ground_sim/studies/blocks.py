@@ -109,7 +109,9 @@ def _offered(network: Network, case: BlocksCase) -> Iterator[BookedTrain]:
 
 def compare(seed: int = 0, each: Each = map) -> dict[str, Any]:
     controls: tuple[Control, ...] = ("fixed", "moving")
-    cases = [BlocksCase(p, c, real, seed) for real, p, c in product((False, True), PATTERNS, controls)]
+    cases = [
+        BlocksCase(p, c, real, seed) for real, p, c in product((False, True), PATTERNS, controls)
+    ]
     counts = dict(zip(cases, each(simulate, cases), strict=True))
 
     def row(pattern: str, real: bool) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from railcore.line import Line
 from railcore.supervision import SpeedCeiling
 from railcore.track import Track
 from railcore.train import Train
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 FILES = Path(__file__).parents[1] / "freight"
 CLIMB_S = 3400.0

@@ -13,14 +13,14 @@ from ground_sim.scoring.outcome import Outcome
 from ground_sim.studies.freight import fastest
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
-from onboard.unit import Unit
+from onboard.runner import Runner
 from railcore import InputError
 from railcore.journey import end_to_end
 from railcore.rules import Drive, Rules, fit_rules, mean_score
 from railcore.track import Track
 from railcore.train import Train
 from railcore.units import KMH
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 _SLACK = (0.08, 0.3)
 _KEYS = ("net_kwh", "arrival_error_s", "unsafe_advice_s", "overspeed_kmh", "advice_changes")
@@ -38,7 +38,7 @@ def driven(case: tuple[Scenario, int, Rules | None]) -> Outcome:
     scenario, seed, rules = case
     loop = DirectLoop(scenario, "human", seed)
     if rules:
-        loop.unit = Unit(replace(unit_setup(scenario, "human"), rules=rules))
+        loop.runner = Runner(replace(unit_setup(scenario, "human"), rules=rules))
     return loop.run()
 
 

@@ -65,7 +65,9 @@ def score(
     seeds: Sequence[int],
     each: Each = map,
 ) -> dict[str, Any]:
-    samples = [s for found in each(sample, [PredictionCase(scenario, n) for n in seeds]) for s in found]
+    samples = [
+        s for found in each(sample, [PredictionCase(scenario, n) for n in seeds]) for s in found
+    ]
     rows = {}
     for ahead_min in AHEAD_MIN:
         if chosen := [s[1:] for s in samples if s.ahead_min == ahead_min]:

@@ -18,7 +18,7 @@ from railcore.journey import end_to_end
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.frames import Frame
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 DRIVERS = ("ideal", "human", "unadvised", "flat-out")
 _PREDICTION_SPREAD_S = 10.0

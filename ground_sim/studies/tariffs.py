@@ -9,10 +9,10 @@ from ground_sim.studies.freight import FILES, fastest, freight_train
 from ground_sim.studies.runner import Each
 from railcore import InputError, Plan, plan
 from railcore.journey import end_to_end
-from railcore.prices import HOUR_S, Zones
+from railcore.prices import Zones
 from railcore.tariff import Tariff
 from railcore.track import Track
-from railcore.units import Floats
+from railcore.units import HOUR_S, Floats
 from railcore.zones import best_zones, error_percent
 
 INVENTED_PRICES = FILES / "invented_prices.csv"

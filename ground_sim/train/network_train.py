@@ -13,9 +13,9 @@ from ground_sim.train.drivers import REACTION_S, Driver
 from ground_sim.train.motion import Motion
 from ground_sim.train.radio import Radio
 from ground_sim.train.running import SIGNAL_STAND_OFF_M, RunningTrain
-from onboard.advice.adviser import Adviser
+from onboard.events import Located, RadioMessage
 from onboard.radio.orders import OrderBook, with_limits
-from onboard.radio.signal_watch import SignalWatch
+from onboard.runner import Runner
 from onboard.screen import Advice
 from onboard.sensing.positioning import Fix
 from onboard.settings import Setup
@@ -27,7 +27,7 @@ from railcore.track import Signal
 from railcore.units import Floats
 from railcore.wire import messages
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
-from wayside import settings
+from wayside.traffic.service import Service
 
 LIGHT = "light"
 """The driver for campaigns: as `unadvised`, but from a table, and stable at any step."""
@@ -70,11 +70,10 @@ class Light:
 
 
 class Cab:
-    """The unit's adviser without its sensors: it is handed a position with a balise's error."""
+    """A unit without its sensors: it is handed a position with a balise's error."""
 
     def __init__(self, service: BookedTrain, driver: str) -> None:
         path = service.path
-        self.signals = SignalWatch(path.track, path.train, None)
         setup = Setup(
             train_id=service.train_id,
             track=path.track,
@@ -82,12 +81,16 @@ class Cab:
             journey=service.journey,
             reaction_s=REACTION_S[driver],
         )
-        self.adviser = Adviser(setup, self.signals)
+        self._runner = Runner(setup)
+        self._runner.receive(Located(0.0, service.journey.points[0].position_m, 0.0, 0.0))
+
+    def hear(self, message: Message, now_s: float) -> None:
+        self._runner.receive(RadioMessage(now_s, *message))
 
     def advise(self, fix: Fix, now_s: float) -> Advice:
-        advice = self.adviser.step(fix, now_s).advice
-        if request := self.adviser.request:
-            self.adviser.adopt(request.attempt())
+        self._runner.receive(Located(now_s, *fix[:3]))
+        advice = self._runner.step(now_s).screen.advice
+        self._runner.solve(now_s)
         return advice
 
 
@@ -106,7 +109,7 @@ class NetworkTrain(RunningTrain):
         self.radio, self.topic = radio, messages.position_topic(service.train_id)
         self.name, self.path, self.step_s = service.train_id, service.path, step_s
         own: Driver | str = Light(self.path, step_s) if driver == LIGHT else driver
-        plain = settings.Service(self.name, mishaps.train, service.journey)
+        plain = Service(self.name, mishaps.train, service.journey)
         super().__init__(self.path.track, plain, own, seed, None)
         self.leaves_s += mishaps.late_s
         self._long_dwells_s, self._orders = iter(mishaps.long_dwells_s), OrderBook()
@@ -131,15 +134,17 @@ class NetworkTrain(RunningTrain):
             if bulletin.authority:
                 self.end_m = max(self.end_m, bulletin.authority.end_m)
                 self._follows = bulletin.authority.ahead_mps is not None
-            if self.cab:
-                self.cab.signals.receive(bulletin, now_s)
         elif (orders := messages.parse(payload, Orders)) and self._orders.receive(orders, now_s):
             self._take_limits(Line(with_limits(self.path.track, orders.limits), self.path.train))
-            if self.cab:
-                self.cab.adviser.obey(orders)
+        if self.cab:
+            self.cab.hear(message, now_s)
 
     def red_ahead(self, red: Collection[str]) -> list[Signal]:
-        is_near = 0 < self.end_m < min(self.motion.position_m + _AUTHORITY_SIGHT_M, self.path.track.length_m)
+        is_near = (
+            0
+            < self.end_m
+            < min(self.motion.position_m + _AUTHORITY_SIGHT_M, self.path.track.length_m)
+        )
         return [Signal(self.end_m, "")] if is_near else []
 
     def fix(self) -> Fix:

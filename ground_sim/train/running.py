@@ -18,7 +18,7 @@ from railcore.supervision import SpeedCeiling
 from railcore.track import Signal, Track
 from railcore.train import Train
 from railcore.wire.frames import PERIOD_S
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 _DRIVERS_BRAKE_SHARE = 0.9
 SIGNAL_STAND_OFF_M = 15.0

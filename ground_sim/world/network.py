@@ -37,7 +37,7 @@ class TrainResult(NamedTuple):
 
 class NetworkWorld:
     def __init__(self, scenario: NetworkScenario, driver: str, seed: int, step_s: float) -> None:
-        """An `ideal` or `human` driver gets an adviser. The field ticks once a second at most."""
+        """An `ideal` or `human` driver gets a unit. The field ticks once a second at most."""
         self._scenario, self._driver, self._seed, self._step_s = scenario, driver, seed, step_s
         network = self._network = scenario.network
         self._mishaps = {}

@@ -19,7 +19,7 @@ from wayside.centre import NetworkCentre
 
 
 class BenchWorld(World):
-    """The bench's train has true sensors and a step of 0.1 s. The others have an adviser each."""
+    """The bench's train has true sensors and a step of 0.1 s. The others' units have none."""
 
     def __init__(self, scenario: NetworkScenario, driver: str, seed: int) -> None:
         simulation, service = scenario.simulation, scenario.bench

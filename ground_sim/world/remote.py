@@ -4,10 +4,10 @@ command, and keeps the area safe when the centre is lost."""
 import math
 from collections.abc import Collection
 
+from railcore.network.paths import CLOSING_S
 from railcore.wire.field import CLOSED, OPEN, Commands, Setting, Status
 
 _POINTS_S = 6.0
-CLOSING_S = 20.0
 _ALONE_S = 25.0
 _REPEAT_STATUS_S = 20.0
 

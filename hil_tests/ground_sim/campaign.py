@@ -23,7 +23,7 @@ from railcore import load_track, load_train, plan
 from railcore.journey import Journey, TimingPoint
 from railcore.track import Stop, Track
 from railcore.units import KMH
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 LINES = ("CH_Fribourg_Bern", "CH_StGallen_Wil", "SE_Vasteras_Kolback")
 TRAINS = ("NL_Intercity_VIRM6", "CH_Stadler_KISS_SBB", "CH_Stadler_FLIRT_TPF")
@@ -169,9 +169,13 @@ def random_faults(seed):
         Fault(
             kind=(kind := rng.choice(list(FaultKind))),
             at_s=round(rng.uniform(3, 320), 1),
-            for_s=rng.choice((0.3, 1, 3, 10) if kind is FaultKind.FLOODED_BUS else (0.3, 1, 3, 10, 40)),
+            for_s=rng.choice(
+                (0.3, 1, 3, 10) if kind is FaultKind.FLOODED_BUS else (0.3, 1, 3, 10, 40)
+            ),
             chance=rng.choice((0.2, 0.6, 1)),
-            by_s=rng.choice((-3600, -20, 4, 20, 3600) if kind is FaultKind.CLOCK_STEP else (3, 8, 30)),
+            by_s=rng.choice(
+                (-3600, -20, 4, 20, 3600) if kind is FaultKind.CLOCK_STEP else (3, 8, 30)
+            ),
         )
         for _ in range(rng.randint(3, 8))
     )

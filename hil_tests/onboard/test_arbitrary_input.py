@@ -11,7 +11,7 @@ from ground_sim.bench.cable import Cable
 from ground_sim.direct import unit_setup
 from hil_tests.scenes import short_trip
 from onboard.events import CanFrame, RadioMessage, SerialBytes
-from onboard.unit import Unit
+from onboard.unit import PlanAnswer, Unit
 from railcore.wire import frames, messages, serial_framing
 from railcore.wire.frames import BalisePassage, Clock, Effort, Frame, Odometry
 from railcore.wire.links import LinkSettings, open_link
@@ -93,10 +93,10 @@ def test_a_running_unit_takes_anything_and_never_advises_above_the_limit(items):
                 unit.receive(SerialBytes(k / 20, item))
             case (topic, payload):
                 unit.receive(RadioMessage(k / 20, unit.topics[topic], payload))
-        screen, _ = unit.step(k / 20)
+        screen, _, request = unit.step(k / 20)
         assert (screen.advice.target_kmh or 0) <= 120
-        if unit.adviser.request:
-            unit.adviser.adopt(unit.adviser.request.attempt())
+        if request:
+            unit.receive(PlanAnswer(k / 20, request.attempt()))
 
 
 @seeded

@@ -7,16 +7,17 @@ from dataclasses import replace
 import msgspec
 
 from onboard.advice.following import following
-from onboard.advice.guard import STANDING_MPS, guard
+from onboard.advice.guard import guard
 from onboard.advice.instructions import instruction, phase_index, without_plan
 from onboard.advice.planning import CabPlanner, Guidance, PlanRequest
 from onboard.advice.progress import Progress
 from onboard.advice.replanning import PlanTrigger
 from onboard.radio.orders import with_limits, with_windows
+from onboard.radio.prices import PriceBook
 from onboard.radio.signal_watch import Restriction, SignalWatch
 from onboard.screen import Advice, Reason, Screen, SignalView
 from onboard.sensing.learning import TrainLearner
-from onboard.sensing.motors import MotorWatch, PriceBook
+from onboard.sensing.motors import MotorWatch
 from onboard.sensing.positioning import Fix
 from onboard.settings import Setup
 from railcore.braking import in_service
@@ -24,7 +25,7 @@ from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
 from railcore.supervision import SpeedCeiling
-from railcore.units import KMH
+from railcore.units import KMH, STANDING_MPS
 from railcore.wire.messages import Orders
 
 _PLAN_OVERDUE_S = 5.0

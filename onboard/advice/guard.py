@@ -8,11 +8,10 @@ from onboard.screen import Advice, Reason
 from onboard.sensing.positioning import Fix
 from railcore.planner.phases import Action
 from railcore.supervision import SpeedCeiling
-from railcore.units import KMH
+from railcore.units import KMH, STANDING_MPS
 
 _DELAY_S = 0.5  # from measuring the train to showing the advice
 _LIMIT_TOLERANCE_MPS = 1.5 * KMH  # of the measured speed; never applied to a target
-STANDING_MPS = 0.3
 STEP_KMH = 5
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from onboard.advice.guard import STANDING_MPS, STEP_KMH, whole_kmh
+from onboard.advice.guard import STEP_KMH, whole_kmh
 from onboard.advice.planning import Guidance
 from onboard.screen import Advice, Reason
 from railcore.line import Line
 from railcore.planner.phases import Action, Phase
 from railcore.planner.result import Cause
 from railcore.track import Track
-from railcore.units import KMH
+from railcore.units import KMH, STANDING_MPS
 
 _SOONER_S = 8.0
 _HOT_K = 1.0

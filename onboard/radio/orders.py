@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from railcore.journey import Journey, TimingPoint, Window
 from railcore.track import Track
-from railcore.wire.messages import Bounds, Orders, TemporaryLimit, TimeWindow
+from railcore.wire.messages import CLOCK_SLACK_S, Bounds, Orders, TemporaryLimit, TimeWindow
 
-_OLDEST_S = 60.0
-_CLOCK_SLACK_S = 5.0
+OLDEST_S = 60.0
 _SAME_POINT_M = 1.0
 
 
@@ -22,9 +21,9 @@ class OrderBook:
     def receive(self, orders: Orders, now_s: float) -> bool:
         """Whether they change anything."""
         last = self.orders
-        if not -_CLOCK_SLACK_S <= now_s - orders.issued_s < _OLDEST_S:
+        if not -CLOCK_SLACK_S <= now_s - orders.issued_s < OLDEST_S:
             return False
-        clock_went_back = last.issued_s > now_s + _CLOCK_SLACK_S
+        clock_went_back = last.issued_s > now_s + CLOCK_SLACK_S
         is_newer = (orders.issued_s, orders.sequence) > (last.issued_s, last.sequence)
         if not (is_newer or clock_went_back):
             return False

@@ -7,10 +7,9 @@ import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
-import msgspec
-
+from onboard.settings import Setup, SferaCabSettings
 from railcore.errors import InputError
 from railcore.formats.plain_xml import Element, attribute, fault, moment, optional
 from railcore.formats.quantities import POSITION, Field
@@ -35,9 +34,6 @@ from railcore.wire.messages import (
 )
 from railcore.wire.mqtt import Login, Mqtt
 
-if TYPE_CHECKING:
-    from onboard.settings import Setup
-
 _ASK_AGAIN_S = 2.0
 _SESSION_TIMEOUT_S = 15.0
 _SAME_POINT_M = 1.0
@@ -46,18 +42,11 @@ _REPORTED_SPEED = Field("speed", "speed", 0, 200)
 log = logging.getLogger(__name__)
 
 
-class SferaCabSettings(sfera.SferaSettings, frozen=True, kw_only=True):
-    number: sfera.Number | None = None
-    device: Annotated[str, msgspec.Meta(pattern=r"^[-\w.]{1,64}\Z")] = "coastwise"
-    valid_s: Annotated[float, msgspec.Meta(ge=4, le=60)] = 10.0
-    """How long a profile's signal aspects hold, unless it says so itself."""
-
-
 class SferaCab:
     """Shakes hands, asks for the journey and its segments, and asks again when the ground is
     quiet. So a message that was lost is made good without help from the broker."""
 
-    def __init__(self, settings: SferaCabSettings, setup: "Setup", utc_s: float) -> None:
+    def __init__(self, settings: SferaCabSettings, setup: Setup, utc_s: float) -> None:
         self._settings, self._setup = settings, setup
         self._key = key = settings.key(setup.train_id, settings.number, setup.journey, utc_s)
         device = settings.device
@@ -334,7 +323,7 @@ def _changed(own: Window, given: Window) -> Bounds | None:
 
 def open_radio(
     settings: SferaCabSettings | None,
-    setup: "Setup",
+    setup: Setup,
     broker: str,
     topics: Sequence[str],
     enqueue: Callable[[Message], None],

@@ -10,13 +10,14 @@ from railcore.line import Line
 from railcore.track import Signal, Track
 from railcore.train import Train
 from railcore.units import KMH
-from railcore.wire.messages import Authority, Bulletin, SignalForecast
+from railcore.wire.messages import CLOCK_SLACK_S, Authority, Bulletin, SignalForecast
 
 _LONGEST_VALIDITY_S = 60.0
-_CLOCK_SLACK_S = 5.0
 _BEYOND_THE_END_M = 60.0  # an authority that ends this far past the last stop is in nobody's way
 _GAP_CLOSING_S = 60.0  # the time in which a gap to the train ahead is closed, or opened
-_FOLLOWING_MARGIN_S = 12.0  # behind the braking curve: for the age of an authority and the driver's hand
+_FOLLOWING_MARGIN_S = (
+    12.0  # behind the braking curve: for the age of an authority and the driver's hand
+)
 _SLOWEST_FOLLOWING_KMH = 20
 _KEEP_KMH = 6.0
 
@@ -55,7 +56,7 @@ class SignalWatch:
     def receive(self, bulletin: Bulletin, now_s: float) -> None:
         """Keep a bulletin that is in date and newer than the last. The issue time comes first in
         that comparison, because a centre that restarts numbers its bulletins afresh."""
-        if not bulletin.issued_s - _CLOCK_SLACK_S <= now_s < bulletin.expires_s:
+        if not bulletin.issued_s - CLOCK_SLACK_S <= now_s < bulletin.expires_s:
             return
         last = self._bulletin if self.in_date(now_s) else None
         if last is None or (bulletin.issued_s, bulletin.sequence) > (last.issued_s, last.sequence):
@@ -65,8 +66,7 @@ class SignalWatch:
     def in_date(self, now_s: float) -> bool:
         last = self._bulletin
         return last is not None and (
-            -_CLOCK_SLACK_S <= now_s - last.issued_s < _LONGEST_VALIDITY_S
-            and now_s < last.expires_s
+            -CLOCK_SLACK_S <= now_s - last.issued_s < _LONGEST_VALIDITY_S and now_s < last.expires_s
         )
 
     def age_s(self, now_s: float) -> float:
@@ -103,7 +103,10 @@ class SignalWatch:
         if ahead_mps is None:
             return Restriction(end, curve, SignalForecast(end.name, "stop"))
         spare_m = (
-            end.position_m - at_m - float(curve.distance_m(ahead_mps)) - _FOLLOWING_MARGIN_S * ahead_mps
+            end.position_m
+            - at_m
+            - float(curve.distance_m(ahead_mps))
+            - _FOLLOWING_MARGIN_S * ahead_mps
         )
         best_kmh = max((ahead_mps + spare_m / _GAP_CLOSING_S) / KMH, _SLOWEST_FOLLOWING_KMH)
         if abs(best_kmh - self._follow_kmh) > _KEEP_KMH:

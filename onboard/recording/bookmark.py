@@ -50,7 +50,11 @@ class BookmarkFile:
                 cause = "exists and is not a bookmark; name another file"
                 raise InputError(f"{self._path}: {cause}") from None
             return None  # torn by a power cut
-        return stored.bookmark if (stored.version, stored.trip) == (_BOOKMARK_VERSION, self._trip) else None
+        return (
+            stored.bookmark
+            if (stored.version, stored.trip) == (_BOOKMARK_VERSION, self._trip)
+            else None
+        )
 
     def _keep(self) -> None:
         saved, warned = None, False

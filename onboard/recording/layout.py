@@ -11,7 +11,6 @@ from railcore.errors import InputError
 from railcore.formats.ttobench import documents as ttobench
 
 VERSION = 1
-MAGIC = b"\x89MCAP0\r\n"
 METADATA = "coastwise"
 SETUP_ATTACHMENT = "setup.json"
 TOPICS: dict[str, type[Event]] = {

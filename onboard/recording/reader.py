@@ -16,6 +16,7 @@ from onboard.events import Event
 from onboard.recording import layout
 from onboard.settings import Setup
 from railcore.errors import InputError
+from railcore.formats.readers import MCAP_MAGIC
 
 _LARGEST_RECORD = 2**27
 _DAMAGE = (McapError, ValueError, LookupError, struct.error, zstandard.ZstdError, RuntimeError)
@@ -30,15 +31,6 @@ class Trip(Protocol):
     """Why `events` ended early, once it has; otherwise empty."""
 
     def events(self) -> Iterator[Event]: ...
-
-
-def is_trip_log(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(layout.MAGIC))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return start == layout.MAGIC or path.suffix.lower() == ".mcap"
 
 
 class TripLog:
@@ -80,7 +72,7 @@ class TripLog:
     def _records(self) -> Iterator[records.McapRecord]:
         try:
             with self.path.open("rb") as file:
-                if not layout.MAGIC.startswith(file.read(len(layout.MAGIC))):
+                if not MCAP_MAGIC.startswith(file.read(len(MCAP_MAGIC))):
                     raise InputError(f"{self.path}: byte 0: not an MCAP file")
                 file.seek(0)
                 reader = StreamReader(file, emit_chunks=True, record_size_limit=_LARGEST_RECORD)

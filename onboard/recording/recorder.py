@@ -12,10 +12,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from onboard.events import Event
-from onboard.recording.layout import MAGIC
 from onboard.recording.writer import TripWriter
 from onboard.settings import Recording, Setup
 from railcore.errors import InputError
+from railcore.formats.readers import MCAP_MAGIC
 
 _SYNC_EVERY_S = 0.4
 _PRUNE_EVERY_S = 60.0
@@ -108,7 +108,7 @@ def check_can_record(path: Path) -> None:
     try:
         if path.is_file():
             with path.open("r+b") as file:
-                if not MAGIC.startswith(file.read(len(MAGIC))):
+                if not MCAP_MAGIC.startswith(file.read(len(MCAP_MAGIC))):
                     raise InputError(f"{path}: exists and is not a trip log; name another file")
         elif path.is_dir() or not path.exists():
             path.open("xb").close()

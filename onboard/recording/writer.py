@@ -17,6 +17,7 @@ from mcap.data_stream import RecordBuilder
 from onboard.events import Event
 from onboard.recording import layout
 from onboard.settings import Setup
+from railcore.formats.readers import MCAP_MAGIC
 
 _CHUNK_BYTES = 8192  # about a second of a trip, however fast it is simulated
 
@@ -43,7 +44,7 @@ class TripWriter:
             number, schema = self._channels[kind], msgspec.json.encode(msgspec.json.schema(kind))
             head.append(records.Schema(number, schema, "jsonschema", f"coastwise.{kind.__name__}"))
             head.append(records.Channel(number, topic, "json", {}, number))
-        file.write(layout.MAGIC)
+        file.write(MCAP_MAGIC)
         self._write(*head)
 
     def add(self, event: Event) -> None:
@@ -71,7 +72,7 @@ class TripWriter:
     def finish(self) -> None:
         self._end_chunk()
         self._write(records.DataEnd(0), records.Footer(0, 0, 0))
-        self._file.write(layout.MAGIC)
+        self._file.write(MCAP_MAGIC)
 
     def _end_chunk(self) -> None:
         if data := self._chunk.end():

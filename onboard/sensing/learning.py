@@ -7,14 +7,13 @@ import numpy as np
 from onboard.sensing.positioning import Fix
 from railcore.line import Line
 from railcore.train import Train
-from railcore.wire.frames import Effort
+from railcore.wire.frames import EFFORT_AGE_S, Effort
 
 _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
 _SPEED_NOISE_MPS = 0.1
 _PRIOR_SPREAD = np.array([0.15, 0.3])
 _OUTLIER_SIGMAS = 3.0
-_EFFORT_AGE_S = 1.1
 MASS_BOUNDS = (0.7, 1.4)
 RESISTANCE_BOUNDS = (0.6, 1.6)
 
@@ -52,16 +51,24 @@ class TrainLearner:
         """`coasting` says that the driver has been told to coast, and has had time to."""
         step_s, self._last_s = now_s - self._last_s, now_s
         force_n = 0.0 if coasting else None
-        if self._effort and abs(now_s - self._effort[1]) < _EFFORT_AGE_S:
+        if self._effort and abs(now_s - self._effort[1]) < EFFORT_AGE_S:
             force_n = None if self._effort[0].friction_brake else self._effort[0].force_n
-        if force_n is None or fix.slipping or fix.speed_mps < _SLOWEST_LEARNING_MPS or not 0 <= step_s < 1:
+        if (
+            force_n is None
+            or fix.slipping
+            or fix.speed_mps < _SLOWEST_LEARNING_MPS
+            or not 0 <= step_s < 1
+        ):
             self._window = None
         elif (window := self._window) is None:
             self._window = _Window(fix, now_s)
         else:
             window.traction_ns += force_n * step_s
             window.resistance_ns += self._nominal.resistance_n(fix.speed_mps) * step_s
-            if now_s - window.start_s >= _LEARNING_WINDOW_S and fix.position_m > window.start.position_m + 1:
+            if (
+                now_s - window.start_s >= _LEARNING_WINDOW_S
+                and fix.position_m > window.start.position_m + 1
+            ):
                 self._learn(window, fix, now_s - window.start_s)
                 self._window = _Window(fix, now_s)
 

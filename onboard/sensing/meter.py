@@ -9,8 +9,8 @@ from railcore.energy import balance, electric_j
 from railcore.line import Line
 from railcore.train import Train
 from railcore.units import KWH
+from railcore.wire.frames import EFFORT_AGE_S
 
-_EFFORT_AGE_S = 1.1
 _WINDOW_S = 4.0  # over a shorter one, noise in the speed would count as traction and braking
 _LONGEST_GAP_S = 30.0
 
@@ -26,11 +26,11 @@ class EnergyMeter:
         self._force_n, self._force_s = force_n, now_s
 
     def observe(self, fix: Fix, now_s: float) -> None:
-        self.measured = abs(now_s - self._force_s) < _EFFORT_AGE_S
+        self.measured = abs(now_s - self._force_s) < EFFORT_AGE_S
         last, last_s = self._last or (fix, now_s)
         span_s = now_s - last_s
         run_m = (last.speed_mps + fix.speed_mps) / 2 * span_s  # a balise moves the position only
-        if self.measured and 0 <= span_s < _EFFORT_AGE_S:
+        if self.measured and 0 <= span_s < EFFORT_AGE_S:
             self.net_kwh += electric_j(self._train, self._force_n * run_m) / KWH
         elif 0 < span_s < _WINDOW_S or (span_s == 0 and self._last):
             return

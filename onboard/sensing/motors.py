@@ -1,4 +1,4 @@
-"""What plans depend on besides the timetable: the prices, and how warm the motors are."""
+"""How warm the motors are."""
 
 import math
 
@@ -7,40 +7,12 @@ import numpy as np
 from onboard.sensing.positioning import Fix
 from railcore.energy import balance
 from railcore.line import Line
-from railcore.tariff import Tariff
 from railcore.train import Train
-from railcore.wire import messages
-from railcore.wire.prices import Prices
+from railcore.wire.frames import EFFORT_AGE_S
 
-_OLDEST_S = 60.0
-_EFFORT_AGE_S = 1.1
 _WINDOW_S = 4.0
 _NEAR_LIMIT = 0.9
 _REPLAN_K = 1.0
-
-
-class PriceBook:
-    """Prices must be fresh when they arrive, and then hold as far as their own edges reach."""
-
-    def __init__(self, tariff: Tariff | None) -> None:
-        self.tariff = tariff
-        self._issued_s, self._planned_with = -math.inf, tariff
-
-    def hear(self, payload: bytes, now_s: float) -> None:
-        prices = messages.parse(payload, Prices)
-        if prices is None or abs(now_s - prices.issued_s) > _OLDEST_S:
-            return
-        if prices.issued_s >= self._issued_s or self._issued_s > now_s + _OLDEST_S:
-            self._issued_s = prices.issued_s
-            self.tariff = self.tariff if prices.tariff == self.tariff else prices.tariff
-
-    @property
-    def changed(self) -> bool:
-        return self.tariff is not self._planned_with
-
-    def for_plan(self) -> Tariff | None:
-        self._planned_with = self.tariff
-        return self.tariff
 
 
 class MotorWatch:
@@ -65,7 +37,7 @@ class MotorWatch:
         run_m, force_n = float(speeds.mean()) * span_s, self._force_n
         if span_s > 2 * _WINDOW_S:
             force_n = motors.continuous_n
-        elif abs(now_s - self._force_s) > _EFFORT_AGE_S:
+        elif abs(now_s - self._force_s) > EFFORT_AGE_S:
             if 0 <= span_s < _WINDOW_S:
                 return
             force_n = 0.0

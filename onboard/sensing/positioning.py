@@ -10,13 +10,13 @@ from railcore.formats.settings import Wheel
 from railcore.track import Balise
 from railcore.train import Train
 from railcore.wire.frames import BalisePassage, Odometry, counted
+from railcore.wire.messages import CLOCK_SLACK_S
 
 _BALISE_ERROR_M = 1.0
 _ANY_WHEEL = (0.96, 1.04)  # true metres per odometer metre, before anything is learnt
 _CREEP = 0.004  # error that knowing the diameter does not remove
 _BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
 _LOST_M = 400.0
-_CLOCK_SLACK_S = 5.0
 _LONGEST_AWAY_S = 600.0
 _HARDEST_MPS2 = 1.2
 
@@ -80,7 +80,7 @@ class Positioner:
         if (
             odometer.last.boot == bookmark.boot
             and 0 <= ticks_s < _LONGEST_AWAY_S
-            and abs(ticks_s - away_s) < _CLOCK_SLACK_S
+            and abs(ticks_s - away_s) < CLOCK_SLACK_S
             and abs(run_m - even_m) < _HARDEST_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
         ):
             doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_slip_m(run_m, ticks_s)

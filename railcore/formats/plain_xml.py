@@ -7,8 +7,8 @@ from contextlib import suppress
 from lxml import etree
 
 from railcore.errors import InputError
+from railcore.formats.dates import utc_seconds
 from railcore.formats.quantities import Field, label
-from railcore.formats.sheets.times import utc_seconds
 from railcore.formats.text import decoded, encoding_of
 
 Element = etree._Element

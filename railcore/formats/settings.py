@@ -53,7 +53,9 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if str(version := data.pop("version", None)) != str(SETTINGS_VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
-        raise InputError(f"{path}: version: {found}; this release reads `version = {SETTINGS_VERSION}`")
+        raise InputError(
+            f"{path}: version: {found}; this release reads `version = {SETTINGS_VERSION}`"
+        )
     return checked(data, kind, path, beside)
 
 

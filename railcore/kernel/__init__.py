@@ -74,7 +74,13 @@ def library() -> ctypes.CDLL:
     loaded = ctypes.CDLL(str(path))
     loaded.reach.restype, loaded.sweep.restype, loaded.brake_down.restype = c_double, None, None
     loaded.brake_down.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_ssize_t
-    loaded.reach.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_double, c_ssize_t, c_double
+    loaded.reach.argtypes = (
+        POINTER(KernelGrid),
+        POINTER(KernelEffort),
+        c_double,
+        c_ssize_t,
+        c_double,
+    )
     loaded.sweep.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_void_p
     loaded.solve.argtypes = POINTER(KernelProblem), c_int, c_ssize_t, c_void_p
     loaded.solve.restype = c_ssize_t

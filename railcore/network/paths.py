@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ground_sim.world.remote import CLOSING_S
 from railcore import InputError, Plan, plan
 from railcore.braking import in_service
 from railcore.journey import Journey, stop_at
@@ -22,6 +21,8 @@ from railcore.track import Balise, Signal, Stop, Track
 from railcore.train import Train
 from railcore.units import GRAVITY_MPS2
 
+CLOSING_S = 20.0
+"""How long a level crossing takes to close."""
 MARK_M = 80.0
 """A train calls this far short of the end of its track."""
 SHORT_OF_SIGNAL_M = 100.0

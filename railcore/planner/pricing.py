@@ -33,7 +33,12 @@ _REACTIVE_SPAN_S = 30.0
 
 
 def cheapest(
-    corridor: Corridor, clock: NodeTimes, aim: Aim, thrifty: SolvedRun, tariff: Tariff, earlier: Plan | None
+    corridor: Corridor,
+    clock: NodeTimes,
+    aim: Aim,
+    thrifty: SolvedRun,
+    tariff: Tariff,
+    earlier: Plan | None,
 ) -> SolvedRun:
     """`thrifty` is the least-energy run. It is returned unless another is cheaper."""
     time_s = thrifty.plan.time_s

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import cantools.database
 
 COUNTER_WRAP = 2**24
+EFFORT_AGE_S = 1.1
+"""An effort frame that is older than this says nothing of the force now."""
 PERIOD_S = 0.1
 DATA_BYTES = 8
 EXTENDED, REMOTE, ERROR = 1 << 31, 1 << 30, 1 << 29

@@ -135,7 +135,11 @@ class _CanLink:
 class _SerialLink:
     def __init__(self, settings: LinkSettings) -> None:
         self._port = serial.serial_for_url(
-            settings.port, settings.baudrate, timeout=_READ_TIMEOUT_S, write_timeout=1.0, exclusive=True
+            settings.port,
+            settings.baudrate,
+            timeout=_READ_TIMEOUT_S,
+            write_timeout=1.0,
+            exclusive=True,
         )
         self._sequence = 0
 

@@ -6,6 +6,8 @@ from urllib.parse import quote
 import msgspec
 
 MAX_PAYLOAD_BYTES = 256 * 1024
+CLOCK_SLACK_S = 5.0
+"""How far the clocks of cab and centre may differ."""
 _ROOT = "coastwise/v1"
 OCCUPANCY_TOPIC = f"{_ROOT}/field/occupancy"
 ASPECTS_TOPIC = f"{_ROOT}/field/aspects"

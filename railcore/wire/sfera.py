@@ -13,12 +13,12 @@ from typing import Annotated, Protocol
 import msgspec
 
 from railcore.errors import InputError
+from railcore.formats.dates import utc_text
 from railcore.formats.notes import collected
 from railcore.formats.plain_xml import Element, attribute
 from railcore.formats.settings import SettingsTable
 from railcore.formats.sfera import documents
 from railcore.formats.sfera.writing import TrainKey, node, serialised
-from railcore.formats.sheets.times import utc_text
 from railcore.journey import Journey
 from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
 from railcore.wire.mqtt import Login, Mqtt

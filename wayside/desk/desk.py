@@ -11,7 +11,8 @@ from railcore.network.paths import EventKind
 from railcore.units import KMH, Floats
 from wayside.centre import NetworkCentre
 from wayside.traffic.chainage import Chainage, routes
-from wayside.traffic.state import REPORT_STALE_S, TrackedTrain
+from wayside.traffic.state import REPORT_STALE_S
+from wayside.traffic.tracked_train import TrackedTrain
 
 PAST_S, FUTURE_S = 900.0, 2400.0
 _TRACE_EVERY_S = 10.0

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from railcore.units import STANDING_MPS
 from railcore.wire import messages
 from railcore.wire.messages import Message, Orders, PositionReport, TimeWindow
 from wayside.energy.feeding import Feeding
@@ -17,7 +18,6 @@ _COORDINATION_HORIZON_S = 120.0
 _LATE_S = 4.0
 _NOTEWORTHY_S = 2.0
 _UNDER_WAY_M = 15.0
-_STANDING_MPS = 0.3
 _AT_STATION_M = 40.0
 _OLDEST_REPORT_S = 30.0
 _LEGS_PER_STEP = 2  # so that a step stays short beside the centre's work on the signals
@@ -68,7 +68,7 @@ class Coordinator:
         if leg is None:
             return
         run_m, reaction_s = max(at_m - leg.start.position_m, 0), self.schedule.reaction_s
-        if run_m < _AT_STATION_M and report.speed_mps < _STANDING_MPS:
+        if run_m < _AT_STATION_M and report.speed_mps < STANDING_MPS:
             if leg.before and leg.before not in self._ended:
                 self._ended.add(leg.before)
                 self._arrives(leg.before, report.time_s)

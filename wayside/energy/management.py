@@ -8,9 +8,9 @@ import msgspec
 
 from railcore import InputError, load_journey, load_track, load_train
 from railcore.formats.settings import Name, SettingsTable
-from railcore.prices import DAY_S
 from railcore.tariff import Tariff
 from railcore.track import Track
+from railcore.units import DAY_S
 from railcore.wire import messages
 from railcore.wire.messages import Message, PositionReport
 from railcore.wire.prices import Prices, prices_topic
@@ -57,7 +57,9 @@ def load_section(settings: FeedingSettings, track: Track, path: Path) -> Feeding
 
 
 class EnergyDesk:
-    def __init__(self, advised: tuple[str, ...], tariff: Tariff | None, section: FeedingSection | None):
+    def __init__(
+        self, advised: tuple[str, ...], tariff: Tariff | None, section: FeedingSection | None
+    ):
         self._advised, self._tariff, self._priced_s = advised, tariff, -math.inf
         self._coordinator = Coordinator(section) if section else None
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from wayside.forecast.futures import FUTURES, Futures, random_futures
 from wayside.forecast.graph import Conflict, Graph
-from wayside.traffic.state import REPORT_STALE_S, TrackedTrain, Traffic
+from wayside.traffic.state import REPORT_STALE_S, Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _CONFLICT_S = 10.0
 _MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time

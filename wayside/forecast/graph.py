@@ -18,7 +18,8 @@ from railcore.network.paths import EventKind
 from railcore.units import Floats, Ints
 from wayside.forecast.futures import DisturbanceDraws, Futures, Rows, calm_future
 from wayside.traffic.slots import SETTING_S
-from wayside.traffic.state import Queues, TrackedTrain, Traffic
+from wayside.traffic.state import Queues, Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _MOST_LEISURE = 2.0
 _OVERDUE_S = 10.0
@@ -53,7 +54,11 @@ class Graph:
     `first` on: `base` plus the event's number. Arrays by train follow the order of `runs`."""
 
     def __init__(
-        self, traffic: Traffic, runs: Sequence[TrackedTrain], now_s: float, changed: Queues | None = None
+        self,
+        traffic: Traffic,
+        runs: Sequence[TrackedTrain],
+        now_s: float,
+        changed: Queues | None = None,
     ) -> None:
         """Trains that are not among `runs` are taken to be in nobody's way."""
         self._traffic, self.runs, self.now_s = traffic, runs, now_s
@@ -122,7 +127,9 @@ class Graph:
         tables, rows = self._tables, self._offset[self.train] + self.event
         late_s = np.maximum(self._calm[0][1:] - (tables.due_s[rows] - self.now_s), 0)
         return float(
-            late_s * (tables.kind[rows] == EventKind.ARRIVE) @ tables.weight[self._number][self.train]
+            late_s
+            * (tables.kind[rows] == EventKind.ARRIVE)
+            @ tables.weight[self._number][self.train]
         )
 
     def conflicts(self, least_s: float) -> list[Conflict]:

@@ -11,7 +11,7 @@ from railcore.planner.steady import steady_run
 from railcore.track import Track
 from railcore.units import Floats
 from railcore.wire.messages import PositionReport
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 _PLATFORM_M = 30.0
 _DRIFT_S = 1.5

@@ -15,7 +15,8 @@ from railcore.wire.messages import (
     TimeWindow,
 )
 from wayside.forecast.forecast import Forecast
-from wayside.traffic.state import REPORT_STALE_S, TrackedTrain, Traffic
+from wayside.traffic.state import REPORT_STALE_S, Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _BULLETIN_EVERY_S = 2.0
 _ORDERS_EVERY_S = 5.0

@@ -14,11 +14,11 @@ import numpy as np
 
 from railcore import InputError, Plan, plan
 from railcore.journey import Window, end_to_end
-from railcore.prices import DAY_S, HOUR_S, Zones
+from railcore.prices import Zones
 from railcore.tariff import MWH, Tariff
 from railcore.track import Track
 from railcore.train import Train
-from railcore.units import Floats, Ints
+from railcore.units import DAY_S, HOUR_S, Floats, Ints
 from railcore.zones import as_zones, by_hour, partitions
 
 SLOT_S = 300

@@ -7,9 +7,9 @@ import msgspec
 
 from railcore import InputError, load_track, load_train
 from railcore.formats.settings import Name, SettingsTable, load_settings
-from railcore.prices import DAY_S, HOUR_S
 from railcore.tariff import Share
 from railcore.track import Track
+from railcore.units import DAY_S, HOUR_S
 from wayside.timetabling.departures import SLOT_S, Request
 
 _Time = Annotated[str, msgspec.Meta(pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")]

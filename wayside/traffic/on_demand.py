@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from railcore.network.paths import SHORT_OF_SIGNAL_M, Path, Use
-from wayside.traffic.state import TrackedTrain, Traffic
+from wayside.traffic.state import Traffic
+from wayside.traffic.tracked_train import TrackedTrain
 
 _ASKS_WITHIN_M = 2500.0
 _LONGEST_WAIT_S = 1800.0

@@ -1,19 +1,16 @@
 """Every train's events and claims as columns, one train after another, for the event graph."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from railcore.network.paths import Path, Use
 from railcore.units import Floats, Ints
-
-if TYPE_CHECKING:
-    from wayside.traffic.state import TrackedTrain
+from wayside.traffic.tracked_train import TrackedTrain
 
 
 class Tables:
-    def __init__(self, runs: Sequence["TrackedTrain"], lines: Sequence[str]) -> None:
+    def __init__(self, runs: Sequence[TrackedTrain], lines: Sequence[str]) -> None:
         self.number = {run: k for k, run in enumerate(runs)}
         self.line_number = {name: k for k, name in enumerate(lines, 1)}
         columns = {path: self._columns(path) for path in {run.path for run in runs}}
@@ -36,7 +33,7 @@ class Tables:
         self.previous = np.full(len(self.owner), -1)
         """The claim before each in its section's order."""
 
-    def link(self, previous: Ints, queues: Mapping[str, Sequence["TrackedTrain"]]) -> None:
+    def link(self, previous: Ints, queues: Mapping[str, Sequence[TrackedTrain]]) -> None:
         for section, queue in queues.items():
             numbers = [self.number[run] for run in queue]
             claims = self.first_claim[numbers] + [run.path.claim_on[section] for run in queue]

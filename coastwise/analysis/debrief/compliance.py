@@ -3,11 +3,10 @@
 import numpy as np
 
 from coastwise.analysis.debrief.logbook import Sample
-from onboard.advice.guard import STANDING_MPS
 from onboard.screen import Advice
 from railcore.energy import Balance
 from railcore.planner.phases import Action
-from railcore.units import KMH, Floats
+from railcore.units import KMH, STANDING_MPS, Floats
 
 _GRACE_S = 8
 _NEAR_TARGET_MPS = 5 * KMH

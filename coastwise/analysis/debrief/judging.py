@@ -9,7 +9,6 @@ import numpy as np
 
 from coastwise.analysis.debrief.compliance import followed_advice
 from coastwise.analysis.debrief.logbook import Logbook, LoggedFault, Sample
-from onboard.advice.guard import STANDING_MPS
 from onboard.screen import Reason
 from onboard.settings import Setup
 from railcore import Plan, RedSignal, plan
@@ -17,7 +16,7 @@ from railcore.energy import balance, electric_j
 from railcore.journey import ANY_TIME, Journey, TimingPoint
 from railcore.line import Line
 from railcore.planner.phases import Action
-from railcore.units import KWH, Floats
+from railcore.units import KWH, STANDING_MPS, Floats
 
 _CALL_WITHIN_M = 50.0
 _STRETCHES = 24

@@ -130,7 +130,9 @@ def _from_speeds(time_s: Floats, speeds: Floats, grid_s: Floats) -> CleanedRun |
     return _finished(grid_s, blurred, _GNSS_REST_MPS, int((~sound).sum()), gaps)
 
 
-def _finished(grid_s: Floats, speeds: Floats, standing_mps: float, rejected: int, gaps: int) -> CleanedRun:
+def _finished(
+    grid_s: Floats, speeds: Floats, standing_mps: float, rejected: int, gaps: int
+) -> CleanedRun:
     """The mean of the nearest profiles below and above that keep to the hardest acceleration."""
     ramp = HARDEST_MPS2 * grid_s
 

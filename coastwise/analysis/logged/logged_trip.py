@@ -17,10 +17,10 @@ from railcore.fitting import fitted
 from railcore.formats.logs.run_logs import read_run_log
 from railcore.formats.notes import note
 from railcore.formats.settings import Wheel
-from railcore.formats.sheets.times import DAY_S
 from railcore.journey import Journey
 from railcore.track import Balise, Track
 from railcore.train import Train
+from railcore.units import DAY_S
 from railcore.wire import frames
 from railcore.wire.frames import COUNTER_WRAP, PERIOD_S
 

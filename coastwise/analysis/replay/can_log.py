@@ -21,6 +21,7 @@ from onboard.screen import Advice, Reason, Screen
 from onboard.sensing.vehicle_bus import BusMap, VehicleBus
 from onboard.settings import Setup
 from railcore.errors import InputError
+from railcore.formats.readers import unzipped_suffix
 from railcore.formats.text import encoding_of, replacing
 from railcore.wire import frames
 from railcore.wire.links import from_can, to_can
@@ -32,17 +33,11 @@ _READERS: dict[str, Any] = {
     ".trc": can.TRCReader,
     ".csv": can.CSVReader,
 }
-SUFFIXES = tuple(_READERS)
-EXPORT_SUFFIXES = (".log", ".asc", ".blf", ".trc")
 NOT_RECORDED = Screen(Advice(None, Reason.NO_ODOMETRY))
 """Stands for the screen in a trip that holds none."""
 _IDLE_S = 0.2
 _LONGEST_IDLE_STEPS = 300
 _DAMAGE = (ValueError, LookupError, EOFError, struct.error, zlib.error, can.io.blf.BLFParseError)
-
-
-def format_of(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 class CanLog:
@@ -51,8 +46,8 @@ class CanLog:
     def __init__(self, path: Path, bus: BusMap | None = None, pulse_m: float = 0.0) -> None:
         """With `bus`, a vehicle's own frames are turned into ours, for a wheel of `pulse_m`."""
         self._bus, self._pulse_m = bus, pulse_m
-        if format_of(path) not in _READERS:
-            kinds = ", ".join(SUFFIXES)
+        if unzipped_suffix(path) not in _READERS:
+            kinds = ", ".join(_READERS)
             raise InputError(f"{path}: not a trip log (MCAP), nor named as a CAN log ({kinds})")
         logging.getLogger("can.io").setLevel(logging.ERROR)
         self.path, self.cut, self.began_utc_s = path, "", time.time()
@@ -158,7 +153,7 @@ class CanLog:
         return reading is not None
 
     def _messages(self) -> Iterator[can.Message]:
-        kind, count = format_of(self.path), 0
+        kind, count = unzipped_suffix(self.path), 0
         opener: Any = gzip.open if self.path.suffix.lower() == ".gz" else open
         try:
             with opener(self.path, "rb") as file:

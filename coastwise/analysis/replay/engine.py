@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from coastwise.analysis.replay.can_log import NOT_RECORDED
 from coastwise.analysis.replay.clock import TripClock
-from onboard.advice.planning import Guidance
 from onboard.events import PlanReady, Shown
 from onboard.recording.reader import Trip
+from onboard.runner import Runner
 from onboard.screen import Advice, Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
@@ -21,29 +21,24 @@ class Moment(NamedTuple):
     elapsed_s: float
     screen: Screen
     recorded: Screen | None
-    guidance: Guidance | None
+    unit: Unit
 
 
 def replay(trip: Trip, setup: Setup) -> Iterator[Moment]:
     """A plan takes as long as it did on the trip. One that was not asked for then takes no time."""
-    unit, clock = Unit(setup), TripClock()
+    runner, clock = Runner(setup), TripClock()
     for event in trip.events():
         clock.advance(event)
         if isinstance(event, Shown):
-            screen, _ = unit.step(event.host_s)
+            screen = runner.step(event.host_s).screen
             recorded = None if event.screen is NOT_RECORDED else event.screen
-            yield Moment(clock.elapsed_s, screen, recorded, unit.adviser.guidance)
+            yield Moment(clock.elapsed_s, screen, recorded, runner.unit)
             if not event.awaits_plan:
-                _answer(unit, solved=True)
+                runner.solve(event.host_s)
         elif isinstance(event, PlanReady):
-            _answer(unit, event.solved)
+            runner.solve(event.host_s, event.solved)
         else:
-            unit.receive(event)
-
-
-def _answer(unit: Unit, solved: bool) -> None:
-    if request := unit.adviser.request:
-        unit.adviser.adopt(request.attempt() if solved else None)
+            runner.receive(event)
 
 
 def _gist(advice: Advice) -> tuple[object, ...]:

@@ -10,12 +10,10 @@ from typing import Annotated
 import msgspec
 
 from coastwise.analysis.replay.engine import Moment
-from onboard.advice.planning import Guidance
-from onboard.advice.views import outlook_of, route_of
 from onboard.display.pairing import tls_context
 from onboard.display.server import Display
-from onboard.settings import Page, Setup
-from railcore.line import Line
+from onboard.screen import Outlook, Route
+from onboard.settings import Page
 
 _FRAME_S = 0.1
 
@@ -36,21 +34,22 @@ class Playhead(msgspec.Struct):
 class Player:
     """Keeps the screens in a temporary database, so that a seek is instant and memory is flat."""
 
-    def __init__(self, setup: Setup, speed: float) -> None:
-        self._setup, self._line = setup, Line(setup.track, setup.train)
+    def __init__(self, speed: float) -> None:
         self._store = sqlite3.connect("")
         self._store.executescript(
             "CREATE TABLE screens (at REAL PRIMARY KEY, screen BLOB, outlook INTEGER);"
             "CREATE TABLE outlooks (outlook BLOB)"
         )
-        self._guidance: Guidance | None = None
+        self._drawn: Outlook | None = None
+        self._route: Route | None = None
         self._outlook: int | None = None
         self._head, self._lock = Playhead(0.0, 0.0, True, speed), threading.Lock()
 
     def observe(self, moment: Moment) -> None:
-        if moment.guidance is not self._guidance:
-            self._guidance, self._outlook = moment.guidance, None
-            if outlook := outlook_of(moment.guidance, self._line):
+        self._route = self._route or moment.unit.route
+        if (outlook := moment.unit.outlook) is not self._drawn:
+            self._drawn, self._outlook = outlook, None
+            if outlook:
                 row = (msgspec.json.encode(outlook),)
                 self._outlook = self._store.execute(
                     "INSERT INTO outlooks VALUES (?)", row
@@ -64,7 +63,7 @@ class Player:
     def serve(self, page: Page, stop: threading.Event, ready: Callable[[str], None]) -> None:
         display = Display(page.host, page.port, tls_context(page), self._obey)
         with closing(display), closing(self._store):
-            display.tell("route", route_of(self._setup))
+            display.tell("route", self._route)
             ready(display.url)
             last_s, shown, outlook = time.monotonic(), None, None
             while not stop.wait(_FRAME_S):

@@ -1,31 +1,33 @@
 """`coastwise inspect`: what a file is, and how it was read."""
 
 import importlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coastwise.cli import options, price_options
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
-KINDS = ("coastwise.inspect_trips", "coastwise.inspect_railway", "coastwise.inspect_prices")
-"""Asked in turn. Each module has `describe(path) -> Description | None`: None for a file of
-another kind, InputError for a faulty one of its own."""
+_DESCRIBERS = {
+    "trip log": ("trips", "trip_log"),
+    "logged run": ("trips", "logged_run"),
+    "CAN log": ("trips", "bus_log"),
+    "settings": ("railway", "settings"),
+    "SFERA XML": ("railway", "sfera_file"),
+    "railtoolkit YAML": ("railway", "railtoolkit_file"),
+    "TTOBench JSON": ("railway", "ttobench_file"),
+    "spreadsheet": ("railway", "sheet"),
+    "prices": ("prices", "describe"),
+}
+"""By format: the module and function that describe such a file. A describer gives None if the
+file turns out to be of another kind, and raises InputError for a faulty one of its own."""
 _WHAT_IS = (
     "; a table needs a header row such as 'km, speed limit (km/h)' for a track, 'station, arrival, "
     "departure' for a timetable, or 'time, latitude, longitude' for a run"
 )
-
-
-class Description(NamedTuple):
-    kind: str
-    facts: dict[str, Any]
-    """Keys of the JSON result, with the unit in the name."""
-    draw: "Callable[[Figure], None] | None" = None
 
 
 def inspect(
@@ -42,6 +44,7 @@ def inspect(
     from coastwise.cli import plots
     from railcore import InputError
     from railcore.formats.notes import collected
+    from railcore.formats.readers import READERS, Format, format_of, located
 
     options.check_outputs({"--plot": plot}, [path])
     if plot:
@@ -49,10 +52,13 @@ def inspect(
     if schema:
         _validate(path, schema)
     chosen = {"column": column, "zone": zone} if column or zone else {}
-    for module in ("coastwise.inspect_prices",) if chosen else KINDS:
+    for kind in READERS if not chosen else [Format.PRICES]:
+        module, name = _DESCRIBERS[kind]
         with collected() as notes:
-            if found := importlib.import_module(module).describe(path, **chosen):
-                break
+            if format_of(located(path)[0], [kind]):
+                describe = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+                if found := describe(path, **chosen):
+                    break
     else:
         if chosen:
             raise InputError(f"{path}: not a price file, which --column and --timezone are for")

@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coastwise.cli.inspect.command import Description
-from railcore.formats.prices.series import is_price_file, load_prices
-from railcore.prices import HOUR_S, Zones, iso
+from coastwise.cli.inspect.description import Description
+from railcore.formats.prices.series import load_prices
+from railcore.prices import Zones, iso
+from railcore.units import HOUR_S
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe(path: Path, column: str | None = None, zone: str | None = None) -> Description | None:
-    if not is_price_file(path):
-        return None
+def describe(path: Path, column: str | None = None, zone: str | None = None) -> Description:
     file = load_prices(path, column, zone, first=True)
     found, prices = file.prices, np.array(file.prices.prices)
     facts: dict[str, Any] = {"column": file.column, "intervals": len(prices), "first_utc": None}

@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from coastwise.cli.inspect import plots as inspect_plots
-from coastwise.cli.inspect.command import Description
+from coastwise.cli.inspect.description import Description
 from railcore import InputError, load_journey, load_track, load_train
-from railcore.formats.load import format_of, located
+from railcore.formats.dates import utc_text
 from railcore.formats.notes import collected, note
 from railcore.formats.quantities import read_json
 from railcore.formats.railtoolkit import documents as railtoolkit
 from railcore.formats.railtoolkit.plain_yaml import read_yaml
+from railcore.formats.readers import Format, located
 from railcore.formats.sfera import documents
 from railcore.formats.sfera.journey import calls_of, journey_of, span_s
 from railcore.formats.sfera.route import route_of
 from railcore.formats.sfera.track import track_of
 from railcore.formats.sheets import timetable_sheet, track_sheet
 from railcore.formats.sheets.tables import Table
-from railcore.formats.sheets.times import utc_text
 from railcore.formats.text import read_text
 from railcore.formats.ttobench import documents as ttobench
 from railcore.journey import Journey
@@ -30,17 +30,16 @@ from railcore.train import Train
 from railcore.units import KMH
 
 
-def describe(path: Path) -> Description | None:
-    file, wanted = located(path)
-    if file.suffix.lower() == ".toml":
-        return _settings(file)
-    match format_of(file):
-        case "xml":
-            return _sfera(file, wanted)
-        case "yaml":
-            return _one(path, railtoolkit.kind_of(read_yaml(file)), "railtoolkit YAML")
-        case "json":
-            return _one(path, ttobench.kind_of(read_json(file)), "TTOBench JSON")
+def railtoolkit_file(path: Path) -> Description:
+    return _one(path, railtoolkit.kind_of(read_yaml(located(path)[0])), Format.RAILTOOLKIT)
+
+
+def ttobench_file(path: Path) -> Description:
+    return _one(path, ttobench.kind_of(read_json(located(path)[0])), Format.TTOBENCH)
+
+
+def sheet(path: Path) -> Description | None:
+    file = located(path)[0]
     sheets = track_sheet.sheets_at(file)
     tracks, timetables = track_sheet.track_tables(sheets), timetable_sheet.timetables(sheets)
     if timetables and not tracks and timetables[0].column(*track_sheet.POSITION_KEYS) is None:
@@ -130,8 +129,9 @@ def _journey(journey: Journey) -> dict[str, Any]:
     }
 
 
-def _sfera(path: Path, wanted: str | None) -> Description:
+def sfera_file(named: Path) -> Description:
     """The counts are of what the files hold. What keeps them from being planned is a note."""
+    path, wanted = located(named)
     profiles = documents.read_profiles(path)
     if not (profiles.journeys or profiles.updates):
         facts = {"segments": len(profiles.segments), "trains": len(profiles.trains)}
@@ -179,7 +179,7 @@ def _sfera(path: Path, wanted: str | None) -> Description:
     return Description("sfera", facts_of_track | counts, partial(inspect_plots.track, track))
 
 
-def _settings(path: Path) -> Description:
+def settings(path: Path) -> Description:
     from coastwise.cli.schema import settings_kinds
     from ground_sim.scenario.scenario import load_scenario
     from railcore.formats.settings import load_settings

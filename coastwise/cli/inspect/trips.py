@@ -9,34 +9,27 @@ import numpy as np
 from coastwise.analysis.logged.cleaning import CleanedRun, cleaned, in_space
 from coastwise.analysis.replay import can_log
 from coastwise.analysis.replay.clock import TripClock
-from coastwise.cli.inspect.command import Description
-from onboard.recording.reader import Trip, TripLog, is_trip_log
-from railcore.formats.logs.run_logs import RunLog, log_format, read_run_log
-from railcore.formats.sheets.times import utc_text
-from railcore.formats.text import opening
+from coastwise.cli.inspect.description import Description
+from onboard.recording.reader import Trip, TripLog
+from railcore.formats.dates import utc_text
+from railcore.formats.logs.run_logs import RunLog, read_run_log
 from railcore.units import KMH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe(path: Path) -> Description | None:
-    if not path.is_file():
-        return None
-    if is_trip_log(path):
-        trip = TripLog(path)
-        setup = trip.setup
-        names = {"train": setup.train.name, "track": setup.track.name} if setup else {}
-        return Description("trip", names | _extent(trip))
-    if log_format(path):
-        return _logged(path)
-    kind = can_log.format_of(path)
-    if kind in can_log.EXPORT_SUFFIXES or (kind == ".csv" and "arbitration_id" in opening(path)):
-        frames = can_log.CanLog(path)
-        if frames.counts["frames"]:
-            counts = {"frames": frames.counts["frames"], "own_frames": frames.counts["ours"]}
-            return Description("can", counts | _extent(frames))
-    return None
+def trip_log(path: Path) -> Description:
+    trip = TripLog(path)
+    setup = trip.setup
+    names = {"train": setup.train.name, "track": setup.track.name} if setup else {}
+    return Description("trip", names | _extent(trip))
+
+
+def bus_log(path: Path) -> Description | None:
+    frames = can_log.CanLog(path)
+    counts = {"frames": frames.counts["frames"], "own_frames": frames.counts["ours"]}
+    return Description("can", counts | _extent(frames)) if counts["frames"] else None
 
 
 def _extent(trip: Trip) -> dict[str, object]:
@@ -46,7 +39,7 @@ def _extent(trip: Trip) -> dict[str, object]:
     return {"duration_s": round(clock.elapsed_s, 3), "complete": not trip.cut}
 
 
-def _logged(path: Path) -> Description:
+def logged_run(path: Path) -> Description:
     log = read_run_log(path)
     run = cleaned(log, path)
     facts = {

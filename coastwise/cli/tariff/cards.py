@@ -38,14 +38,16 @@ def cards(
     """
     import railcore
     from coastwise.analysis.cards import card, page
+    from coastwise.analysis.inputs import read_journey
     from railcore.formats.prices.tariffs import dated_prices
     from railcore.formats.text import write_bytes
-    from railcore.prices import HOUR_S, Zones, time_of_day
+    from railcore.prices import Zones, time_of_day
+    from railcore.units import HOUR_S
 
     inputs = (track_file, train_file, journey_file, prices, power_factor)
     options.check_outputs({"--out": out}, inputs)
     track, train = railcore.load_track(track_file), railcore.load_train(train_file)
-    journey = options.read_journey(track, journey_file, time_s, dwell_s)
+    journey = read_journey(track, journey_file, time_s, dwell_s)
     charges = price_options.read_charges(train, returned, power_factor, reactive_share, surcharge)
     hourly, label, currency = price_options.read_day(prices, column, zone, day)
     start_s = journey.start_s

@@ -36,7 +36,9 @@ def evolve(
     routes = [way for side in ways(network, wish, _WAIT_S) for way in side]
     services, per_side = [way.service for way in routes], len(routes) // 2
     slots = int((wish.to_s - wish.from_s) // _GENE_SLOT_S) + 1
-    last_slot = np.array([(wish.to_s - wish.from_s - s.due_s[-1]) // _GENE_SLOT_S for s in services])
+    last_slot = np.array(
+        [(wish.to_s - wish.from_s - s.due_s[-1]) // _GENE_SLOT_S for s in services]
+    )
     shifts_s = _GENE_SLOT_S * np.arange(1 - slots, slots, dtype=np.float64)
     starts_s = shifts_s[slots - 1 :] + wish.from_s
     # Trains on the same two routes collide according to the time between them alone.

@@ -38,7 +38,9 @@ class SignalApproach(NamedTuple):
         return measure.score(self.speeds_mps[-1], behind_m, self.spent_j, clear_s)
 
 
-def variant(name: str, measure: Measure, distance_m: float, clear_s: float) -> SignalApproach | None:
+def variant(
+    name: str, measure: Measure, distance_m: float, clear_s: float
+) -> SignalApproach | None:
     """Brake, hold and perhaps accelerate, to be on the braking curve as the signal clears. None if
     no held speed does that."""
     (decel, share), line = VARIANTS[name], paper.LINE_MPS

@@ -15,7 +15,7 @@ from railcore.wire.frames import PERIOD_S
 from railcore.wire.messages import PositionReport
 from wayside.energy.coordinator import Coordinator, FeedingSection
 from wayside.energy.schedule import Member
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 HELD_CHANCE = 0.15
 HELD_S = (10.0, 40.0)

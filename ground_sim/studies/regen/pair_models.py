@@ -53,7 +53,9 @@ class Pair:
 
     def _traces(self, leaves_s: float, arrives_s: float) -> tuple[Floats, Floats, Floats]:
         first_s, last_s = min(self.b_left_s, leaves_s), max(self.a_arrives_s, arrives_s)
-        edges_s = _PAIR_STEP_S * np.arange(first_s // _PAIR_STEP_S - 30, last_s // _PAIR_STEP_S + 30)
+        edges_s = _PAIR_STEP_S * np.arange(
+            first_s // _PAIR_STEP_S - 30, last_s // _PAIR_STEP_S + 30
+        )
         a_w, a_m = self.leaving.trace(leaves_s, self.a_arrives_s, edges_s)
         b_w, b_m = self.arriving.trace(self.b_left_s, arrives_s, edges_s)
         return edges_s, np.stack((a_w, b_w)), np.stack((a_m - a_m[0], b_m[-1] - b_m))

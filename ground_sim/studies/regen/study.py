@@ -19,14 +19,14 @@ EACH_WAY = 3
 
 def assumptions(feeding: Feeding, weights: Weights, fixed_stops: bool) -> list[str]:
     train, legs_km = suburb.unit(0), ", ".join(f"{m / 1e3:g}" for m in np.diff(suburb.STOPS_M))
-    stops = f"A stop may move by {suburb.WINDOW_S / 2:g} s either way, with its dwell"
+    stops = f"A stop may move by {suburb.TIME_WINDOW_S / 2:g} s either way, with its dwell"
     return [
         f"An invented unit of {train.mass_kg / 1e3:g} t and {train.traction_w / 1e3:g} kW with 0 "
         "to 30 t of passengers, driven for the least energy with service braking.",
         f"A level line at {suburb.LIMIT_KMH} km/h with legs of {legs_km} km, each with "
         f"{suburb.SPARE_S:g} s to spare. Dwells are {suburb.DWELL_S:g} s.",
         "The pairs meet at the middle stop, where B is due 15 to 60 s after A may leave. "
-        f"B may be {suburb.WINDOW_S:g} s early, or A as much late.",
+        f"B may be {suburb.TIME_WINDOW_S:g} s early, or A as much late.",
         f"The weights are {weights.drawn:g}, {weights.recovered:g} and "
         f"{weights.dwell_kwh_per_s:g} kWh/s.",
         f"Each km between two trains loses {feeding.loss_per_km:.0%} of the braking power. "

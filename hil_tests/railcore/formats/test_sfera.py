@@ -5,14 +5,14 @@ from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from coastwise.cli.inspect.railway import describe
+from coastwise.cli.inspect.railway import sfera_file
 from ground_sim.scenario.scenario import DEMO, load_scenario
 from hil_tests.scenes import EXPRESS
 from hil_tests.sfera_schema import sfera_faults
 from railcore import InputError, load_journey, load_track, load_train, plan
 from railcore.fitting import fitted
+from railcore.formats.dates import utc_seconds
 from railcore.formats.notes import collected
-from railcore.formats.sheets.times import utc_seconds
 from railcore.formats.ttobench import documents as ttobench
 from railcore.units import KMH
 
@@ -75,7 +75,7 @@ def limits_kmh(track):
 def test_real_journeys_give_their_facts_and_plan(shared, name):
     data = shared / "data"
     path, facts = data / "sfera" / name, json.loads((data / "sfera/facts.json").read_text())[name]
-    found = describe(path).facts
+    found = sfera_file(path).facts
     assert [found[key] for key in ("segments", "length_m", "signals", "stops")] == [
         *(facts[key] for key in ("segments", "length_m", "signals")),
         len(facts["stops"]),

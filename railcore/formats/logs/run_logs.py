@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from railcore.errors import InputError
-from railcore.formats.load import format_of
 from railcore.formats.notes import note
 from railcore.formats.plain_xml import moment, number, parse_xml
 from railcore.formats.quantities import LATITUDE, LONGITUDE, POSITION, Field
+from railcore.formats.readers import TABLE_SUFFIXES, syntax_of
 from railcore.formats.sheets.tables import has_table, read_table
-from railcore.formats.sheets.times import DAY_S, read_times
+from railcore.formats.sheets.times import read_times
 from railcore.formats.text import encoding_of, opening, read_bytes
-from railcore.units import Floats
+from railcore.units import DAY_S, Floats
 
 LONGEST_S = 2 * DAY_S
 _KNOT_MPS = 1852 / 3600
@@ -63,15 +63,13 @@ def log_format(path: Path) -> str | None:
     if not path.is_file():
         return None
     start = opening(path)
-    if format_of(path) == "xml":
+    if syntax_of(path) == "xml":
         return (
             "GPX" if re.search(r"<(\w+:)?gpx\b", start) or path.suffix.lower() == ".gpx" else None
         )
     if _SENTENCE.search(start) or path.suffix.lower() == ".nmea":
         return "NMEA"
-    tabular = (
-        path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx") and "arbitration_id" not in start
-    )
+    tabular = path.suffix.lower() in TABLE_SUFFIXES and "arbitration_id" not in start
     return "table" if tabular and has_table(path, _is_header) else None
 
 

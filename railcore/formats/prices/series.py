@@ -14,7 +14,8 @@ from railcore.formats.prices.spans import Span, Stamps, time_of_day
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.tables import Table, has_table, read_table
 from railcore.formats.text import PathLike
-from railcore.prices import DAY_S, HOUR_S, PriceSeries, Zones, wall_s
+from railcore.prices import PriceSeries, Zones, wall_s
+from railcore.units import DAY_S, HOUR_S
 
 _DATES = ("date", "data", "datum", "doba", "day", "delivery date")
 _STARTS = ("mtu", "datum von", "start date", "start", "from", "timestamp", "datetime", "time")

@@ -2,26 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from contextlib import suppress
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
+from railcore.formats.dates import day_and_month, parse_stamp
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.tables import Table
+from railcore.units import DAY_S
 
-_DATE = re.compile(r"(\d{1,4})[-./](\d{1,2})[-./](\d{1,4})\.?|(\d{4})(\d\d)(\d\d)")
-_NAMED_DATE = re.compile(
-    r"(?:([a-z]{3})[a-z]*\.? (\d{1,2}),?|(\d{1,2})[- ]([a-z]{3})[a-z]*)[- ](\d{4})", re.IGNORECASE
-)
-_TIME = re.compile(
-    r"[ T,]*(?:(\d{1,2})(?::(\d\d)(?::(\d\d)(?:\.\d+)?)?)?)? ?([ap]m)? ?"
-    r"(?:\(?(z|utc|gmt|[cew]es?t)\)?|([-+])(\d\d):?([0-5]\d)?)?",
-    re.IGNORECASE,
-)
 _RANGE = re.compile(r" [-–] |(?<=\d)–(?=\d)")
 _ORDINAL = re.compile(r"h?(\d{1,2})(?:[.,]0+)?([ab]?)", re.IGNORECASE)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1}
-_OFFSET_HOURS |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _HOUR = timedelta(hours=1)
 
 
@@ -33,19 +24,12 @@ class Span(NamedTuple):
 
 
 def time_of_day(text: str) -> tuple[timedelta, tzinfo | None] | None:
-    if not (found := _TIME.fullmatch(text)):
+    try:
+        stamp = parse_stamp(text)
+    except ValueError:
         return None
-    hours, minutes, seconds = (int(found[k] or 0) for k in (1, 2, 3))
-    if found[4]:
-        hours = hours % 12 + 12 * (found[4].lower() == "pm")
-    since = timedelta(hours=hours, minutes=minutes, seconds=seconds)
-    if since > 24 * _HOUR or max(minutes, seconds) > 59 or int(found[7] or 0) > 14:
-        return None
-    zone = timezone(_OFFSET_HOURS[found[5].lower()] * _HOUR) if found[5] else None
-    if found[6]:
-        ahead = timedelta(hours=int(found[7]), minutes=int(found[8] or 0))
-        zone = timezone(ahead if found[6] == "+" else -ahead)
-    return since, zone
+    is_time = stamp.day is None and stamp.since_s <= DAY_S
+    return (timedelta(seconds=int(stamp.since_s)), stamp.zone) if is_time else None
 
 
 class Stamps:
@@ -67,8 +51,8 @@ class Stamps:
 
     def _is_month_first(self) -> bool:
         """With slashes, 01/02/2025 is read as the other dates in the file prove it to be."""
-        found = (_DATE.match(row.cell(self._start)) for row in self._rows)
-        pairs = {(int(m[1]), int(m[2])) for m in found if m and "/" in m[0] and len(m[1]) < 4}
+        found = (day_and_month(row.cell(self._start)) for row in self._rows)
+        pairs = {date[:2] for date in found if date and date[2] == "/"}
         firsts, seconds = {a for a, _ in pairs}, {b for _, b in pairs}
         if not pairs or max(firsts) > 12 or self._table.keys[self._start] == "mtu":
             return False
@@ -78,20 +62,10 @@ class Stamps:
         raise self._table.error(self._rows[0], self._start, cause)
 
     def _moment(self, text: str, row: Row, column: int) -> datetime:
-        text, date = " ".join(text.split()), None
-        if found := _NAMED_DATE.match(text):
-            name = (found[1] or found[4]).lower()
-            month = _MONTHS.index(name) + 1 if name in _MONTHS else 0
-            date = int(found[5]), month, int(found[2] or found[3])
-        elif found := _DATE.match(text):
-            a, b, c = (int(part) for part in found.groups() if part)
-            year = c + 2000 * (c < 100)
-            date = (a, b, c) if a > 31 else (year, a, b) if self._month_first else (year, b, a)
-        if found and date and 1970 < date[0] < 2200 and (time := time_of_day(text[found.end() :])):
-            try:
-                return datetime(*date, tzinfo=time[1]) + time[0]
-            except ValueError:
-                pass
+        with suppress(ValueError):
+            day, since_s, *_ = stamp = parse_stamp(text, self._month_first)
+            if day and 1970 < day.year < 2200 and since_s <= DAY_S:
+                return datetime.combine(day, time(), stamp.zone) + timedelta(seconds=int(since_s))
         cause = f"'{text[:40]}' is not a date and time such as 2025-10-01T13:00+02:00"
         raise self._table.error(row, column, cause)
 

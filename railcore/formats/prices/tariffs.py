@@ -11,8 +11,9 @@ from railcore.errors import InputError
 from railcore.formats.prices.power_factor import load_power_factor
 from railcore.formats.prices.series import load_prices
 from railcore.formats.settings import Name, SettingsTable
-from railcore.prices import DAY_S, PriceSeries, Zones
+from railcore.prices import PriceSeries, Zones
 from railcore.tariff import Price, Reactive, Share, Tariff
+from railcore.units import DAY_S
 
 _ZONE_DAYS = 60
 

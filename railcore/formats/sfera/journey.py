@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from railcore.errors import InputError
+from railcore.formats.dates import utc_seconds
 from railcore.formats.notes import note, some
 from railcore.formats.plain_xml import Element, attribute, choice, fault, moment, optional
 from railcore.formats.quantities import Field
 from railcore.formats.sfera.documents import duration_s, own_parameters
-from railcore.formats.sfera.route import SferaRoute
-from railcore.formats.sheets.times import utc_seconds
+from railcore.formats.sfera.route import SferaRoute, load_route
 from railcore.journey import ANY_TIME, USUAL_DWELL_S, Journey, TimingPoint, call_at, start_at
 from railcore.units import KMH
 
@@ -215,3 +216,7 @@ def journey_of(route: SferaRoute) -> Journey:
         soft=(*soft, *[end] * (loose_end or due_s == math.inf)),
         epoch_utc_s=epoch_s if span_s(calls) else None,
     )
+
+
+def load_journey(path: Path, wanted: str | None) -> Journey:
+    return journey_of(load_route(path, wanted))

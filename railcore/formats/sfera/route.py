@@ -113,7 +113,9 @@ def location_code(element: Element | None) -> tuple[str, ...]:
     return tuple(label(element.findtext(tag) or "") for tag in tags if element is not None)
 
 
-def areas(found: Iterable[tuple[SegmentRun, Element]], key: Callable[[Element], Hashable]) -> list[Area]:
+def areas(
+    found: Iterable[tuple[SegmentRun, Element]], key: Callable[[Element], Hashable]
+) -> list[Area]:
     """An area that runs on is joined to the end of one with the same key in a later segment.
     Failing that, it ends with its segment."""
     result: list[Area] = []
@@ -164,7 +166,9 @@ def route_of(journey: Element, profiles: Profiles, source: str) -> SferaRoute:
             other_versions.append(attribute(reference, "SP_ID"))
         reverse = choice(reference, "SP_Direction", ("Nominal", "Reverse")) == "Reverse"
         length_m = number(profile, "SP_Length", _SEGMENT_LENGTH)
-        legs.append(SegmentRun(reference, profile, legs[-1].end_m if legs else 0.0, length_m, reverse))
+        legs.append(
+            SegmentRun(reference, profile, legs[-1].end_m if legs else 0.0, length_m, reverse)
+        )
     if missing:
         cause = "put their files in the same folder"
         raise InputError(f"{source}: the segment profiles {some(missing)} are missing; {cause}")

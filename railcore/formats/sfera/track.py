@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 from railcore.errors import InputError
 from railcore.formats import assembly
@@ -10,7 +11,7 @@ from railcore.formats.notes import collected, note, some
 from railcore.formats.plain_xml import Element, attribute, choice, fault, moment, number, optional
 from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, SLOPE, Field
 from railcore.formats.sfera.journey import calls_of, span_s
-from railcore.formats.sfera.route import SegmentRun, SferaRoute, areas
+from railcore.formats.sfera.route import SegmentRun, SferaRoute, areas, load_route
 from railcore.formats.sfera.sbb import SbbLimits
 from railcore.track import Balise, Signal, Stop, Track, Tunnel
 from railcore.units import KMH
@@ -239,3 +240,7 @@ def _balises(route: SferaRoute) -> tuple[Balise, ...]:
         note(route.source, f"balise groups that occur twice are left out: {some(repeated)}")
     single = (Balise(min(found), k) for k, found in places_m.items() if len(found) == 1)
     return assembly.one_per_place(single, route.length_m)
+
+
+def load_track(path: Path, wanted: str | None) -> Track:
+    return track_of(load_route(path, wanted))

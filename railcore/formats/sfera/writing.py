@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from lxml import etree
 
+from railcore.formats.dates import utc_text
 from railcore.formats.notes import note
 from railcore.formats.plain_xml import Element
 from railcore.formats.quantities import label
 from railcore.formats.sfera.documents import GROUP
 from railcore.formats.sfera.track import STRAIGHT_BEYOND_M
-from railcore.formats.sheets.times import utc_text
 from railcore.journey import Journey, TimingPoint
 from railcore.track import Track
 from railcore.train import Train

@@ -1,30 +1,15 @@
-"""Times of day and dates in tables, however they are spelt."""
+"""A table's times in the order of events, across midnight."""
 
-import datetime as dt
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from railcore.formats.dates import SERIAL_OF_1970, day_and_month, parse_stamp
 from railcore.formats.notes import note
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.tables import Table
-
-DAY_S = 86400
-_SERIAL_OF_1970 = 25569
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = re.compile(
-    r"(?:(?P<date>.*?\d)(?:T|,? +|_))??"
-    r"(?P<h>\d{1,3})[:h](?P<m>[0-5]\d)(?::(?P<s>[0-6]\d(?:[.,]\d+)?))?"
-    r" *(?P<half>[AP]M)? *(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?"
-    r"(?: *\(?\+(?P<days>\d)\)?)?",
-    re.IGNORECASE,
-)
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_WORDED = re.compile(
-    r"(?:(\d\d?)\.?[ -])?([a-z]{3})[a-z.]*[ -](?:(\d\d?),? )?(\d{4})", re.IGNORECASE
-)
+from railcore.units import DAY_S
 
 
 class Times(NamedTuple):
@@ -33,46 +18,10 @@ class Times(NamedTuple):
     """Whether they count from 1970, as UTC where no zone is given; otherwise from midnight or 0."""
 
 
-def utc_text(utc_s: float) -> str:
-    moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(utc_s))
-    return moment.isoformat() + "Z"
-
-
-def utc_seconds(text: str) -> float:
-    """From ISO 8601. Raises ValueError."""
-    moment = dt.datetime.fromisoformat(text.strip())
-    return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
-
-
-def _day(text: str, month_first: bool) -> int:
-    """Days since 1970. Raises ValueError."""
-    if text.isdigit() and len(text) == 5:
-        return int(text) - _SERIAL_OF_1970
-    if found := _YEAR_FIRST.fullmatch(text):
-        year, month, day = map(int, found.groups())
-    elif found := _YEAR_LAST.fullmatch(text):
-        day, month, year = int(found[1]), int(found[3]), int(found[4]) % 2000 + 2000
-        year = int(found[4]) if len(found[4]) == 4 else year
-        day, month = (month, day) if month_first and found[2] != "." else (day, month)
-    elif found := _WORDED.fullmatch(text):
-        day, year = int(found[1] or found[3] or 0), int(found[4])
-        month = _MONTHS.index(found[2].lower()) + 1
-    else:
-        raise ValueError
-    return (dt.date(year, month, day) - dt.date(1970, 1, 1)).days
-
-
 def _moment(text: str, month_first: bool) -> tuple[float, bool]:
-    if len(text) > 60 or not (found := _CLOCK.fullmatch(text)):
+    if not (stamp := parse_stamp(text, month_first)).has_minutes:
         raise ValueError
-    hours = int(found["h"])
-    if half := found["half"]:
-        hours = hours % 12 + 12 * (half.upper() == "PM")
-    time_s = 3600 * hours + 60 * int(found["m"]) + float((found["s"] or "0").replace(",", "."))
-    if zone := re.search(r"([-+])(\d\d):?(\d\d)?", found["zone"] or ""):
-        time_s -= int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0))
-    days = int(found["days"] or 0) + (_day(found["date"], month_first) if found["date"] else 0)
-    return time_s + DAY_S * days, bool(found["date"])
+    return stamp.utc_s, stamp.day is not None
 
 
 def read_times(
@@ -100,7 +49,7 @@ def read_times(
             fault = fault or table.error(row, column, cause)
         else:
             readings.append(moments)
-        if not _YEAR_LAST.match(cells[0][0].cell(date_column) or cells[0][0].cell(cells[0][1])):
+        if not day_and_month(cells[0][0].cell(date_column) or cells[0][0].cell(cells[0][1])):
             break
     if fault and not readings:
         raise fault
@@ -128,7 +77,7 @@ def _from_numbers(table: Table, cells: Sequence[tuple[Row, int]]) -> Times:
     if unit is not None and unit.upper() not in ("UTC", "GMT") and ":" not in unit:
         seconds = [v * table.scale(c, "time") for v, (_, c) in zip(values, cells, strict=True)]
     elif 20_000 < low < 80_000 and high - low < 3:
-        seconds = [round((value - _SERIAL_OF_1970) * DAY_S, 3) for value in values]
+        seconds = [round((value - SERIAL_OF_1970) * DAY_S, 3) for value in values]
     elif 0 <= low <= high < 2:
         seconds = [round(value * DAY_S, 3) for value in values]
         seconds = [s + DAY_S * (s < seconds[0] - DAY_S / 2) for s in seconds]

@@ -12,10 +12,11 @@ from railcore.formats.quantities import Field
 from railcore.formats.sheets import track_sheet
 from railcore.formats.sheets.cells import Row, Sheet
 from railcore.formats.sheets.tables import Table, table_in
-from railcore.formats.sheets.times import DAY_S, read_times
+from railcore.formats.sheets.times import read_times
 from railcore.formats.sheets.track_sheet import POSITION_KEYS, STATION_KEYS, TIME_KEYS
 from railcore.journey import Journey, TimingPoint, call_at, start_at
 from railcore.track import Posts, Track
+from railcore.units import DAY_S
 
 PLACE_KEYS = (*STATION_KEYS, "name", "location", "place")
 _TRAIN_KEYS = ("train", "train number", "train id", "train no", "service", "zug")

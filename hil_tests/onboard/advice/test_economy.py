@@ -12,17 +12,17 @@ from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.scoring.billing import billed
 from ground_sim.studies.freight import FILES, freight_train
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe, short_trip
+from onboard.radio.prices import PriceBook
 from onboard.recording.layout import decode_setup, encode_setup
+from onboard.runner import Runner
 from onboard.screen import Reason
-from onboard.sensing.motors import PriceBook
-from onboard.unit import Unit
 from railcore.formats.rules import load_rules
 from railcore.journey import Journey, TimingPoint, end_to_end
 from railcore.rules import Drive, fit_rules, score
 from railcore.tariff import Tariff
 from railcore.wire import messages
 from railcore.wire.prices import Prices
-from wayside.settings import Service
+from wayside.traffic.service import Service
 
 CLIMB = with_balises(railcore.load_track(FILES / "climb.json"))
 TARIFF = Tariff((0.0, 150.0, 1e4), (300.0, 100.0))
@@ -30,7 +30,7 @@ TARIFF = Tariff((0.0, 150.0, 1e4), (300.0, 100.0))
 
 def drive(scenario, driver="ideal", **setup):
     loop, advice = DirectLoop(scenario, driver, seed=1), []
-    loop.unit = Unit(replace(unit_setup(scenario, driver), **setup))
+    loop.runner = Runner(replace(unit_setup(scenario, driver), **setup))
     while not loop.world.over:
         advice.append(loop.step().advice)
     assert_safe(outcome := loop.world.outcome([]))
@@ -105,5 +105,5 @@ def test_prices_and_rules_survive_a_trip_log_and_stored_rules_still_load(rules):
     setup = replace(unit_setup(short_trip(), "ideal"), tariff=TARIFF, rules=rules)
     again = decode_setup(encode_setup(setup), "log")
     assert (again.tariff, again.rules) == (TARIFF, rules)
-    stored = load_rules(Path(__file__).parents[1] / "samples" / "rules_v1.json", SHORT_LINE)
+    stored = load_rules(Path(__file__).parents[2] / "samples" / "rules_v1.json", SHORT_LINE)
     assert stored.speed_mps(np.array([3000.0]), np.array([175.0])) == pytest.approx(np.sqrt(650))

@@ -10,7 +10,7 @@ def learnt(**truth):
     """The factors on mass and resistance that the unit ends a trip with."""
     loop = DirectLoop(short_trip(380, truth=Truth(**truth)), "ideal")
     assert_safe(loop.run())
-    train = loop.unit.adviser.learner.train
+    train = loop.runner.unit.learnt_train
     return train.mass_kg / EXPRESS.mass_kg, train.davis[0] / EXPRESS.davis[0]
 
 
