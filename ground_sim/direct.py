@@ -24,7 +24,10 @@ def unit_setup(scenario: Scenario, driver: str) -> Setup:
         journey=scenario.advised.journey,
         wheel=scenario.wheel,
         brake_curve=scenario.brake_curve,
-        reaction_s=REACTION_S[driver],
+        reaction_s=REACTION_S[driver] if scenario.reaction_s is None else scenario.reaction_s,
+        aspects=scenario.aspects,
+        balise_accuracy_m=scenario.balise_accuracy_m,
+        traction_creep=scenario.traction_creep,
         starts_at_origin=True,
     )
 

@@ -94,6 +94,8 @@ class Screen(msgspec.Struct, frozen=True):
     """Since the unit started."""
     energy_measured: bool = False
     """From the effort on the bus; otherwise it is estimated from the motion."""
+    aspects_unknown: bool = False
+    """The advice runs past a signal ahead whose aspect the unit does not know."""
 
 
 class Outlook(msgspec.Struct, frozen=True):

@@ -11,7 +11,20 @@ from railcore import BrakeCurve, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.prices.tariffs import PriceSettings, load_tariff
 from railcore.formats.rules import load_rules
-from railcore.formats.settings import CurvePoints, Name, Port, SettingsTable, Wheel, curve_from
+from railcore.formats.settings import (
+    BALISE_ACCURACY_M,
+    TRACTION_CREEP,
+    AspectRule,
+    BaliseAccuracy,
+    Creep,
+    CurvePoints,
+    Name,
+    Port,
+    ReactionTime,
+    SettingsTable,
+    Wheel,
+    curve_from,
+)
 from railcore.journey import Journey
 from railcore.rules import Rules
 from railcore.tariff import Tariff
@@ -45,8 +58,11 @@ class Tuning(SettingsTable, frozen=True, kw_only=True):
     """The settings that a replay can change."""
 
     wheel: Wheel = Wheel()
-    reaction_s: Annotated[float, msgspec.Meta(ge=0, le=15)] = 4.0
+    reaction_s: ReactionTime = 4.0
     starts_at_origin: bool = False
+    aspects: AspectRule = "required"
+    balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
+    traction_creep: Creep = TRACTION_CREEP
 
 
 class UnitSettings(Tuning, frozen=True, kw_only=True):
@@ -79,6 +95,9 @@ class Setup:
     brake_curve: BrakeCurve | None = None
     reaction_s: float = 0.0
     starts_at_origin: bool = False
+    aspects: AspectRule = "required"
+    balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
+    traction_creep: Creep = TRACTION_CREEP
     bus: BusMap | None = None
     tariff: Tariff | None = None
     rules: Rules | None = None
@@ -96,6 +115,9 @@ def load_setup(settings: UnitSettings, path: Path) -> Setup:
         brake_curve=curve_from(settings.brake_curve, path),
         reaction_s=settings.reaction_s,
         starts_at_origin=settings.starts_at_origin,
+        aspects=settings.aspects,
+        balise_accuracy_m=settings.balise_accuracy_m,
+        traction_creep=settings.traction_creep,
         bus=load_bus_map(settings.bus, path) if settings.bus else None,
         tariff=load_tariff(settings.prices, journey.start_s, days=7) if settings.prices else None,
         rules=load_rules(settings.rules, track) if settings.rules else None,

@@ -64,7 +64,14 @@ class Unit:
         self._orders = OrderBook()
         start_m = setup.journey.points[0].position_m if setup.starts_at_origin else None
         self._unpacker = Unpacker()
-        self._positioner = Positioner(setup.wheel, setup.train, setup.track.balises, start_m)
+        self._positioner = Positioner(
+            setup.wheel,
+            setup.train,
+            setup.track.balises,
+            start_m,
+            setup.balise_accuracy_m,
+            setup.traction_creep,
+        )
         self._odometer, self._clock = self._positioner.odometer, Timekeeper()
         self._bus = VehicleBus(setup.bus, setup.wheel.pulse_m) if setup.bus else None
         self._resuming: Bookmark | None = None

@@ -26,7 +26,7 @@ class Balance(NamedTuple):
 
 def electric_j(train: Train, work_j: float) -> float:
     """Drawn for this work at the wheels, or returned from it."""
-    return work_j / train.traction_efficiency if work_j > 0 else work_j * train.regen_efficiency
+    return work_j / train.traction_efficiency if work_j > 0 else work_j * train.return_efficiency
 
 
 def balance(line: Line, train: Train, position_m: Floats, speed_mps: Floats) -> Balance:
@@ -40,6 +40,6 @@ def balance(line: Line, train: Train, position_m: Floats, speed_mps: Floats) -> 
     work_j = train.inertia_kg * np.diff(speed_mps**2) / 2 + height_j + resistance_j
     motors_j = np.maximum(work_j, -train.regen_limit_n(mean_mps) * steps_m)
     net_j = np.where(
-        motors_j > 0, motors_j / train.traction_efficiency, motors_j * train.regen_efficiency
+        motors_j > 0, motors_j / train.traction_efficiency, motors_j * train.return_efficiency
     )
     return Balance(work_j / steps_m, net_j, resistance_j, motors_j - work_j, net_j - motors_j)

@@ -8,9 +8,13 @@ import numpy as np
 
 from railcore.curve import Curve, Points
 from railcore.drive import Adhesion, Motors, Supply
-from railcore.units import Floats
+from railcore.lags import Lags, cautious_lags
+from railcore.units import KMH, Floats
 
 _CURVE_STEP_MPS = 0.5
+_LONGEST_PASSENGER_M = 450.0
+_FASTEST_FREIGHT_MPS = 121 * KMH
+_WEAKEST_PASSENGER_MPS2 = 0.45
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +44,36 @@ class Train:
     regen_efficiency: float = 1.0
     tunnel_drag: tuple[tuple[float, float], ...] = ()
     """Tunnel cross-section in m², and what such a tunnel adds to davis[2]."""
+    receptivity: float = 1.0
+    """The share of the electric brake's energy that the line takes back."""
+    traction_ramp_s: float | None = None
+    brake_build_up_s: float | None = None
+    brake_release_s: float | None = None
+    """These three are as the file states them; `lags` fills in the rest."""
+
+    @property
+    def return_efficiency(self) -> float:
+        """The share of the electric brake's work that reaches the line."""
+        return self.regen_efficiency * self.receptivity
+
+    @property
+    def is_freight(self) -> bool:
+        """Judged by its length, or by its being both slow and heavy for its traction."""
+        is_heavy = self.traction_n < _WEAKEST_PASSENGER_MPS2 * self.mass_kg
+        is_slow = self.max_speed_mps < _FASTEST_FREIGHT_MPS
+        return self.length_m > _LONGEST_PASSENGER_M or (is_heavy and is_slow)
+
+    @cached_property
+    def lags(self) -> Lags:
+        stated = self.traction_ramp_s, self.brake_build_up_s, self.brake_release_s
+        usual = cautious_lags(self.is_freight, self.length_m, self.mass_kg)
+        return Lags(*(u if s is None else s for s, u in zip(stated, usual, strict=True)))
+
+    def with_lags(self, lags: Lags) -> "Train":
+        ramp_s, build_up_s, release_s = lags
+        return replace(
+            self, traction_ramp_s=ramp_s, brake_build_up_s=build_up_s, brake_release_s=release_s
+        )
 
     @cached_property
     def inertia_kg(self) -> float:
@@ -111,4 +145,5 @@ class Train:
     def scaled(self, mass: float, resistance: float) -> "Train":
         """The same train with its mass and its running resistance multiplied."""
         constant, linear, square = (resistance * term for term in self.davis)
-        return replace(self, mass_kg=self.mass_kg * mass, davis=(constant, linear, square))
+        same = self.with_lags(self.lags)
+        return replace(same, mass_kg=self.mass_kg * mass, davis=(constant, linear, square))

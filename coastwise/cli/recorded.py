@@ -25,7 +25,7 @@ Changes = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change reaction_s, starts_at_origin, wheel.diameter_m or wheel.pulses_per_turn.",
+        help="Change a setting, such as reaction_s, aspects or wheel.diameter_m.",
     ),
 ]
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class DriverChoice(StrEnum):
     IDEAL = "ideal"
     HUMAN = "human"
+    LITERAL = "literal"
+    EXPERIENCED = "experienced"
     UNADVISED = "unadvised"
     FLAT_OUT = "flat-out"
 

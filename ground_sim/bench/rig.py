@@ -180,7 +180,10 @@ def _unit_settings(scenario: Scenario, driver: str, part: Part) -> dict[str, Any
     return _service(scenario.advised, "advised", part) | {
         "track": part.save("track.json", track_document(scenario.track)),
         "brake_curve": [(speed / KMH, metres) for speed, metres in points],
-        "reaction_s": REACTION_S[driver],
+        "reaction_s": REACTION_S[driver] if scenario.reaction_s is None else scenario.reaction_s,
+        "aspects": scenario.aspects,
+        "balise_accuracy_m": scenario.balise_accuracy_m,
+        "traction_creep": scenario.traction_creep,
         "starts_at_origin": True,
         "bookmark": "bookmark.json",
         "wheel": scenario.wheel,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from railcore.formats.settings import Seconds, SettingsTable
+from railcore.formats.settings import BaliseAccuracy, Creep, Seconds, SettingsTable
 
 Factor = Annotated[float, msgspec.Meta(ge=0.5, le=2)]
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
@@ -18,6 +18,12 @@ class Truth(SettingsTable, frozen=True, kw_only=True):
     slip_chance: Probability = 0.0
     """That the wheel loses grip, in each second of hard traction or braking."""
     missed_balises: Probability = 0.0
+    creep: Creep = 0.0
+    """How much faster the wheel turns at the greatest tractive force; in proportion below it."""
+    balise_error_m: BaliseAccuracy = 0.8
+    """Each balise lies within this of where the track says."""
+    jitter_s: Annotated[float, msgspec.Meta(ge=0, le=0.05)] = 0.0
+    """The most time between reading the pulse counter and the tick that is sent with it."""
     effort_on_bus: bool = True
 
 

@@ -11,7 +11,19 @@ from ground_sim.scenario.script import Script
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
 from railcore.fitting import load_fitted
 from railcore.formats.prices.tariffs import PriceSettings, load_tariff
-from railcore.formats.settings import CurvePoints, Name, Wheel, curve_from, load_settings
+from railcore.formats.settings import (
+    BALISE_ACCURACY_M,
+    TRACTION_CREEP,
+    AspectRule,
+    BaliseAccuracy,
+    Creep,
+    CurvePoints,
+    Name,
+    ReactionTime,
+    Wheel,
+    curve_from,
+    load_settings,
+)
 from railcore.network.file import is_network
 from railcore.tariff import Tariff
 from railcore.track import Balise, Signal, Track
@@ -31,6 +43,10 @@ class ScenarioFile(Script, frozen=True, kw_only=True):
     holds: tuple[Hold, ...] = ()
     brake_curve: CurvePoints = ()
     wheel: Wheel = Wheel()
+    reaction_s: ReactionTime | None = None
+    aspects: AspectRule = "required"
+    balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
+    traction_creep: Creep = TRACTION_CREEP
     truth: Truth = Truth()
     radio: RadioFaults = RadioFaults()
     prices: PriceSettings | None = None
@@ -51,6 +67,11 @@ class Scenario:
     """The centre sends it to the cab."""
     network: NetworkScenario | None = None
     """With one, the rest describes the train on the bench."""
+    reaction_s: float | None = None
+    """What the unit allows for, and what a `literal` driver takes. Default: by the driver."""
+    aspects: AspectRule = "required"
+    balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
+    traction_creep: Creep = TRACTION_CREEP
 
     @property
     def territory(self) -> Territory:
@@ -124,4 +145,8 @@ def load_scenario(path: Path) -> Scenario:
         file.radio,
         Script(**{key: getattr(file, key) for key in Script.__struct_fields__}),
         tariff=load_tariff(file.prices, journey.start_s, days=7) if file.prices else None,
+        reaction_s=file.reaction_s,
+        aspects=file.aspects,
+        balise_accuracy_m=file.balise_accuracy_m,
+        traction_creep=file.traction_creep,
     )

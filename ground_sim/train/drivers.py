@@ -17,6 +17,7 @@ from railcore.units import KMH
 from railcore.wire.frames import PERIOD_S
 
 REACTION_S = {"ideal": 0.0, "human": 5.0, "paired": 5.0, "unadvised": 0.0, "flat-out": 0.0}
+REACTION_S |= {"literal": 4.0, "experienced": 0.0}
 """By driver: the reaction time that the unit is told to allow for."""
 _SETTLE_S = 0.5
 _RETHINK_S = 30.0

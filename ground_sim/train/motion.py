@@ -85,7 +85,7 @@ class Motion:
         if applied_n > 0:
             self.drawn_j += applied_n * run_m / train.traction_efficiency
         else:
-            self.returned_j -= self.electric_n * run_m * train.regen_efficiency
+            self.returned_j -= self.electric_n * run_m * train.return_efficiency
         if self.catenary:
             power_w = max(applied_n, 0) * middle / train.traction_efficiency
             self.catenary.load(power_w, step_s)

@@ -45,6 +45,7 @@ class RunningTrain:
         driver: str | Driver,
         seed: int,
         rule: BrakeCurve | None,
+        reaction_s: float | None = None,
     ) -> None:
         self.service, self._signals, self._rule = service, track.signals, rule
         points = service.journey.points

@@ -24,7 +24,6 @@ from railcore.wire.frames import (
 _FIRST_PULSE = COUNTER_WRAP - 50_000
 _FIRST_TICK = COUNTER_WRAP - 60_000
 _BOOT = 1
-_BALISE_SCATTER_M = 0.8
 _HARD_EFFORT_MPS2 = 0.3
 _SLIP_RAMP_S = 0.5
 
@@ -36,9 +35,11 @@ class Sensors:
         self, track: Track, wheel: Wheel, truth: Truth, motion: Motion, start_s: float, seed: int
     ) -> None:
         self._pulse_m = wheel.pulse_m * (1 - truth.wheel_wear)
-        self._balises, self._truth, self._motion = track.balises, truth, motion
+        self._truth, self._motion, self._crept_to_m = truth, motion, motion.position_m
         self._start_m, self._start_s = motion.position_m, start_s
         self._random = random.Random(f"sensors {seed}")
+        laying, error_m = random.Random(f"balises {seed}"), truth.balise_error_m
+        self._balises = [(m + laying.uniform(-error_m, error_m), n) for m, n in track.balises]
         self._passed = bisect_right([b.position_m for b in track.balises], motion.position_m)
         self._slip = (-math.inf, -math.inf, 0.0)  # start, end, speed
         self._slipped_m, self._slipped_s = 0.0, start_s
@@ -49,18 +50,24 @@ class Sensors:
         motion, readings = self._motion, list[Reading]()
         if self._truth.slip_chance:
             self._lose_grip(now_s)
+        if creep := self._truth.creep:
+            share = max(motion.electric_n, 0) / motion.train.traction_n
+            self._slipped_m += creep * share * (motion.position_m - self._crept_to_m)
+            self._crept_to_m = motion.position_m
         for position_m, number in self._balises[self._passed :]:
             if position_m > motion.position_m:
                 break
             self._passed += 1
             if self._random.random() >= self._truth.missed_balises:
-                read_m = position_m + self._random.uniform(-_BALISE_SCATTER_M, _BALISE_SCATTER_M)
-                readings.append(BalisePassage(self._pulses(read_m), number, _BOOT))
+                readings.append(BalisePassage(self._pulses(position_m), number, _BOOT))
                 self.last_balise_m = position_m
         step = round((now_s - self._start_s) / PERIOD_S)
         if step % 2 == 0 and self._truth.effort_on_bus:
             readings.append(Effort(round(motion.electric_n), int(motion.friction_n > 1)))
-        readings.append(Odometry(self._pulses(motion.position_m), self._ticks(now_s), _BOOT))
+        read_m = motion.position_m
+        if jitter_s := self._truth.jitter_s:
+            read_m += motion.speed_mps * self._random.uniform(-jitter_s, jitter_s)
+        readings.append(Odometry(self._pulses(read_m), self._ticks(now_s), _BOOT))
         if step % 10 == 0:
             readings.append(Clock(self._ticks(math.floor(now_s)), math.floor(now_s)))
         return [encode(reading) for reading in readings]

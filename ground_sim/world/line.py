@@ -25,7 +25,12 @@ class World:
         truth = scenario.truth
         true_train = scenario.advised.train.scaled(truth.mass_factor, truth.resistance_factor)
         self.train = RunningTrain(
-            track, scenario.advised._replace(train=true_train), driver, seed, rule
+            track,
+            scenario.advised._replace(train=true_train),
+            driver,
+            seed,
+            rule,
+            scenario.reaction_s,
         )
         self.radio = Radio(scenario.radio, scenario.advised.train_id, seed)
         self._others = [RunningTrain(track, s, "unadvised", seed, rule) for s in scenario.traffic]

@@ -36,7 +36,7 @@ def allowance_s(train: Train, spread_s: float, overdue_s: float, speed_mps: floa
     red_s = np.maximum(clears_s - aims_s[:, None], 0)  # by aim and true clear time
     shed_mps = np.minimum(decel * red_s, speed_mps)
     kinetic_j = train.inertia_kg * shed_mps * (speed_mps - shed_mps / 2)
-    regained = train.regen_efficiency * min(train.regen_n / (decel * train.inertia_kg), 1)
+    regained = train.return_efficiency * min(train.regen_n / (decel * train.inertia_kg), 1)
     lost_s = red_s + shed_mps**2 * train.inertia_kg / (2 * pull_n * speed_mps)
     costs_j = kinetic_j * (1 / train.traction_efficiency - regained) + price_w * lost_s
     expected_j = price_w * aims_s + costs_j @ chance / chance.sum()

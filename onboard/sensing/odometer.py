@@ -9,11 +9,16 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
+from onboard.sensing.speed import SpeedFilter
 from railcore.formats.settings import Wheel
 from railcore.train import Train
-from railcore.wire.frames import Odometry, counted
+from railcore.wire.frames import EFFORT_AGE_S, Odometry, counted
 
 _SPEED_WINDOW_S = 1.0
+_FEWEST_SAMPLES = 4
+_AT_REST_S = 0.5  # without a pulse
+_JITTER_TO_SCATTER = 40.0  # four standard deviations of the acceleration between half windows
+_CREEP_FADES_S = 6.0
 _TOP_SPEED_MPS = 170.0
 _DOUBTS_BEFORE_RESTART = 3
 _ECHO_S = 2.0  # for this long, old frames of the same boot are taken for repeats
@@ -42,6 +47,7 @@ class _Sample(NamedTuple):
     wheel_m: float
     speed_mps: float
     accel_mps2: float
+    smooth_mps2: float
 
 
 @dataclass
@@ -69,8 +75,10 @@ class Odometer:
     then taken to go on as it did, and the doubt grows until the wheel grips again. The same
     bridges a sensor's reboot and a frozen counter."""
 
-    def __init__(self, wheel: Wheel, train: Train) -> None:
-        self._pulse_m, self._train = wheel.pulse_m, train
+    def __init__(self, wheel: Wheel, train: Train, creep: float) -> None:
+        self._pulse_m, self._train, self._creep = wheel.pulse_m, train, creep
+        self._filter = SpeedFilter()
+        self._force_n, self._force_s, self._pull_share = 0.0, -math.inf, 0.0
         brakes_mps2 = (train.regen_n + train.friction_n) / train.inertia_kg + _UNSEEN_MPS2
         self._hardest_brake_mps2 = min(brakes_mps2, train.max_decel_mps2)
         self.last: Odometry | None = None
@@ -83,7 +91,7 @@ class Odometer:
         """The sensor's own time, which unlike its counter neither wraps nor restarts."""
         self.distance_m = self.speed_mps = 0.0
         self.settled_doubt_m = 0.0
-        """The most that all finished slips and gaps together can have put `distance_m` out."""
+        """The most that all finished slips, gaps and creep can have put `distance_m` out."""
         self.running_doubt_m = 0.0
         """The same for a slip that is going on."""
 
@@ -110,6 +118,7 @@ class Odometer:
         return self.distance_m + counted(pulses, self.last.pulses) * self._pulse_m
 
     def hear_effort(self, force_n: float) -> None:
+        self._force_n, self._force_s = force_n, self.time_s
         pulling = force_n > _PULLING_MPS2 * self._train.inertia_kg
         self._pulling_s = min(self._pulling_s, self.time_s) if pulling else math.inf
 
@@ -160,6 +169,7 @@ class Odometer:
             self._bridge()
             return Counted.NEW
         self._wheel_m += run_m
+        self._allow_for_creep(run_m, elapsed_s)
         if elapsed_s > _SPEED_WINDOW_S:
             self._end_slip_unseen()
             self.settled_doubt_m += unseen_slip_m(run_m, elapsed_s)
@@ -197,28 +207,50 @@ class Odometer:
         self.settled_doubt_m += _TIMING_S * speed_mps
 
     def _sample(self) -> _Sample:
-        """Speed now, from the mean speeds over two half windows, so that it does not lag."""
-        history, now_s = self._history, self.time_s
+        """The filter's speed, and the acceleration between two half windows, which shows a slip
+        sooner than the filter does."""
+        history, now_s, wheel_m, smooth = self._history, self.time_s, self._wheel_m, self._filter
         while history and history[0].time_s < now_s - _SPEED_WINDOW_S - 0.01:
             history.popleft()
         speed = accel = 0.0
         if len(history) >= 2:
+            smooth.measure_jitter(history[-2][:2], history[-1][:2], (now_s, wheel_m))
             first, middle = history[0], history[len(history) // 2]
             earlier = (middle.wheel_m - first.wheel_m) / (middle.time_s - first.time_s)
-            later = (self._wheel_m - middle.wheel_m) / (now_s - middle.time_s)
+            later = (wheel_m - middle.wheel_m) / (now_s - middle.time_s)
             accel = 2 * (later - earlier) / (now_s - first.time_s)
-            speed = max(later + accel * (now_s - middle.time_s) / 2, 0.0)
+            speed = (wheel_m - first.wheel_m) / (now_s - first.time_s)
+        if len(history) <= _FEWEST_SAMPLES:
+            smooth.restart(wheel_m, speed)
+            accel = math.nan
+        elif now_s - self._turned_s > _AT_REST_S:
+            smooth.restart(wheel_m, 0.0)
+        else:
+            smooth.update(wheel_m, now_s - history[-1].time_s)
         history.append(
-            _Sample(now_s, self._wheel_m, speed, accel if len(history) > 4 else math.nan)
+            _Sample(now_s, wheel_m, max(smooth.speed_mps, 0.0), accel, smooth.accel_mps2)
         )
         return history[-1]
+
+    def _allow_for_creep(self, run_m: float, step_s: float) -> None:
+        """A driven wheel turns faster than the train runs, in proportion to its force. Without
+        the effort on the bus, the force is the most that the acceleration leaves possible."""
+        train, speed, force_n = self._train, self.speed_mps, self._force_n
+        if self.time_s - self._force_s > EFFORT_AGE_S:
+            needed_n = train.inertia_kg * (self._filter.accel_mps2 + _UNSEEN_MPS2)
+            force_n = min(needed_n + train.resistance_n(speed), train.full_traction_n(speed))
+        share = max(force_n, 0.0) / train.traction_n
+        fading = max(self._pull_share - share, 0.0) * math.exp(-step_s / _CREEP_FADES_S)
+        self._pull_share = share + fading
+        self.settled_doubt_m += self._creep * self._pull_share * run_m
 
     def _jump(self, sample: _Sample) -> int:
         """1 if the wheel speeds up faster than the train can, -1 if it slows faster, else 0."""
         train = self._train
         pull_n = min(train.traction_n, train.traction_w / max(self._history[0].speed_mps, 1))
         fastest = min(1.2 * pull_n / train.inertia_kg + _UNSEEN_MPS2, train.max_accel_mps2)
-        noise = 0.1 + 8 * self._pulse_m / _SPEED_WINDOW_S**2
+        scatter_m = max(8 * self._pulse_m, _JITTER_TO_SCATTER * self._filter.jitter_m)
+        noise = 0.1 + scatter_m / _SPEED_WINDOW_S**2
         if sample.accel_mps2 > fastest + noise:
             return 1
         return -1 if sample.accel_mps2 < -self._hardest_brake_mps2 - noise else 0
@@ -242,7 +274,7 @@ class Odometer:
             self.distance_m = self._wheel_m - self._slipped_m
             self._slip, self.running_doubt_m = None, 0.0
             return
-        reckoned = max(start.speed_mps + start.accel_mps2 * span_s, 0.0)
+        reckoned = max(start.speed_mps + start.smooth_mps2 * span_s, 0.0)
         self.speed_mps = (
             min(reckoned, sample.speed_mps) if slip.sign > 0 else max(reckoned, sample.speed_mps)
         )

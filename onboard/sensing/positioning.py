@@ -12,9 +12,9 @@ from railcore.train import Train
 from railcore.wire.frames import BalisePassage, Odometry, counted
 from railcore.wire.messages import CLOCK_SLACK_S
 
-_BALISE_ERROR_M = 1.0
+_ORIGIN_ERROR_M = 1.0
 _ANY_WHEEL = (0.96, 1.04)  # true metres per odometer metre, before anything is learnt
-_CREEP = 0.004  # error that knowing the diameter does not remove
+_ROLLING_ERROR = 0.004  # error that knowing the diameter does not remove
 _BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
 _LOST_M = 400.0
 _LONGEST_AWAY_S = 600.0
@@ -36,6 +36,8 @@ class _Anchor(NamedTuple):
     position_m: float
     distance_m: float
     doubt_m: float
+    error_m: float
+    """How far the place itself may be out."""
 
 
 class Positioner:
@@ -46,13 +48,22 @@ class Positioner:
     """
 
     def __init__(
-        self, wheel: Wheel, train: Train, balises: Sequence[Balise], start_m: float | None
+        self,
+        wheel: Wheel,
+        train: Train,
+        balises: Sequence[Balise],
+        start_m: float | None,
+        balise_accuracy_m: float,
+        creep: float,
     ) -> None:
-        self.odometer = Odometer(wheel, train)
+        self.odometer = Odometer(wheel, train, creep)
+        self._balise_accuracy_m = balise_accuracy_m
         self._balises_m = {balise.number: balise.position_m for balise in balises}
         self._places_m = sorted(self._balises_m.values())
         self._scale = _ANY_WHEEL
-        self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0)
+        self._anchor = None if start_m is None else _Anchor(start_m, 0.0, 0.0, _ORIGIN_ERROR_M)
+        self._first: _Anchor | None = None
+        """The oldest anchor that all since agree with: a long run tells the wheel's size best."""
         self._rival: _Anchor | None = None
         self._last_number: int | None = None
 
@@ -83,11 +94,11 @@ class Positioner:
             and abs(ticks_s - away_s) < CLOCK_SLACK_S
             and abs(run_m - even_m) < _HARDEST_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
         ):
-            doubt_m = odometer.settled_doubt_m - bookmark.error_m - unseen_slip_m(run_m, ticks_s)
-            self._anchor = _Anchor(bookmark.position_m, then_m, doubt_m)
+            error_m = bookmark.error_m + _ORIGIN_ERROR_M + unseen_slip_m(run_m, ticks_s)
+            self._anchor = _Anchor(bookmark.position_m, then_m, odometer.settled_doubt_m, error_m)
         elif self._anchor and (
             abs(bookmark.position_m - self._anchor.position_m) + bookmark.error_m
-            > 2 * _BALISE_ERROR_M
+            > 2 * _ORIGIN_ERROR_M
             or odometer.speed_mps > 0
         ):
             self._anchor = None
@@ -103,16 +114,24 @@ class Positioner:
         if odometer.frozen:
             return
         doubt_m = odometer.settled_doubt_m - odometer.running_doubt_m
-        here = _Anchor(position_m, odometer.distance_at_m(reading.pulses), doubt_m)
+        here = _Anchor(
+            position_m, odometer.distance_at_m(reading.pulses), doubt_m, self._balise_accuracy_m
+        )
+        self._take(here)
+
+    def _take(self, here: _Anchor) -> None:
+        first, self._first = self._first or self._anchor, None
         if self._anchor is None:
             self._anchor = here
         elif here.distance_m <= self._anchor.distance_m:
             return  # it arrived late
         elif self._reckon(self._anchor, self._scale)[1] > _LOST_M:
             self._anchor, self._rival = here, None
-        elif (scale := self._fitted(self._anchor, here, self._scale)) or (
-            self._rival and (scale := self._fitted(self._rival, here, _ANY_WHEEL))
-        ):
+        elif scale := self._fitted(self._anchor, here, self._scale):
+            over_all = first and self._fitted(first, here, scale)
+            self._first = first if over_all else None
+            self._anchor, self._rival, self._scale = here, None, over_all or scale
+        elif self._rival and (scale := self._fitted(self._rival, here, _ANY_WHEEL)):
             self._anchor, self._rival, self._scale = here, None, scale
         elif self._rival:  # three balises that agree on nothing
             self._anchor, self._rival, self._scale = None, None, _ANY_WHEEL
@@ -145,7 +164,7 @@ class Positioner:
     def _slack_m(self, anchor: _Anchor, run_m: float) -> float:
         """The error since the anchor that is not due to the wheel's diameter."""
         slipped_m = self.odometer.settled_doubt_m + self.odometer.running_doubt_m - anchor.doubt_m
-        return _BALISE_ERROR_M + _CREEP * abs(run_m) + slipped_m
+        return anchor.error_m + _ROLLING_ERROR * abs(run_m) + slipped_m
 
     def _reckon(self, anchor: _Anchor, scale: tuple[float, float]) -> tuple[float, float]:
         (low, high), run_m = scale, self.odometer.distance_m - anchor.distance_m
@@ -158,7 +177,7 @@ class Positioner:
         """The part of `scale` that fits the run between two anchors, if any does."""
         counted_m = max(here.distance_m - anchor.distance_m, 1e-3)
         run_m = here.position_m - anchor.position_m
-        slack_m = self._slack_m(anchor, counted_m) + _BALISE_ERROR_M
+        slack_m = self._slack_m(anchor, counted_m) + here.error_m
         low = max((run_m - slack_m) / counted_m, scale[0])
         high = min((run_m + slack_m) / counted_m, scale[1])
         return (low, high) if low <= high else None

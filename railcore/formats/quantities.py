@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from railcore.errors import InputError
+from railcore.formats.notes import note
 from railcore.formats.text import PathLike, read_text
 from railcore.units import KMH
 
@@ -106,6 +107,15 @@ def misspelt(keys: Iterable[str], known: Collection[str]) -> tuple[str, str] | N
     return None
 
 
+def _same_words(key: str, name: str) -> bool:
+    """Whether a key is a known name of three words or more, with other marks between the words,
+    in another order, or with one word left out or added."""
+    given, known = (set(re.findall(r"[a-z0-9]+", text.lower())) for text in (key, name))
+    given, known = ({w for w in words if w != "up"} for words in (given, known))
+    given = {"build" if word == "buildup" else word for word in given}
+    return len(known) >= 3 and len(given) >= 2 and len(given ^ known) <= 1
+
+
 def label(value: Any) -> str:
     """A name on one line, with nothing in it that a terminal would obey."""
     text = f"{value:.15g}" if isinstance(value, float) else _COLOUR_CODE.sub("", str(value))
@@ -135,13 +145,20 @@ class Document:
     """One JSON object, read field by field into SI."""
 
     def __init__(self, data: Any, source: str, known: Collection[str]) -> None:
-        """A key that is nearly one of the `known` is refused. Other keys are ignored."""
+        """A key that is nearly one of the `known` is refused, and one with much the same
+        words is reported. Other keys are ignored."""
         self.source = source
         if not isinstance(data, dict):
             raise InputError(f"{source}: expected a JSON object at the top")
         self._data: dict[str, Any] = data
         if found := misspelt(data, known):
             raise self.error(*found)
+        for key in (key for key in data if key not in known):
+            if close := [name for name in known if name not in data and _same_words(key, name)]:
+                note(
+                    source,
+                    f"'{key}' is not a known field, and is ignored; did you mean '{close[0]}'?",
+                )
 
     def __contains__(self, key: str) -> bool:
         return self._data.get(key) is not None

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 
@@ -35,6 +35,13 @@ class Wheel(SettingsTable, frozen=True, kw_only=True):
     def pulse_m(self) -> float:
         return math.pi * self.diameter_m / self.pulses_per_turn
 
+
+ReactionTime = Annotated[float, msgspec.Meta(ge=0, le=15)]
+AspectRule = Literal["required", "optional"]
+BaliseAccuracy = Annotated[float, msgspec.Meta(ge=0, le=100)]
+Creep = Annotated[float, msgspec.Meta(ge=0, le=0.2)]
+BALISE_ACCURACY_M = 5.0
+TRACTION_CREEP = 0.03
 
 _T = TypeVar("_T", bound=SettingsTable)
 

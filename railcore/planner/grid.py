@@ -70,7 +70,7 @@ class Grid:
         """What each step draws from the line (positive) or returns to it (negative)."""
         train, force_n = self.train, self.forces_mps2(e) * self.train.inertia_kg
         regen_n = train.regen_limit_n(self.steps_m / self.durations_s(e))
-        returned_n = np.maximum(force_n, -regen_n) * train.regen_efficiency
+        returned_n = np.maximum(force_n, -regen_n) * train.return_efficiency
         return self.steps_m * np.where(force_n > 0, force_n / train.traction_efficiency, returned_n)
 
 

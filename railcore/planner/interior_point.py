@@ -163,7 +163,7 @@ def _step_limits(problem: Problem) -> tuple[Floats, Floats, int]:
     those of the cost; the solver subtracts its force."""
     train, inertia = problem.grid.train, problem.grid.train.inertia_kg
     top_mps = math.sqrt(2 * problem.ceiling_e.max())
-    gain, friction = train.regen_efficiency, train.friction_n / inertia
+    gain, friction = train.return_efficiency, train.friction_n / inertia
     regen, regen_power = train.regen_n / inertia, train.regen_w / inertia
     regen_fades = regen_power < regen * top_mps
     pull, pull_power = train.traction_n / inertia, train.traction_w / inertia

@@ -196,7 +196,7 @@ class _Search:
         prices = self._prices[np.searchsorted(nodes, steps, "right")]
         drawn = prices * (1 + self._reactive_shares(near.e))
         # Were returned energy worth more than this, it would pay to brake and pull by turns.
-        most = 0.98 * drawn / (train.traction_efficiency * max(train.regen_efficiency, 0.01))
+        most = 0.98 * drawn / (train.traction_efficiency * max(train.return_efficiency, 0.01))
         returned = np.clip(self._tariff.returned(prices), 1e-3 * drawn, np.maximum(most, drawn))
         pins = tuple(
             TimeConstraint(Bound(node, sign < 0, sign, time_s), price)

@@ -97,6 +97,9 @@ def _track(track: Track) -> dict[str, Any]:
 
 
 def _train(train: Train) -> dict[str, Any]:
+    if assumed := [name for name in train.lags._fields if getattr(train, name) is None]:
+        kind = "freight" if train.is_freight else "passenger"
+        note(train.name, f"not stated, so cautious for a {kind} train: {', '.join(assumed)}")
     return {
         "name": train.name,
         "mass_t": train.mass_kg / 1e3,
@@ -105,6 +108,8 @@ def _train(train: Train) -> dict[str, Any]:
         "traction_kn": train.traction_n / 1e3,
         "regeneration_kn": train.regen_n / 1e3,
         "resistance_at_100_kmh_kn": round(train.resistance_n(100 * KMH) / 1e3, 3),
+        "line_receptivity_percent": 100 * train.receptivity,
+        **train.lags._asdict(),
     }
 
 

@@ -30,7 +30,7 @@ def zones(
     import numpy as np
 
     from railcore.formats.text import write_csv
-    from railcore.prices import HOUR_S
+    from railcore.units import HOUR_S
     from railcore.zones import best_zones, error_percent
 
     options.check_outputs({"--csv": csv}, [prices])

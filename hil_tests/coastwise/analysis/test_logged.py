@@ -152,7 +152,7 @@ def test_the_real_logs(coastwise, shared, tmp_path):
     folder = shared / "data" / "trips"
     done = coastwise("report", folder, "--out", tmp_path / "report.html", "--json")
     trips = {t["trip"].split("log_")[-1][:5]: t for t in json.loads(done.stdout)["trips"]}
-    assert len(trips) == 4
+    assert len(trips) == len(list(folder.glob("log_*.csv")))
     assert trips["28876"]["duration_s"] == pytest.approx(452.4)
     assert trips["28876"]["distance_m"] == pytest.approx(5520, rel=0.02)
     assert trips["29083"]["distance_m"] == pytest.approx(5520, rel=0.02)  # the same line, back
@@ -160,4 +160,4 @@ def test_the_real_logs(coastwise, shared, tmp_path):
         assert trip["top_speed_kmh"] < 170
         assert trip["advised_kwh"] < trip["net_kwh"]
         assert abs(trip["advised_late_s"]) < 10
-    assert (tmp_path / "report.html").read_text().count("<dt>With advice") == 4
+    assert (tmp_path / "report.html").read_text().count("<dt>With advice") == len(trips)

@@ -16,7 +16,7 @@ def ride(spoil=lambda now_s, readings: readings, start_m=0.0):
     motion = SimpleNamespace(position_m=0.0)
     truth = Truth(wheel_wear=0.03, effort_on_bus=False)
     sensors = Sensors(SHORT_LINE, Wheel(), truth, motion, 0.0, seed=1)
-    positioner, trail = Positioner(Wheel(), EXPRESS, SHORT_LINE.balises, start_m), {}
+    positioner, trail = Positioner(Wheel(), EXPRESS, SHORT_LINE.balises, start_m, 1.0, 0.0), {}
     for step in range(2300):
         motion.position_m = 2.5 * step
         readings = [frames.decode(frame) for frame in sensors.frames(step / 10)]

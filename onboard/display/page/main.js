@@ -24,6 +24,7 @@ function draw() {
   showHealth(screen?.health);
   showNotices({
     ...trouble,
+    aspectsUnknown: screen?.aspects_unknown,
     noRadio: screen?.advice.action && !screen.radio_ok,
     toneBlocked: toneBlocked(),
     notRecording: recording === "stopped",

@@ -217,7 +217,7 @@ class Writer:
         kind = node("TFC_TractionType", node("Electrical", voltageValue=0, frequency=0))  # unknown
         efficiencies = {
             "tractionEfficiency": train.traction_efficiency,
-            "regenerationEfficiency": train.regen_efficiency,
+            "regenerationEfficiency": train.return_efficiency,
         }
         features = node(
             "TC_Features",

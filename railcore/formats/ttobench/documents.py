@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from railcore.errors import InputError
+from railcore.formats.notes import collected
 from railcore.formats.quantities import (
     LATITUDE,
     LONGITUDE,
@@ -66,6 +67,12 @@ _TRAIN_FIELDS = {
     "max_decel_mps2": Field("max deceleration", "acceleration", 0.01, 10, math.inf),
     "traction_efficiency": Field("efficiency traction", "share", 0.05, 1, 1.0),
     "regen_efficiency": Field("efficiency reg brake", "share", 0, 1, 1.0),
+    "receptivity": Field("line receptivity", "share", 0, 1, 1.0),
+}
+_LAGS = {
+    "traction_ramp_s": Field("traction ramp time", "time", 0, 120, math.inf),
+    "brake_build_up_s": Field("brake build-up time", "time", 0, 600, math.inf),
+    "brake_release_s": Field("brake release time", "time", 0, 600, math.inf),
 }
 _DAVIS = (
     Field("rolling resistance r0", "force", 0, 1e7),
@@ -88,7 +95,7 @@ _KIND_BY_KEY = {"speed limits": "track", "mass": "train", "timing points": "jour
 LAYOUTS: dict[str, dict[str, Field | tuple[Field, ...]]] = {
     "track": {"altitude": _ALTITUDE, **_TRACK_TABLES},
     "train": {
-        **{field.name: field for field in (*_TRAIN_FIELDS.values(), *_DAVIS)},
+        **{field.name: field for field in (*_TRAIN_FIELDS.values(), *_LAGS.values(), *_DAVIS)},
         "tunnel resistance": _TUNNEL_DRAG,
         **drive.KEYS,
     },
@@ -200,9 +207,10 @@ def track_document(track: Track) -> dict[str, Any]:
 
 
 def parse_train(data: Any, source: str) -> Train:
-    fields = [*_TRAIN_FIELDS.values(), *_DAVIS]
+    fields = [*_TRAIN_FIELDS.values(), *_LAGS.values(), *_DAVIS]
     known = [*(field.name for field in fields), "tunnel resistance", *drive.KEYS]
-    name = _open(data, source, "train", known)[1]
+    with collected():  # the document below says the same
+        name = _open(data, source, "train", known)[1]
     document, wanted = drive.TrainDocument(data, source, known), dict(_TRAIN_FIELDS)
     values = drive.parse_drive(document)
     if forces_n := [
@@ -210,6 +218,7 @@ def parse_train(data: Any, source: str) -> Train:
     ]:
         wanted["traction_n"] = wanted["traction_n"]._replace(default=max(forces_n))
     values |= {key: document.quantity(field) for key, field in wanted.items()}
+    values |= {key: document.quantity(f) for key, f in _LAGS.items() if f.name in document}
     if values["regen_w"] == 0:
         values["regen_n"] = 0.0
     elif math.isfinite(values["regen_w"]) and "max reg braking force" not in document:
@@ -224,6 +233,7 @@ def parse_train(data: Any, source: str) -> Train:
 
 def train_document(train: Train) -> dict[str, Any]:
     values = [(field, getattr(train, attribute)) for attribute, field in _TRAIN_FIELDS.items()]
+    values += [(f, s) for key, f in _LAGS.items() if (s := getattr(train, key)) is not None]
     values += zip(_DAVIS, train.davis, strict=True)
     document = {f.name: quantity_entry(f, value) for f, value in values if math.isfinite(value)}
     document |= drive.drive_entries(train)

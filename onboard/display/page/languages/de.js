@@ -68,6 +68,7 @@ export default {
   },
   advisory: "Nur Empfehlung. Sie ersetzt weder Signale noch Zugbeeinflussung.",
   notices: {
+    aspectsUnknown: "Signalbegriffe unbekannt: Signale beachten.",
     noRadio: "Kein Funk: nur nach Fahrplan.",
     noWakeLock: "Display kann abschalten: Auto-Sperre ausschalten.",
     noFullscreen: "Kein Vollbild möglich.",

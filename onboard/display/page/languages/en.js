@@ -68,6 +68,7 @@ export default {
   },
   advisory: "Advisory only. It replaces no signal or train protection.",
   notices: {
+    aspectsUnknown: "Signal aspects unknown: obey the signals.",
     noRadio: "No radio: timetable advice only.",
     noWakeLock: "The screen may sleep: turn off auto-lock.",
     noFullscreen: "No full screen here.",

@@ -68,6 +68,7 @@ export default {
   },
   advisory: "Tylko zalecenia. Nie zastępują sygnałów ani systemów bezpieczeństwa.",
   notices: {
+    aspectsUnknown: "Wskazania semaforów nieznane: stosuj się do sygnałów.",
     noRadio: "Brak radia: zalecenia tylko z rozkładu.",
     noWakeLock: "Ekran może zgasnąć: wyłącz autoblokadę.",
     noFullscreen: "Brak pełnego ekranu.",
