@@ -1,4 +1,4 @@
-"""What holds a heavy train's traction back: grip, the line's voltage and the motors' heat."""
+"""The optional parts of a train's drive: grip, line voltage, the motors' heat, and fuel."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from railcore.units import GRAVITY_MPS2, KMH, Floats
+from railcore.units import GRAVITY_MPS2, HOUR_S, KMH, Floats
 
 LEAST_VOLTAGE_SHARE = 0.5  # below this a real line would have tripped
 
@@ -75,3 +75,15 @@ class Motors:
         added_k = self.limit_k * (force_n / self.continuous_n) ** 2 * -np.expm1(-np.diff(age))
         logs = np.log(np.maximum(np.concatenate(([start_k], added_k)), 1e-300))
         return np.asarray(np.exp(np.logaddexp.accumulate(logs + age) - age))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fuel:
+    """What a diesel train burns. Its drawn energy is the work of its engines."""
+
+    litres_per_kwh: float
+    idle_litres_per_h: float = 0.0
+    """Burnt all the time, for idling and auxiliaries."""
+
+    def litres(self, drawn_kwh: float, time_s: float) -> float:
+        return self.litres_per_kwh * drawn_kwh + self.idle_litres_per_h * time_s / HOUR_S

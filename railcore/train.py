@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from railcore.curve import Curve, Points
-from railcore.drive import Adhesion, Motors, Supply
+from railcore.drive import Adhesion, Fuel, Motors, Supply
 from railcore.lags import Lags, cautious_lags
 from railcore.units import KMH, Floats
 
@@ -33,6 +33,7 @@ class Train:
     adhesion: Adhesion | None = None
     supply: Supply | None = None
     motors: Motors | None = None
+    fuel: Fuel | None = None
     regen_n: float = 0.0
     regen_w: float = math.inf
     friction_n: float = 0.0

@@ -14,6 +14,7 @@ _NO_DEADLINE_S = 1e7
 
 
 def plan(
+    scenario_file: options.ScenarioFile = None,
     track_file: options.TrackFile = None,
     train_file: options.TrainFile = None,
     journey_file: options.JourneyFile = None,
@@ -42,6 +43,7 @@ def plan(
 ) -> None:
     """Plan the run that keeps the timetable for the least energy, or with prices the least cost.
 
+    Of a scenario it takes the line, the train, the timetable and the held signals.
     Exits with 3 if the timetable cannot be kept; the fastest safe plan is still written.
     """
     import railcore
@@ -54,26 +56,39 @@ def plan(
     from coastwise.cli import plan_plot, plan_report, plots
     from railcore.fitting import fitted
 
-    track, train = read_track_and_train(track_file, train_file, journey_file)
+    scenario = None
+    if scenario_file:
+        from coastwise.analysis.scenarios import read_scenario
+
+        scenario = read_scenario(
+            scenario_file, track_file, train_file, journey_file, time_s, dwell_s
+        )
+        track, train = scenario.track, scenario.advised.train
+    else:
+        track, train = read_track_and_train(track_file, train_file, journey_file)
     if confidence is not None:
         if not 0.01 <= confidence <= 0.9999:
             raise railcore.InputError(f"--confidence {confidence:g}: must be from 0.01 to 0.9999")
         if train.supply is None:
-            source = train_file or journey_file
+            source = train_file or scenario_file or journey_file
             raise railcore.InputError(f"--confidence: {source} gives no 'line voltage'")
         train = replace(train, supply=replace(train.supply, confidence=confidence))
     if fastest and journey_file is None and time_s is None:
         time_s = _NO_DEADLINE_S
-    journey = fitted(read_journey(track, journey_file, time_s, dwell_s), track, train)
-    curve = read_curve(curve_text)
-    signals = [railcore.RedSignal(*s, curve) for s in read_signals(signal_texts, track)]
+    curve, reds = read_curve(curve_text), read_signals(signal_texts, track)
+    if scenario:
+        journey, curve = scenario.advised.journey, curve or scenario.brake_curve
+        reds = sorted(dict([(red.position_m, red.clear_s) for red in scenario.reds] + reds).items())
+    else:
+        journey = fitted(read_journey(track, journey_file, time_s, dwell_s), track, train)
+    signals = [railcore.RedSignal(*red, curve) for red in reds]
     pricing = None
     if any((prices, depart, column, zone, returned, power_factor, reactive_share, surcharge)):
         charges = price_options.read_charges(
             train, returned, power_factor, reactive_share, surcharge
         )
         pricing = price_options.read_pricing(journey, prices, depart, column, zone, charges)
-    inputs = (track_file, train_file, journey_file, prices, power_factor)
+    inputs = (scenario_file, track_file, train_file, journey_file, prices, power_factor)
     options.check_outputs({"--csv": csv, "--plot": plot}, inputs)
     if plot:
         plots.check_possible(plot)

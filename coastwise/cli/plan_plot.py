@@ -50,6 +50,8 @@ def write(path: Path, track: Track, plan: Plan, signals: Sequence[RedSignal]) ->
         speed.axvline(position_m / 1e3, color=colour, linewidth=1)
         place, offset = (position_m / 1e3, 0), (3 if text.startswith("red") else -12, 6)
         speed.annotate(text, place, offset, textcoords="offset points", rotation=90, color=colour)
+    stations = [stop for stop in track.stops if stop.name and first_m <= stop[0] <= last_m]
+    plots.name_stations(speed, stations)
     top_kmh = max(limit_kmh.max(), plan.speed_mps.max() / KMH)
     speed.set(ylabel="speed (km/h)", ylim=(0, 1.08 * top_kmh), xlim=(first_m / 1e3, last_m / 1e3))
     took_s = plan.time_s[-1] - plan.time_s[0]

@@ -157,6 +157,8 @@ class Report:
                 f"The least-energy run would use {self._thrifty.net_kwh:.1f} kWh and cost "
                 f"{costs['least_energy']['cost']:z.2f}"
             )
+        if fuel := self._train.fuel:
+            lines.append(f"Burns {fuel.litres(plan.drawn_kwh, self._time_s):.1f} l of fuel")
         if motors := self._train.motors:
             lines.append(
                 f"The motors rise by {plan.rise_k.max():.1f} K, of {motors.limit_k:g} allowed"
@@ -177,6 +179,8 @@ class Report:
         extras = self._costs(self._pricing) if self._pricing else {}
         if self._train.motors:
             extras["motor_rise_k"] = float(plan.rise_k.max())
+        if fuel := self._train.fuel:
+            extras["fuel_l"] = fuel.litres(plan.drawn_kwh, self._time_s)
         return extras | {
             "net_kwh": plan.net_kwh,
             "drawn_kwh": plan.drawn_kwh,

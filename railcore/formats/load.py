@@ -3,8 +3,11 @@
 Where a file holds several, `FILE#ID` names one.
 """
 
+from pathlib import Path
+
 from railcore.errors import InputError
 from railcore.formats.readers import READERS, located, railway_format
+from railcore.formats.stock import STOCK_TRAINS, stock_file
 from railcore.formats.text import PathLike
 from railcore.journey import Journey
 from railcore.track import Track
@@ -21,8 +24,12 @@ def load_track(path: PathLike) -> Track:
 
 
 def load_train(path: PathLike) -> Train:
-    """From TTOBench JSON, railtoolkit rolling stock or SFERA train characteristics."""
-    file, wanted = located(path)
+    """From TTOBench JSON, railtoolkit rolling stock or SFERA train characteristics; or a stock
+    train by its name."""
+    file, wanted = located(stock_file(Path(path)) or path)
+    if not file.suffix and not file.exists():
+        stock = ", ".join(STOCK_TRAINS)
+        raise InputError(f"{path}: cannot be read: no such file, nor a stock train ({stock})")
     if (read := READERS[railway_format(file)].train) is None:
         raise InputError(f"{path}: a train must be TTOBench JSON, railtoolkit YAML or SFERA XML")
     train: Train = read(file, wanted)

@@ -45,7 +45,10 @@ def inspect(
     from railcore import InputError
     from railcore.formats.notes import collected
     from railcore.formats.readers import READERS, Format, format_of, located
+    from railcore.formats.stock import stock_file
 
+    if not path.exists():
+        path = stock_file(path) or path
     options.check_outputs({"--plot": plot}, [path])
     if plot:
         plots.check_possible(plot)

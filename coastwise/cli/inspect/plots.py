@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from coastwise.cli.plots import name_stations
 from railcore.journey import Journey
 from railcore.track import Track
 from railcore.train import Train
@@ -12,8 +13,6 @@ from railcore.units import KMH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_NAMES = 60
 
 
 def track(track: Track, figure: "Figure") -> None:
@@ -24,14 +23,13 @@ def track(track: Track, figure: "Figure") -> None:
     for label, items, style in (("signal", track.signals, "r|"), ("balise", track.balises, "k.")):
         if items:
             above.plot([item[0] / 1e3 for item in items], [4] * len(items), style, label=label)
-    for position_m, name in [stop for stop in track.stops if stop.name][:_MOST_NAMES]:
-        above.axvline(position_m / 1e3, color="0.7", linestyle=":")
-        above.text(
-            position_m / 1e3, 10, name[:30], rotation=90, ha="right", size=8, parse_math=False
-        )
+    for tunnel in track.tunnels:
+        span_km = tunnel.position_m / 1e3, (tunnel.position_m + tunnel.length_m) / 1e3
+        above.axvspan(*span_km, color="0.88", label="tunnel" * (tunnel is track.tunnels[0]))
+    name_stations(above, track.stops)
     above.set(ylabel="km/h", ylim=(0, 1.15 * limits.max() / KMH))
     above.set_title(track.name, parse_math=False)
-    above.legend(loc="upper right", ncols=3)
+    above.legend(loc="upper right", ncols=4)
     starts_m, slopes = np.array(track.gradients).T
     edges_m = np.append(starts_m, max(track.length_m, starts_m[-1]))
     below.plot(edges_m / 1e3, track.altitude_m + np.append(0, np.cumsum(slopes * np.diff(edges_m))))

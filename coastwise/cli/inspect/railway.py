@@ -110,6 +110,7 @@ def _train(train: Train) -> dict[str, Any]:
         "resistance_at_100_kmh_kn": round(train.resistance_n(100 * KMH) / 1e3, 3),
         "line_receptivity_percent": 100 * train.receptivity,
         **train.lags._asdict(),
+        **({"fuel_l_per_kwh": train.fuel.litres_per_kwh} if train.fuel else {}),
     }
 
 

@@ -1,19 +1,21 @@
-"""The parts of a train document that describe its drive: curves, grip, supply and motors."""
+"""The parts of a train document that describe its drive: curves, grip, supply, motors, fuel."""
 
 from itertools import groupby, pairwise
 from typing import Any
 
 from railcore.curve import Points
-from railcore.drive import Adhesion, Motors, Supply
+from railcore.drive import Adhesion, Fuel, Motors, Supply
 from railcore.formats.quantities import Document, Field, quantity_entry, table_entry
 from railcore.train import Train
 
 _POINT = (Field("velocity", "speed", 0, 170), Field("force", "force", 0, 1e8))
 _NOTCH_POINT = (Field("notch", "count", 1, 100), *_POINT)
-_ELECTRIC_UNITS = {
+_DRIVE_UNITS = {
     "voltage": {"V": 1.0, "kV": 1e3},
     "resistance": {"ohm": 1.0},
     "temperature rise": {"K": 1.0},
+    "fuel/energy": {"l/kWh": 1.0},
+    "fuel/time": {"l/h": 1.0},
 }
 _PARTS = {
     "adhesion": (
@@ -43,16 +45,23 @@ _PARTS = {
             "start_k": Field("initial temperature rise", "temperature rise", 0, 300, 0.0),
         },
     ),
+    "fuel": (
+        Fuel,
+        {
+            "litres_per_kwh": Field("fuel consumption", "fuel/energy", 0.05, 2),
+            "idle_litres_per_h": Field("idle fuel consumption", "fuel/time", 0, 1e3, 0.0),
+        },
+    ),
 }
 KEYS: dict[str, Field | tuple[Field, ...]] = {"traction curve": _POINT, "notches": _NOTCH_POINT}
 KEYS |= {field.name: field for _, fields in _PARTS.values() for field in fields.values()}
 
 
 class TrainDocument(Document):
-    """Also knows the electrical units, whose single letters would confuse a table's headings."""
+    """Also knows the units of the drive, whose single letters would confuse a table's headings."""
 
     def _scale(self, field: Field, unit: Any, place: str) -> float:
-        if (scales := _ELECTRIC_UNITS.get(field.dimension)) is None:
+        if (scales := _DRIVE_UNITS.get(field.dimension)) is None:
             return super()._scale(field, unit, place)
         for name, scale in scales.items():
             if name.lower() == str(unit).strip().lower():
@@ -94,7 +103,7 @@ def drive_entries(train: Train) -> dict[str, Any]:
         entries["notches"] = table_entry(_NOTCH_POINT, rows)
     for name, (_, fields) in _PARTS.items():
         for key, field in fields.items() if (part := getattr(train, name)) else ():
-            value, units = getattr(part, key), _ELECTRIC_UNITS.get(field.dimension)
+            value, units = getattr(part, key), _DRIVE_UNITS.get(field.dimension)
             entries[field.name] = (
                 {"unit": next(iter(units)), "value": value}
                 if units
