@@ -12,6 +12,7 @@ from coastwise.cli import (
     export,
     fit_rules,
     init,
+    outputs,
     parts,
     plan,
     replay,
@@ -53,6 +54,7 @@ for command, purpose in _COMMANDS.items():
     app.command(short_help=purpose)(command)
 app.add_typer(tariff.app, name="tariff")
 app.add_typer(study.app, name="study")
+outputs.guard_all(app)
 
 
 def main() -> None:

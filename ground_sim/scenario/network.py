@@ -13,7 +13,7 @@ from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.script import Script
 from railcore import InputError
 from railcore.formats.settings import SETTINGS_VERSION, Name, Seconds, Wheel, checked
-from railcore.formats.text import write_bytes
+from railcore.formats.text import check_folder, write_folder
 from railcore.formats.ttobench.documents import train_document
 from railcore.network.file import Disturbances
 from railcore.network.layout import Network, load_network
@@ -106,23 +106,19 @@ def load_network_scenario(path: Path) -> NetworkScenario:
 def check_can_save(folder: Path) -> None:
     if find_spec("tomli_w") is None:
         raise InputError("writing a scenario needs the `bench` extra: pip install '.[bench]'")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder}: needs a folder that is new or empty")
+    check_folder(folder)
 
 
 def save_scenario(network: Network, folder: Path) -> Path:
     """With its trains, so that the folder stands alone."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}") from None
-    files = {name: f"train-{k}.json" for k, name in enumerate(network.trains, 1)}
-    for name, train in network.trains.items():
-        write_bytes(folder / files[name], json.dumps(train_document(train), indent=2).encode())
-    document = msgspec.to_builtins(network.file, enc_hook=str) | {"trains": files}
-    write_bytes(
-        folder / "scenario.toml", msgspec.toml.encode({"version": SETTINGS_VERSION} | document)
-    )
+    names = {name: f"train-{k}.json" for k, name in enumerate(network.trains, 1)}
+    files = {
+        names[name]: json.dumps(train_document(train), indent=2).encode()
+        for name, train in network.trains.items()
+    }
+    document = msgspec.to_builtins(network.file, enc_hook=str) | {"trains": names}
+    files["scenario.toml"] = msgspec.toml.encode({"version": SETTINGS_VERSION} | document)
+    write_folder(folder, files, beside_others=True)
     return folder / "scenario.toml"
 
 

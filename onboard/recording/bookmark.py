@@ -62,7 +62,7 @@ class BookmarkFile:
             if (bookmark := self.latest) and bookmark != saved:
                 try:
                     stored = _Stored(_BOOKMARK_VERSION, self._trip, saved := bookmark)
-                    write_bytes(self._path, msgspec.json.encode(stored))
+                    write_bytes(self._path, msgspec.json.encode(stored), state=True)
                 except InputError as error:
                     if not warned:
                         log.warning("%s; advice goes on", error)

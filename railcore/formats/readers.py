@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from railcore.errors import InputError
+from railcore.formats.overwriting import MCAP_MAGIC as MCAP_MAGIC
 from railcore.formats.text import PathLike, opening, read_bytes
 
-MCAP_MAGIC = b"\x89MCAP0\r\n"
 CAN_LOG_SUFFIXES = (".log", ".asc", ".blf", ".trc")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _YAML = re.compile(r"^(%YAML|(schema|schema_version|trains|vehicles|paths):)", re.MULTILINE)

@@ -4,13 +4,15 @@ import codecs
 import csv
 import os
 import re
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from railcore.errors import InputError
+from railcore.formats.drafts import draft_name, unfinished
 from railcore.formats.notes import note
+from railcore.formats.overwriting import check_replaceable, kind_of, kind_of_file, mark_input
 
 MAX_BYTES = 64 * 2**20
 ENCODING_VARIABLE = "COASTWISE_ENCODING"
@@ -37,7 +39,10 @@ def encoding_of(start: bytes) -> str:
 
 
 def read_bytes(path: PathLike, first: int | None = None) -> bytes:
-    """A whole file within the limit on size, or only its `first` bytes."""
+    """A whole file within the limit on size, or only its `first` bytes. A look at the first
+    bytes, to learn what a file is, does not make it an input."""
+    if first is None:
+        mark_input(Path(path))
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -102,47 +107,87 @@ def tidied(text: str, path: object) -> str:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A path to write to, with the same suffix. It becomes `path` only if all goes well."""
-    target = Path(path)
+def replacing(path: PathLike, state: bool = False) -> Iterator[Path]:
+    """A path to write to, with the same suffix. It becomes `path` only if all goes well, and only
+    if `overwriting` allows it. `state` is for a file that the program itself keeps and reads back,
+    such as a bookmark, which that rule does not cover."""
+    named = Path(path)
     try:
-        if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
-            yield target
+        if named.exists() and not named.is_file():  # a pipe or a device cannot be replaced
+            yield named
             return
-        target = target.resolve()
-        draft = target.with_name(f".part-{uuid.uuid4().hex[:12]}{target.suffix}")
-        try:
+        if not state:
+            check_replaceable(named)
+        target = Path(os.path.realpath(named))
+        with unfinished() as drafts:
+            drafts.append(draft := target.with_name(draft_name(named.suffix)))
             yield draft
+            if target.exists():
+                if not state:
+                    check_replaceable(named, kind_of_file(draft) or "an empty file")
+                shutil.copymode(target, draft)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def write_bytes(path: PathLike, data: bytes) -> None:
+def write_bytes(path: PathLike, data: bytes, state: bool = False) -> None:
     """Write a file whole, or leave what was there."""
-    with replacing(path) as draft:
+    with replacing(path, state) as draft:
         draft.write_bytes(data)
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes], beside_others: bool = False) -> None:
-    """Nothing is written if anything would be replaced."""
+def check_folder(folder: Path, names: Collection[str] | None = None) -> None:
+    """Refuse a folder that holds one of these names, or without names anything at all."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        present = sorted(p.name for p in folder.iterdir() if p.name in files or not beside_others)
+        held = sorted(path.name for path in folder.iterdir()) if os.path.lexists(folder) else []
+        present = held if names is None else [n for n in names if os.path.lexists(folder / n)]
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     if present:
         raise InputError(f"{folder}: already holds {present[0]}; name a new or empty folder")
-    for name, data in files.items():
-        write_bytes(folder / name, data)
+
+
+@contextmanager
+def filling(folder: Path, beside_others: bool = False) -> Iterator[Path]:
+    """A folder to write in. What it holds moves to `folder` only if all goes well, and only if
+    nothing there would be replaced. Until then not even the parents of `folder` are made."""
+    check_folder(folder, () if beside_others else None)
+    target = Path(os.path.realpath(folder))
+    base = next(place for place in (target, *target.parents) if os.path.lexists(place))
+    try:
+        with unfinished() as drafts:
+            drafts.append(top := base / draft_name())
+            (draft := top / target.relative_to(base)).mkdir(parents=True)
+            yield draft
+            check_folder(base, names := sorted(path.name for path in top.iterdir()))
+            for name in names:
+                drafts.append(base / name)
+                (top / name).rename(base / name)
+            del drafts[1:]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], beside_others: bool = False) -> None:
+    """Write all the files or none. A name may lie in a folder of its own, as in `trips/1.csv`."""
+    check_folder(folder, files)
+    with filling(folder, beside_others) as draft:
+        for name, data in files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(data)
+
+
+def check_table(path: PathLike, header: Sequence[str]) -> None:
+    """Refuse now what `csv_rows` would refuse once all the rows are worked out."""
+    check_replaceable(Path(path), kind_of(f"{','.join(header)}\n".encode()))
 
 
 @contextmanager
 def csv_rows(path: PathLike, header: Sequence[str]) -> Iterator[Callable[[Row], None]]:
     """Yields a function that writes one row. Text that a spreadsheet would run as a formula is
     quoted with an apostrophe."""
+    check_table(path, header)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
 

@@ -16,6 +16,7 @@ from onboard.settings import Setup, Tuning, UnitSettings, load_setup
 from railcore import InputError, load_track, load_train
 from railcore.fitting import fitted
 from railcore.formats.notes import collected, note
+from railcore.formats.overwriting import mark_input
 from railcore.formats.readers import TABLE_SUFFIXES, Format, format_of
 from railcore.formats.settings import checked, load_settings
 from railcore.formats.text import read_bytes
@@ -56,6 +57,7 @@ class WhatIf:
     def open(self, path: Path) -> tuple[Trip, Setup | None]:
         """There is no set-up if the log was cut before it."""
         read_bytes(path, 1)  # so that a file that cannot be read is named as such
+        mark_input(path)
         given, kind = self._from_config(), format_of(path, _TRIPS)
         if kind is Format.TRIP_LOG:
             log = TripLog(path)
