@@ -43,7 +43,7 @@ def _guarding(command: Callable[..., Any]) -> Callable[..., Any]:
     def run(**values: Any) -> Any:
         from railcore.formats import overwriting
 
-        flags, kinds = output_flags(command), {"--plot": overwriting.PLOT}
+        flags = output_flags(command)
         with overwriting.guarded():
             for value in (value for name, value in values.items() if name not in flags):
                 for path in value if isinstance(value, list) else [value]:
@@ -52,7 +52,19 @@ def _guarding(command: Callable[..., Any]) -> Callable[..., Any]:
             for name, flag in flags.items():
                 if values[name]:
                     overwriting.claim_output(values[name], flag)
-                    overwriting.check_replaceable(values[name], kinds.get(flag))
+                    _check_early(values[name], flag)
             return command(**values)
 
     return run
+
+
+def _check_early(path: Path, flag: str) -> None:
+    """Writing checks again. This saves the user the wait for a result that cannot be kept."""
+    from railcore.errors import InputError
+    from railcore.formats import overwriting
+
+    kinds = {"--plot": overwriting.PLOT, "--record": overwriting.TRIP_LOG}
+    overwriting.check_replaceable(path, kinds.get(flag))
+    if flag in (*kinds, "--csv") and (path.is_dir() or not path.parent.is_dir()):
+        cause = "it is a folder" if path.is_dir() else "No such file or directory"
+        raise InputError(f"{path}: cannot be written: {cause}")

@@ -56,13 +56,19 @@ def drive_direct(scenario: "Scenario", driver: str, seed: int, record: Path | No
     from ground_sim.direct import DirectLoop, unit_setup
     from ground_sim.faults.in_process import FaultyLoop
     from onboard.recording.recorder import Recorder
+    from railcore.errors import InputError
+    from railcore.formats.text import replacing
 
     loop = FaultyLoop if scenario.script.is_trial else DirectLoop
     if record is None:
         return loop(scenario, driver, seed).run()
-    recorder = Recorder(record, unit_setup(scenario, driver), {"link": "direct"}, patient=True)
-    with closing(recorder):
-        return loop(scenario, driver, seed, recorder.add).run()
+    with replacing(record) as draft:
+        recorder = Recorder(draft, unit_setup(scenario, driver), {"link": "direct"}, patient=True)
+        with closing(recorder):
+            outcome = loop(scenario, driver, seed, recorder.add).run()
+        if recorder.stopped and draft != record:
+            raise InputError(f"{record}: the trip could not be written whole")
+    return outcome
 
 
 def drive_on_rig(

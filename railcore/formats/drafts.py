@@ -11,7 +11,7 @@ from pathlib import Path
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _open: dict[int, tuple[int, list[Path]]] = {}
-"""Each list of unfinished paths, with the process that made it, since a forked worker has a copy."""
+"""Each list of unfinished paths, with the process that made it: a forked worker has a copy."""
 
 
 def draft_name(suffix: str = "") -> str:

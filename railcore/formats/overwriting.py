@@ -22,7 +22,7 @@ _HEAD_BYTES = 2**16
 _WHOLE_BYTES = 2**24
 _KINDS = {
     "a debrief": rb"<!doctype html>.{0,400}<title>Debrief: ",
-    "a page of driving cards": rb"<!doctype html>.{0,100}<title>Driving cards",
+    "a page of driving cards": rb"<!doctype html>.{0,9000}?<section><h1>Departure ",
     "a web page": rb"\s*(?i:<!doctype html|<html)",
     CAN_LOG: rb"LOGG|\(\d+\.\d+\) \S+ \w+#|date [^\n]*\nbase (hex|dec)|;\$FILEVERSION",
     "a table of a run": rb"position_m,time_s,speed_kmh,(limit_kmh|force_kn),net_kwh",
