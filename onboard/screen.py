@@ -96,6 +96,8 @@ class Screen(msgspec.Struct, frozen=True):
     """From the effort on the bus; otherwise it is estimated from the motion."""
     aspects_unknown: bool = False
     """The advice runs past a signal ahead whose aspect the unit does not know."""
+    next_target_kmh: int | None = None
+    """The target speed of `next_action`."""
 
 
 class Outlook(msgspec.Struct, frozen=True):

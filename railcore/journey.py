@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from railcore.errors import InputError
 from railcore.track import Track, check_rising
+from railcore.units import HOUR_S
 
 Window = tuple[float, float]
 ANY_TIME: Window = (-math.inf, math.inf)
@@ -44,6 +45,8 @@ class Journey:
     `points`. One at the destination makes its arrival time soft."""
     epoch_utc_s: float | None = None
     """When the timetable's clock reads 0, if its file has dates."""
+    of_day: bool = field(default=False, compare=False)
+    """Whether its file writes times of day, such as 00:15, and not seconds."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", tuple(self.points))
@@ -55,6 +58,17 @@ class Journey:
     def start_s(self) -> float:
         opening = self.points[0].departure_s[0]
         return opening if math.isfinite(opening) else 0.0
+
+    @property
+    def end_s(self) -> float:
+        """The last time that the timetable names."""
+        times_s = (s for point in self.points for s in (*point.arrival_s, *point.departure_s))
+        return max(filter(math.isfinite, times_s), default=self.start_s)
+
+    @property
+    def has_times_of_day(self) -> bool:
+        """A timetable that counts seconds from its own start begins within its first hour."""
+        return self.of_day or self.epoch_utc_s is not None or self.start_s >= HOUR_S
 
     @property
     def start_mps(self) -> float:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from railcore.errors import InputError
+from railcore.formats.dates import utc_seconds, utc_text
 from railcore.formats.notes import collected
 from railcore.formats.quantities import (
     LATITUDE,
@@ -278,7 +279,13 @@ def parse_journey(data: Any, source: str) -> Journey:
         )
     if len(points) < 2:
         raise document.error("timing points", "needs a start and a destination")
-    return Journey(points=tuple(points), name=source)
+    try:
+        zero = document.metadata("clock zero")
+        epoch_s = None if zero is None else utc_seconds(str(zero))
+    except ValueError as error:
+        raise document.error("metadata, clock zero", str(error)) from None
+    of_day = document.metadata("times of day") is True
+    return Journey(points=tuple(points), name=source, epoch_utc_s=epoch_s, of_day=of_day)
 
 
 def journey_document(journey: Journey) -> dict[str, Any]:
@@ -288,4 +295,9 @@ def journey_document(journey: Journey) -> dict[str, Any]:
         if k == 0 or point.departure_s != ANY_TIME:
             windows.append(point.departure_s)
         rows += [(point.position_m, *w, *point.speed_mps, point.min_dwell_s) for w in windows]
-    return _metadata(Path(journey.name).stem) | {"timing points": table_entry(_TIMING_POINTS, rows)}
+    document = _metadata(Path(journey.name).stem)
+    if journey.epoch_utc_s is not None:
+        document["metadata"]["clock zero"] = utc_text(journey.epoch_utc_s)
+    if journey.of_day:
+        document["metadata"]["times of day"] = True
+    return document | {"timing points": table_entry(_TIMING_POINTS, rows)}
