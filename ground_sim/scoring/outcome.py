@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from ground_sim.scenario.script import Verdict
+from ground_sim.scoring.supervisor import Supervisor
 from ground_sim.train.running import RunningTrain
 from onboard.screen import Advice
-from railcore.planner.phases import Action
 from railcore.units import KMH, KWH
 from railcore.wire.frames import PERIOD_S
 
@@ -43,6 +43,8 @@ class Outcome:
     """If there are prices."""
     motor_rise_k: float | None = None
     """The most, if the train has a thermal model."""
+    fuel_l: float | None = None
+    """If the train burns fuel."""
     network: dict[str, Any] | None = None
     """The figures of all trains, in a network."""
 
@@ -56,28 +58,26 @@ class Outcome:
 class Scorer:
     def __init__(self, train: RunningTrain) -> None:
         self._train, self._start_s = train, train.service.journey.start_s
+        self._supervisor = Supervisor(train)
         self._rows: list[Row] = []
         self._overspeed_mps, self._unsafe_steps, self._changes = 0.0, 0, 0
         self._last: Advice | None = None
 
     def observe(self, now_s: float, advice: Advice | None, red: Collection[str]) -> None:
         train = self._train
-        position_m, speed = train.motion.position_m, train.motion.speed_mps
-        limit = train.ceiling.limit_mps(position_m, position_m)
+        speed, limit = train.motion.speed_mps, self._supervisor.limit_mps()
         self._overspeed_mps = max(self._overspeed_mps, speed - limit)
         if advice and advice.action:
             self._changes += bool(self._last and advice.instruction != self._last.instruction)
             self._last = advice
-            ceilings = [train.ceiling, *map(train.stop_before, train.red_ahead(red)[:1])]
-            curve = min(ceiling.curve_mps(position_m) for ceiling in ceilings)
-            too_high = (advice.target_kmh or 0) * KMH > min(limit, curve) + 0.01
-            goes_on = advice.action not in (Action.BRAKE, Action.WAIT) and speed > curve + 0.3
-            self._unsafe_steps += too_high or goes_on
+            reds = train.red_ahead(red)
+            red_m = reds[0].position_m if reds else math.inf
+            self._unsafe_steps += self._supervisor.is_unsafe(advice, limit, red_m)
         if now_s >= self._start_s + len(self._rows) - 1e-6:
             self._rows.append(self._row(now_s, advice))
 
     def outcome(self, now_s: float, latencies_s: list[float]) -> Outcome:
-        train, motion = self._train, self._train.motion
+        train, motion, fuel = self._train, self._train.motion, self._train.motion.train.fuel
         errors_s = [arrived_s - due_s for arrived_s, due_s in train.arrivals_s]
         if not train.arrived:
             due_s = train.service.journey.points[-1].arrival_s[1]
@@ -96,6 +96,7 @@ class Scorer:
             advice_changes=self._changes,
             latency_p99_ms=1e3 * float(np.percentile(latencies_s or [0.0], 99)),
             rows=[*self._rows, self._row(now_s, None)],
+            fuel_l=fuel.litres(motion.drawn_j / KWH, now_s - self._start_s) if fuel else None,
             motor_rise_k=motion.hottest_k if motion.train.motors else None,
         )
 
@@ -105,7 +106,7 @@ class Scorer:
             round(motion.position_m, 2),
             round(now_s, 2),
             round(motion.speed_mps / KMH, 2),
-            round(self._train.ceiling.limit_mps(motion.position_m, motion.position_m) / KMH, 1),
+            round(self._supervisor.limit_mps() / KMH, 1),
             round((motion.drawn_j - motion.returned_j) / KWH, 3),
             (advice.action or "") if advice else "",
             "" if advice is None or advice.target_kmh is None else advice.target_kmh,

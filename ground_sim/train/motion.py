@@ -8,9 +8,12 @@ import numpy as np
 from railcore.drive import LEAST_VOLTAGE_SHARE, Supply
 from railcore.line import Line
 from railcore.train import Train
-from railcore.units import GRAVITY_MPS2
+from railcore.units import GRAVITY_MPS2, KMH
 
+FADE_MPS = 10 * KMH
 _SAMPLE_M = 2.0
+_COARSE = 12
+_AT_ONCE_S = 1e-9
 _RUN_OFF_M = 5000.0
 
 
@@ -36,20 +39,39 @@ class Catenary:
         return self.voltage_v / self._supply.nominal_v
 
 
+def _ramped(now_n: float, asked_n: float, rate_nps: float, step_s: float) -> tuple[float, float]:
+    """A force at the end of a step, and its mean over the step."""
+    gap_n, most_n = asked_n - now_n, rate_nps * step_s
+    if abs(gap_n) <= most_n:
+        return asked_n, asked_n - gap_n * abs(gap_n) / most_n / 2
+    change_n = math.copysign(most_n, gap_n)
+    return now_n + change_n, now_n + change_n / 2
+
+
 class Motion:
     """Nothing protects the motors here, so that advice which would overheat them shows."""
 
     def __init__(
         self, line: Line, train: Train, from_m: float, to_m: float, speed_mps: float, seed: int = 0
     ) -> None:
-        self.train, self.position_m, self.speed_mps = train, from_m, speed_mps
+        self.position_m, self.speed_mps, self.accel_mps2 = from_m, speed_mps, 0.0
+        self.be(train, seed)
         self.drawn_j = self.returned_j = self.electric_n = self.friction_n = 0.0
-        self.rise_k = self.hottest_k = train.motors.start_k if train.motors else 0.0
-        self.catenary = Catenary(train.supply, seed) if train.supply else None
         self._from_m = from_m
         samples_m = np.arange(from_m, to_m + _RUN_OFF_M, _SAMPLE_M)
         self._line_n: list[float] = (train.mass_kg * line.drag_mps2(samples_m)).tolist()
         self._tunnel: list[float] = line.tunnel_coefficient(samples_m).tolist()
+
+    def be(self, train: Train, seed: int) -> None:
+        """Become this train, which must feel the line as the last one did."""
+        self.train = train
+        self.rise_k = self.hottest_k = train.motors.start_k if train.motors else 0.0
+        self.catenary = Catenary(train.supply, seed) if train.supply else None
+        self.hardest_mps2 = min(train.max_decel_mps2, GRAVITY_MPS2)
+        full_n = min(train.regen_n + train.friction_n, self.hardest_mps2 * train.inertia_kg)
+        ramp_s, build_up_s, release_s = (max(lag_s, _AT_ONCE_S) for lag_s in train.lags)
+        self.motor_rate_nps = train.traction_n / ramp_s
+        self.apply_rate_nps, self.release_rate_nps = full_n / build_up_s, full_n / release_s
 
     def resistance_n(self, position_m: float, speed_mps: float) -> float:
         k = min(int((position_m - self._from_m) / _SAMPLE_M), len(self._line_n) - 1)
@@ -58,36 +80,58 @@ class Motion:
     def coasting_mps2(self) -> float:
         return -self.resistance_n(self.position_m, self.speed_mps) / self.train.inertia_kg
 
+    def electric_brake_n(self, speed_mps: float) -> float:
+        """The most that the motors can brake. It fades away as the train comes to rest."""
+        most_n = min(self.train.regen_n, self.train.regen_w / max(speed_mps, 0.01))
+        return most_n if speed_mps >= FADE_MPS else most_n * speed_mps / FADE_MPS
+
+    def brakes_n(self, speed_mps: float) -> float:
+        """Both brakes together. Friction stands in for what fades."""
+        train = self.train
+        return min(train.regen_n, train.regen_w / max(speed_mps, 0.01)) + train.friction_n
+
+    def least_line_n(self, from_m: float, to_m: float) -> float:
+        """The force of gradient and curves where it helps braking least."""
+        first, last = (int((m - self._from_m) / _SAMPLE_M) for m in (from_m, to_m))
+        return min(self._line_n[first : last + 1 : _COARSE] or self._line_n[-1:])
+
     def advance(self, wanted_mps2: float, step_s: float) -> None:
-        """One midpoint step with the force that gives this acceleration, as far as the train has
-        it. A train at rest is held by its brakes and never rolls back."""
+        """One midpoint step. The handle asks for the force that gives this acceleration, and the
+        forces follow it with their lags. A train at rest is held, and never rolls back."""
         train, speed = self.train, self.speed_mps
-        wanted_mps2 = min(
-            max(wanted_mps2, -train.max_decel_mps2, -GRAVITY_MPS2), train.max_accel_mps2
-        )
+        wanted_mps2 = min(max(wanted_mps2, -self.hardest_mps2), train.max_accel_mps2)
         force_n = (wanted_mps2 - self.coasting_mps2()) * train.inertia_kg
-        middle = speed
-        for _ in range(2):
-            regen_n = min(train.regen_n, train.regen_w / max(middle, 0.01))
-            applied_n = max(force_n, -regen_n - train.friction_n)
-            if applied_n > 0:
-                applied_n = self._traction_n(applied_n, middle)
-            resistance_n = self.resistance_n(self.position_m + middle * step_s / 2, middle)
-            accel = (applied_n - resistance_n) / train.inertia_kg
-            middle = max(speed + accel * step_s / 2, 0.0)
+        middle = max(speed + self.accel_mps2 * step_s / 2, 0.0)
+        if speed == 0 and wanted_mps2 <= 0:
+            motors_n = brake_n = 0.0
+        elif force_n > 0:
+            motors_n, brake_n = self._traction_n(force_n, middle), 0.0
+        else:
+            force_n = max(force_n, -self.brakes_n(middle))
+            motors_n = max(force_n, -self.electric_brake_n(middle))
+            # The friction brake is applied ahead of the fade, by the time that it needs.
+            lead_s = -motors_n / self.apply_rate_nps
+            fading_mps = max(middle + min(self.accel_mps2, 0.0) * lead_s / 2, 0.0)
+            brake_n = max(-force_n - self.electric_brake_n(fading_mps), 0.0)
+        rate_nps = self.apply_rate_nps if brake_n > self.friction_n else self.release_rate_nps
+        self.friction_n, brake_n = _ramped(self.friction_n, brake_n, rate_nps, step_s)
+        if motors_n < 0:  # blended: the motors give what the friction brake does not
+            motors_n = min(max(force_n + brake_n, -self.electric_brake_n(middle)), 0.0)
+        self.electric_n, motors_n = _ramped(self.electric_n, motors_n, self.motor_rate_nps, step_s)
+        resistance_n = self.resistance_n(self.position_m + middle * step_s / 2, middle)
+        accel = (motors_n - brake_n - resistance_n) / train.inertia_kg
         self.speed_mps = speed + accel * step_s
-        run_m = middle * step_s
-        if (self.speed_mps < 1e-4 and wanted_mps2 <= 0) or self.speed_mps < 0:
+        run_m = (speed + self.speed_mps) / 2 * step_s
+        if (wanted_mps2 <= 0 and (self.speed_mps < 1e-4 or speed == 0)) or self.speed_mps < 0:
             self.speed_mps, run_m = 0.0, min(speed**2 / max(-2 * accel, 1e-9), speed * step_s)
         self.position_m += run_m
-        self.electric_n = max(applied_n, -regen_n)
-        self.friction_n = self.electric_n - applied_n
-        if applied_n > 0:
-            self.drawn_j += applied_n * run_m / train.traction_efficiency
+        self.accel_mps2 = accel if self.speed_mps else 0.0
+        if motors_n > 0:
+            self.drawn_j += motors_n * run_m / train.traction_efficiency
         else:
-            self.returned_j -= self.electric_n * run_m * train.return_efficiency
+            self.returned_j -= motors_n * run_m * train.return_efficiency
         if self.catenary:
-            power_w = max(applied_n, 0) * middle / train.traction_efficiency
+            power_w = max(motors_n, 0) * middle / train.traction_efficiency
             self.catenary.load(power_w, step_s)
         if train.motors:
             self.rise_k = train.motors.after_k(self.rise_k, self.electric_n if run_m else 0, step_s)

@@ -9,19 +9,20 @@ from functools import lru_cache
 import numpy as np
 
 from ground_sim.scenario.network import Mishaps
-from ground_sim.train.drivers import REACTION_S, Driver
+from ground_sim.train.driver import Driver
+from ground_sim.train.drivers import REACTION_S
+from ground_sim.train.handling import holding_mps2
 from ground_sim.train.motion import Motion
 from ground_sim.train.radio import Radio
-from ground_sim.train.running import SIGNAL_STAND_OFF_M, RunningTrain
+from ground_sim.train.running import RunningTrain
 from onboard.events import Located, RadioMessage
-from onboard.radio.orders import OrderBook, with_limits
+from onboard.radio.orders import OrderBook
 from onboard.runner import Runner
 from onboard.screen import Advice
 from onboard.sensing.positioning import Fix
 from onboard.settings import Setup
 from railcore import Plan
 from railcore.journey import TimingPoint
-from railcore.line import Line
 from railcore.network.paths import BookedTrain, Path
 from railcore.track import Signal
 from railcore.units import Floats
@@ -47,9 +48,10 @@ def _cruising_times(run: Plan) -> tuple[Floats, Floats]:
     return speeds_mps, np.cumsum(np.pad(steps_s, ((0, 0), (1, 0))), axis=1)
 
 
-class Light:
+class Light(Driver):
     def __init__(self, path: Path, step_s: float) -> None:
-        self._path, self._step_s = path, step_s
+        super().__init__(step_s)
+        self._path = path
         self._cruise_mps, self._thought_s = 0.0, -math.inf
 
     def wish_mps2(
@@ -66,7 +68,7 @@ class Light:
                 left_s -= (nodes_m[here] - at_m) / max(motion.speed_mps, 5)
                 to_go_s = times_s[:, end] - times_s[:, here]
                 self._cruise_mps = float(np.interp(left_s, to_go_s, speeds_mps))
-        return max((self._cruise_mps - motion.speed_mps) / self._step_s, -_LIGHT_EASING_MPS2)
+        return max(holding_mps2(motion, self._cruise_mps, self.step_s), -_LIGHT_EASING_MPS2)
 
 
 class Cab:
@@ -95,7 +97,7 @@ class Cab:
 
 
 class NetworkTrain(RunningTrain):
-    """Whatever its driver wants, it keeps its limits and stops short of `end_m`."""
+    """It hears its authority and its limits by radio, and reports where it is."""
 
     def __init__(
         self,
@@ -107,19 +109,15 @@ class NetworkTrain(RunningTrain):
         radio: Radio,
     ) -> None:
         self.radio, self.topic = radio, messages.position_topic(service.train_id)
-        self.name, self.path, self.step_s = service.train_id, service.path, step_s
+        self.name, self.path = service.train_id, service.path
         own: Driver | str = Light(self.path, step_s) if driver == LIGHT else driver
         plain = Service(self.name, mishaps.train, service.journey)
-        super().__init__(self.path.track, plain, own, seed, None)
+        super().__init__(self.path.track, plain, own, seed, None, step_s=step_s)
         self.leaves_s += mishaps.late_s
         self._long_dwells_s, self._orders = iter(mishaps.long_dwells_s), OrderBook()
         self._balises_m = [self.motion.position_m, *(b.position_m for b in self.path.track.balises)]
         self._drift = random.Random(f"wheel {self.name} {seed}").uniform(-0.9, 0.9)
-        self._decel_mps2 = self.path.decel_mps2 * min(
-            self.path.train.mass_kg / mishaps.train.mass_kg, 1
-        )
-        self._take_limits(self._line)
-        self._at_platform, self._stood_for_m = True, math.nan
+        self._at_platform = True
         self._follows, self.phase = False, seed
         self.end_m = 0.0
         """Of its movement authority, or the first signal at danger."""
@@ -135,7 +133,7 @@ class NetworkTrain(RunningTrain):
                 self.end_m = max(self.end_m, bulletin.authority.end_m)
                 self._follows = bulletin.authority.ahead_mps is not None
         elif (orders := messages.parse(payload, Orders)) and self._orders.receive(orders, now_s):
-            self._take_limits(Line(with_limits(self.path.track, orders.limits), self.path.train))
+            self.limit_to(orders.limits)
         if self.cab:
             self.cab.hear(message, now_s)
 
@@ -159,51 +157,25 @@ class NetworkTrain(RunningTrain):
         return PositionReport(self.name, now_s, position_m, speed_mps, error_m)
 
     def drive(self, now_s: float) -> None:
-        motion, step_s = self.motion, self.step_s
         if self.cab and not self.arrived:
             self.advice = self.cab.advise(self.fix(), now_s)
-        at_m, speed, mark_m = motion.position_m, motion.speed_mps, self._leg[-1].position_m
         if self._at_platform:  # a driver does not leave it for a starting signal at danger
             signal_m = self.path.edges_m[self.entered]
             if self.arrived or now_s < self.leaves_s - 1e-6 or self.end_m <= signal_m:
+                self._stand(now_s, self.advice)
                 return
             self._at_platform = False
-        halt_m = min(mark_m, self.end_m - SIGNAL_STAND_OFF_M)
-        wish = self._driver.wish_mps2(motion, self._leg, self.advice, now_s)
-        wish = min(wish, (self._limit_mps(at_m, speed) - speed) / step_s)
-        wary_m = max(_WARY_S - step_s, 0) * speed
-        if self._follows and wary_m and self._braked_mps(halt_m - at_m - wary_m, speed, 0) < speed:
-            wish = min(wish, motion.coasting_mps2())  # nobody powers up to the train ahead
-        if halt_m - at_m <= speed * step_s / 2 + 0.01:  # it comes to rest within this step
-            wish = min(wish, -speed * speed / (2 * max(halt_m - at_m, 1e-3)) - 1e-6)
-        else:
-            wish = min(wish, (self._braked_mps(halt_m - at_m, speed, 0.0) - speed) / step_s)
-        motion.advance(wish, step_s)
-        self.signals_passed_at_danger += at_m <= self.end_m < motion.position_m
-        if motion.speed_mps == 0 and mark_m - motion.position_m < 1:
-            self._arrive(now_s + min(2 * max(mark_m - at_m, 0) / max(speed, 1e-6), step_s))
-            self._at_platform = True
-            ready_s = self.arrivals_s[-1][0] + self._called_at.min_dwell_s
-            self.leaves_s = max(self.leaves_s, ready_s + next(self._long_dwells_s, 0.0))
-        elif motion.speed_mps == 0 < speed and self._stood_for_m != self.end_m < mark_m:
-            self.red_signal_stops, self._stood_for_m = self.red_signal_stops + 1, self.end_m
+        self._run(now_s, self.end_m, self.advice)
 
-    def _take_limits(self, line: Line) -> None:
-        self._starts_m: list[float] = line.limit_starts_m.tolist()
-        self._limits_mps: list[float] = line.limits_mps.tolist()
+    def _for_signal(self, wish_mps2: float, red_m: float) -> float:
+        wish_mps2, motion = super()._for_signal(wish_mps2, red_m), self.motion
+        wary_m = max(_WARY_S - self.step_s, 0) * motion.speed_mps
+        if self._follows and wary_m and super()._for_signal(0.0, red_m - wary_m) < 0:
+            return min(wish_mps2, motion.coasting_mps2())  # nobody powers up to the train ahead
+        return wish_mps2
 
-    def _limit_mps(self, at_m: float, speed: float) -> float:
-        """The highest speed at the end of this step that keeps the limits here and ahead."""
-        k = bisect_right(self._starts_m, at_m)
-        allowed = self._limits_mps[k - 1]
-        reach_m = at_m + allowed * (self.step_s + allowed / (2 * self._decel_mps2))
-        while k < len(self._starts_m) and self._starts_m[k] < reach_m:
-            braked = self._braked_mps(self._starts_m[k] - at_m, speed, self._limits_mps[k])
-            allowed, k = min(allowed, max(braked, self._limits_mps[k])), k + 1
-        return allowed
-
-    def _braked_mps(self, room_m: float, speed: float, target: float) -> float:
-        """The speed at the end of this step from which service braking just meets a target."""
-        decel, half = self._decel_mps2, self._decel_mps2 * self.step_s / 2
-        square = half * half + target * target + 2 * decel * room_m - 2 * half * speed
-        return math.sqrt(max(square, 0)) - half
+    def _arrive(self, now_s: float) -> None:
+        super()._arrive(now_s)
+        self._at_platform = True
+        ready_s = now_s + self._called_at.min_dwell_s
+        self.leaves_s = max(self.leaves_s, ready_s + next(self._long_dwells_s, 0.0))

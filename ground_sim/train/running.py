@@ -1,29 +1,32 @@
-"""One train on its journey. Whatever its driver wants, limits, stops and signals come first."""
+"""One simulated train on its journey, on a single line or in a network."""
 
 import copy
 import math
 from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
-from ground_sim.train.drivers import Driver, make_driver
-from ground_sim.train.motion import Catenary, Motion
-from onboard.screen import Advice
-from railcore.braking import BrakeCurve, in_service
-from railcore.journey import stop_at
+from ground_sim.train.driver import Driver
+from ground_sim.train.drivers import REACTION_S, make_driver
+from ground_sim.train.lookout import Lookout
+from ground_sim.train.motion import Motion
+from onboard.radio.orders import with_limits
+from onboard.screen import Advice, Reason
+from railcore.braking import BrakeCurve
 from railcore.line import Line
 from railcore.network.paths import nameless
-from railcore.supervision import SpeedCeiling
+from railcore.planner.phases import Action
 from railcore.track import Signal, Track
 from railcore.train import Train
 from railcore.wire.frames import PERIOD_S
+from railcore.wire.messages import TemporaryLimit
 from wayside.traffic.service import Service
 
-_DRIVERS_BRAKE_SHARE = 0.9
 SIGNAL_STAND_OFF_M = 15.0
-_ON_THE_MARK_M = 1.0
+_ON_THE_MARK_M = 2.0
 _SIGHT_M = 8000.0  # further than any braking distance
+_GOES_BY_SIGHT_S = 60.0  # of being told to wait at a signal that shows proceed
 
 
 @lru_cache(maxsize=32)
@@ -46,82 +49,101 @@ class RunningTrain:
         seed: int,
         rule: BrakeCurve | None,
         reaction_s: float | None = None,
+        step_s: float = PERIOD_S,
     ) -> None:
-        self.service, self._signals, self._rule = service, track.signals, rule
+        self.track, self.service, self._rule, self.step_s = track, service, rule, step_s
         points = service.journey.points
         ends_m = points[0].position_m, points[-1].position_m
-        unpowered = replace(service.train, traction_n=0.0, traction_w=0.0)
-        self._line, at_start = _at_start(
-            nameless(track), unpowered, *ends_m, service.journey.start_mps
-        )
+        unpowered = replace(service.train, traction_n=1.0, traction_w=1.0)
+        line, at_start = _at_start(nameless(track), unpowered, *ends_m, service.journey.start_mps)
         self.motion = copy.copy(at_start)
-        self.motion.train = service.train
-        if service.train.supply:
-            self.motion.catenary = Catenary(service.train.supply, seed)
-        self._driver = make_driver(driver, self._line, seed) if isinstance(driver, str) else driver
-        self._brakes = in_service(service.train, _DRIVERS_BRAKE_SHARE)
+        self.motion.be(service.train, seed)
+        usual_s = REACTION_S.get(driver, 0.0) if isinstance(driver, str) else 0.0
+        self.reaction_s = usual_s if reaction_s is None else reaction_s
+        if isinstance(driver, str):
+            driver = make_driver(driver, line, step_s, seed, self.reaction_s)
+        self._driver, self._lookout = driver, Lookout(self.motion, line, step_s)
+        self.temporary_limits: tuple[TemporaryLimit, ...] = ()
         self._called_at = points[0]
         self._to_come = list(points[1:])
         self._start_leg()
-        self._stops_at_signals: dict[Signal, SpeedCeiling] = {}
         self.leaves_s = service.journey.start_s
         self.arrivals_s: list[tuple[float, float]] = []
         """At each stop, and at the end: the time of arrival and the latest in the timetable."""
         self.arrived = False
         self.red_signal_stops = self.signals_passed_at_danger = 0
-        self._stopped_for: Signal | None = None
-
-    @cached_property
-    def ceiling(self) -> SpeedCeiling:
-        return SpeedCeiling(self._line, self._brakes, self._leg_from_m, self._leg[-1])
+        self._stopped_for_m, self._doubting_s = math.nan, 0.0
 
     def red_ahead(self, red: Collection[str]) -> list[Signal]:
-        position_m = self.motion.position_m
-        ahead = self._signals[bisect_left(self._signals, (position_m, "")) :][:8]
+        position_m, signals = self.motion.position_m, self.track.signals
+        first = bisect_left(signals, (position_m, ""))
+        ahead = signals[first : first + 8]
         return [s for s in ahead if s.name in red and s.position_m < position_m + _SIGHT_M]
 
-    def stop_before(self, signal: Signal) -> SpeedCeiling:
-        if signal not in self._stops_at_signals:
-            stop = stop_at(signal.position_m - SIGNAL_STAND_OFF_M)
-            ceiling = SpeedCeiling(self._line, self._brakes, signal.position_m - _SIGHT_M, stop)
-            self._stops_at_signals[signal] = ceiling
-        return self._stops_at_signals[signal]
+    def limit_to(self, limits: tuple[TemporaryLimit, ...]) -> None:
+        self.temporary_limits = limits
+        self._lookout.take_limits(Line(with_limits(self.track, limits), self.service.train))
 
     def step(self, now_s: float, red: Collection[str], advice: Advice | None) -> None:
-        motion = self.motion
-        if self.arrived or (now_s < self.leaves_s - 1e-6 and motion.speed_mps == 0):
-            return
-        before_m, speed = motion.position_m, motion.speed_mps
-        next_m = before_m + speed * PERIOD_S
-        allowed = min(self.ceiling.limit_mps(before_m, next_m), self.ceiling.curve_mps(next_m))
-        reds = self.red_ahead(red)
-        for signal in reds[:1]:
-            allowed = min(allowed, self.stop_before(signal).curve_mps(next_m))
-            if self._rule:
-                by_rule = float(self._rule.speed_mps(signal.position_m - next_m))
-                allowed = min(allowed, by_rule if by_rule > 1 else 0.0)
-        wish = self._driver.wish_mps2(motion, self._leg, advice, now_s)
-        motion.advance(min(wish, (allowed - speed) / PERIOD_S), PERIOD_S)
+        if self.arrived or (now_s < self.leaves_s - 1e-6 and self.motion.speed_mps == 0):
+            self._stand(now_s, advice)
+        else:
+            reds = self.red_ahead(red)
+            self._run(now_s, reds[0].position_m if reds else math.inf, advice)
 
-        self.signals_passed_at_danger += sum(s.position_m < motion.position_m for s in reds)
-        end = self._leg[-1]
+    def _stand(self, now_s: float, advice: Advice | None) -> None:
+        """The driver reads the screen while waiting, and the brake releases."""
+        motion = self.motion
+        if advice and not self.arrived:
+            self._driver.wish_mps2(motion, self.leg, advice, now_s)
+        if motion.speed_mps == 0 and (motion.friction_n or motion.electric_n):
+            motion.advance(0.0, self.step_s)
+
+    def _run(self, now_s: float, red_m: float, advice: Advice | None) -> None:
+        """One step towards the next stop, with the first signal at danger at `red_m`."""
+        motion, driver, end = self.motion, self._driver, self.leg[-1]
+        before_m, speed = motion.position_m, motion.speed_mps
+        driver.red_m = red_m - SIGNAL_STAND_OFF_M
+        wish = driver.wish_mps2(motion, self.leg, self._believed(advice, red_m), now_s)
+        if driver.looks_out:
+            wish = self._for_signal(self._lookout.for_limits(wish), red_m)
+        if driver.stops_at_platforms and end.speed_mps[1] < math.inf:
+            wish = self._lookout.for_place(wish, end.position_m, end.speed_mps[1])
+        motion.advance(wish, self.step_s)
+
+        self.signals_passed_at_danger += before_m <= red_m < motion.position_m
         to_go_m = end.position_m - motion.position_m
-        if (to_go_m <= 0 and not end.is_stop) or (
-            to_go_m < _ON_THE_MARK_M and motion.speed_mps == 0
-        ):
-            self._arrive(now_s + PERIOD_S)
-        elif reds and motion.speed_mps == 0 < speed and reds[0] != self._stopped_for:
-            self.red_signal_stops += 1
-            self._stopped_for = reds[0]
+        if to_go_m <= 0 and not end.is_stop:
+            self._arrive(now_s + self.step_s)
+        elif to_go_m < _ON_THE_MARK_M and motion.speed_mps == 0:
+            run_m = motion.position_m - before_m
+            self._arrive(now_s + min(2 * run_m / max(speed, 1e-6), self.step_s))
+        elif motion.speed_mps == 0 < speed and self._stopped_for_m != red_m < end.position_m:
+            self.red_signal_stops, self._stopped_for_m = self.red_signal_stops + 1, red_m
+
+    def _for_signal(self, wish_mps2: float, red_m: float) -> float:
+        if red_m == math.inf:
+            return wish_mps2
+        motion, step_s = self.motion, self.step_s
+        if self._rule:
+            room_m = red_m - motion.position_m - motion.speed_mps * step_s
+            by_rule = float(self._rule.speed_mps(room_m))
+            wish_mps2 = min(wish_mps2, (by_rule * (by_rule > 1) - motion.speed_mps) / step_s)
+        return self._lookout.for_place(wish_mps2, red_m - SIGNAL_STAND_OFF_M)
+
+    def _believed(self, advice: Advice | None, red_m: float) -> Advice | None:
+        """A driver does not wait for ever at a signal that the unit has not heard clear."""
+        waits = advice and advice.action is Action.WAIT and advice.reason is Reason.RED_SIGNAL
+        is_clear = red_m > self.motion.position_m + _SIGHT_M / 10
+        self._doubting_s = self._doubting_s + self.step_s if waits and is_clear else 0.0
+        return None if self._doubting_s > _GOES_BY_SIGHT_S else advice
 
     def _start_leg(self) -> None:
         count = next((k + 1 for k, p in enumerate(self._to_come) if p.is_stop), len(self._to_come))
-        self._leg, self._to_come = self._to_come[:count], self._to_come[count:]
-        self._leg_from_m = self.motion.position_m
-        vars(self).pop("ceiling", None)
+        self.leg, self._to_come = self._to_come[:count], self._to_come[count:]
 
     def _arrive(self, now_s: float) -> None:
-        stop = self._called_at = self._leg[-1]
+        stop = self._called_at = self.leg[-1]
         self.arrivals_s.append(
             (now_s, stop.arrival_s[1] if math.isfinite(stop.arrival_s[1]) else now_s)
         )

@@ -3,14 +3,17 @@ from dataclasses import replace
 
 import pytest
 
-from ground_sim.train.motion import Motion
+from ground_sim.train.motion import FADE_MPS, Motion
 from hil_tests.scenes import EXPRESS, SHORT_LINE
+from railcore.lags import Lags
 from railcore.line import Line
 
+AT_ONCE = Lags(0, 0, 0)
 LEVEL = replace(SHORT_LINE, gradients=((0.0, 0.0),))
 
 
-def start(train, speed_mps):
+def start(train, speed_mps, lags=AT_ONCE):
+    train = train.with_lags(lags)
     return Motion(Line(LEVEL, train), train, 0.0, 6000.0, speed_mps)
 
 
@@ -39,5 +42,38 @@ def test_only_the_electric_part_of_braking_returns_energy():
     while motion.speed_mps:
         motion.advance(-5.0, 0.1)
     assert motion.position_m == pytest.approx(15**2 / 2 / EXPRESS.max_decel_mps2, rel=1e-3)
-    returned_j = EXPRESS.regen_n * motion.position_m * EXPRESS.regen_efficiency
-    assert motion.returned_j == pytest.approx(returned_j, rel=1e-3)
+    faded_m = FADE_MPS**2 / 2 / EXPRESS.max_decel_mps2 / 3  # the mean force there is two thirds
+    returned_j = EXPRESS.regen_n * (motion.position_m - faded_m) * EXPRESS.regen_efficiency
+    assert motion.returned_j == pytest.approx(returned_j, rel=2e-3)
+
+
+@pytest.mark.parametrize("step_s", [0.1, 2.0])
+def test_a_steady_build_up_costs_half_its_time(step_s):
+    wagons = replace(EXPRESS, regen_n=0.0, friction_n=1e6, max_decel_mps2=0.5, davis=(0, 0, 0))
+    motion = start(wagons, 20.0, Lags(0, 12, 0))
+    while motion.speed_mps:
+        motion.advance(-5.0, step_s)
+    assert motion.position_m == pytest.approx(20 * 6 + 20**2 - 0.5 * 12**2 / 24, abs=0.5)
+
+
+def test_a_released_brake_goes_on_braking():
+    wagons = replace(EXPRESS, regen_n=0.0, friction_n=1e6, max_decel_mps2=0.5, davis=(0, 0, 0))
+    motion = start(wagons, 20.0, Lags(0, 0, 40))
+    motion.advance(-5.0, 0.1)
+    for _ in range(500):
+        motion.advance(0.0, 0.1)
+    assert motion.speed_mps == pytest.approx(20 - 0.05 - 0.5 * 40 / 2, abs=0.01)
+
+
+def test_traction_takes_its_ramp_time():
+    motion = start(EXPRESS, 5.0, Lags(10, 0, 0))
+    for _ in range(30):
+        motion.advance(5.0, 0.1)
+    assert motion.electric_n == pytest.approx(0.3 * EXPRESS.traction_n)
+
+
+def test_the_line_takes_back_only_its_share():
+    runs = [start(replace(EXPRESS, receptivity=share), 15.0) for share in (1.0, 0.4)]
+    for motion in runs:
+        motion.advance(-0.3, 1.0)
+    assert runs[1].returned_j == pytest.approx(0.4 * runs[0].returned_j) != 0
