@@ -36,6 +36,7 @@ from railcore.wire.mqtt import Mqtt
 _IDLE_S = 0.2
 _PLANNER_HUNG_S = 60.0  # after this, systemd is left to restart the unit
 _RETRY_S = 0.5
+_REOPEN_AFTER_S = 5.0  # a CAN adapter that was reset, or went bus-off, is silent until reopened
 log = logging.getLogger(__name__)
 
 
@@ -148,8 +149,11 @@ def _read_link(
     while not stop.is_set():
         try:
             with closing(open_link(settings)) as link:
+                host_s = time.monotonic()
                 while not stop.is_set():
                     if (raw := link.receive()) is None:
+                        if settings.kind == "can" and time.monotonic() > host_s + _REOPEN_AFTER_S:
+                            break
                         continue
                     complaint, host_s = "", time.monotonic()
                     if isinstance(raw, Frame):

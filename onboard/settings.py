@@ -1,5 +1,6 @@
 """The unit's settings file, and what is loaded from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -82,6 +83,11 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     prices: PriceSettings | None = None
     rules: Path | None = None
 
+    def __post_init__(self) -> None:
+        if self.bus and self.link and self.link.listen_only is None:
+            quiet = msgspec.structs.replace(self.link, listen_only=True)
+            msgspec.structs.force_setattr(self, "link", quiet)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
@@ -101,6 +107,15 @@ class Setup:
     bus: BusMap | None = None
     tariff: Tariff | None = None
     rules: Rules | None = None
+
+
+def named_files(table: msgspec.Struct) -> Iterator[Path]:
+    """The files that settings name and that exist, in the tables within them too."""
+    for value in msgspec.structs.astuple(table):
+        if isinstance(value, msgspec.Struct):
+            yield from named_files(value)
+        elif isinstance(value, Path) and value.exists():
+            yield value
 
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:

@@ -1,5 +1,6 @@
 """`coastwise doctor`: find adapters, and test the links."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,15 @@ def doctor(
     port: Annotated[str | None, typer.Option(help="Test this port.")] = None,
     link: Annotated[trips.Wire, typer.Option(help="The kind of --port.")] = trips.Wire.CAN,
     interface: Annotated[str, typer.Option(help="python-can interface.")] = "slcan",
+    bitrate: Annotated[
+        int, typer.Option(min=1, help="Of --port. If nothing comes, the usual rates are tried.")
+    ] = 250_000,
+    active: Annotated[
+        bool, typer.Option("--active", help="Let a CAN adapter acknowledge. Never on a vehicle.")
+    ] = False,
+    user: Annotated[
+        str | None, typer.Option(help="Test this account's access. As root: coastwise.")
+    ] = None,
     broker: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Test this broker.")
     ] = None,
@@ -25,11 +35,12 @@ def doctor(
 ) -> None:
     """List adapters and ports, test a link and a broker, and say how to fix what fails.
 
-    Only what you name is opened. Exits with 1 if a test fails.
+    Only what you name is opened, and a CAN adapter only listens. Exits with 1 if a test fails.
     """
     from onboard import checkup
+    from onboard.radio.sfera import open_radio
     from onboard.sensing.vehicle_bus import VehicleBus
-    from onboard.settings import UnitSettings, load_setup
+    from onboard.settings import UnitSettings, load_setup, named_files
     from onboard.unit import Unit
     from railcore.formats.settings import load_settings
     from railcore.wire.links import LinkSettings
@@ -43,13 +54,18 @@ def doctor(
         remedy = "" if placed else "List them in the track: without one there is no position."
         detail = f"{len(setup.track.balises)} balises on {setup.track.name}"
         findings += [checkup.Finding("files", placed, detail, remedy)]
-        findings += [checkup.check_link(settings.link, bus, wait_s)]
+        if account := user or checkup.service_user():
+            files = [config, *named_files(settings)]
+            findings += [checkup.check_access(account, files, [settings.link.port])]
+        findings += [checkup.check_link(settings.link, bus, wait_s, active)]
         if settings.broker:
-            topics = list(Unit(setup).topics)
-            findings += [checkup.check_broker(settings.broker, settings.login, topics, wait_s)]
+            topics, connect = list(Unit(setup).topics), partial(open_radio, settings.sfera, setup)
+            findings += [
+                checkup.check_broker(settings.broker, settings.login, topics, wait_s, connect)
+            ]
     if port:
-        wire = LinkSettings("can" if link is trips.Wire.CAN else "serial", port, interface)
-        findings += [checkup.check_link(wire, None, wait_s)]
+        wire = LinkSettings("can" if link is trips.Wire.CAN else "serial", port, interface, bitrate)
+        findings += [checkup.check_link(wire, None, wait_s, active)]
     if broker:
         findings += [checkup.check_broker(broker, None, [], wait_s)]
     ports, adapters, ok = (

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 import re
 from typing import Annotated, Any, Literal, Protocol
@@ -10,6 +11,7 @@ import can
 import msgspec
 import serial
 
+from railcore.wire.adapters import open_bus
 from railcore.wire.frames import DATA_BYTES, ERROR, EXTENDED, REMOTE, Frame
 from railcore.wire.serial_framing import pack
 
@@ -23,6 +25,8 @@ class LinkSettings(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
     interface: str = "slcan"
     bitrate: Annotated[int, msgspec.Meta(gt=0)] = 250_000
     baudrate: Annotated[int, msgspec.Meta(gt=0)] = 115_200
+    listen_only: bool | None = None
+    """A CAN adapter then neither sends nor acknowledges. The default is true with `[bus]`."""
 
 
 class LinkError(Exception):
@@ -45,7 +49,7 @@ class Link(Protocol):
 def open_link(settings: LinkSettings) -> Link:
     try:
         return _CanLink(settings) if settings.kind == "can" else _SerialLink(settings)
-    except (can.CanError, OSError, ValueError, ImportError, re.error) as error:
+    except (can.CanError, OSError, ValueError, LookupError, ImportError, re.error) as error:
         cause: object = error.__cause__ or error
         if getattr(cause, "errno", None) == errno.EWOULDBLOCK:
             cause = "another program has it open, and two readers would steal each other's bytes"
@@ -77,29 +81,30 @@ def _write(port: serial.Serial, data: bytes) -> None:
         raise LinkError(str(error)) from error
 
 
+def _lock(port: str, stack: contextlib.ExitStack) -> None:
+    """Take the lock that pyserial's `exclusive` takes. python-can cannot be asked for it, and
+    writes to the adapter as it opens, which would change the bit rate of one that is in use."""
+    if "://" not in port:
+        descriptor = os.open(port.partition("@")[0], os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+        stack.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
 class _CanLink:
     def __init__(self, settings: LinkSettings) -> None:
-        self._bus: Any
-        if settings.interface == "slcan":  # by default it sleeps for 2 s, then polls every 1 ms
-            self._bus = can.Bus(
-                settings.port,
-                "slcan",
-                ignore_config=True,
-                bitrate=settings.bitrate,
-                tty_baudrate=settings.baudrate,
-                sleep_after_open=0,
-                timeout=_READ_TIMEOUT_S,
-            )
-            try:
-                self._bus.serialPortOrig.exclusive = True
-            except OSError:
-                self._bus.serialPortOrig.close()
-                self.close()  # with the port closed first, so that the adapter is not told to stop
-                raise
-        else:
-            self._bus = can.Bus(settings.port, settings.interface, bitrate=settings.bitrate)
+        self._listens_only = bool(settings.listen_only)
+        options: dict[str, Any] = {"bitrate": settings.bitrate}
+        with contextlib.ExitStack() as stack:
+            if settings.interface == "slcan":  # by default it sleeps for 2 s, then polls every 1 ms
+                _lock(settings.port, stack)
+                options |= {"sleep_after_open": 0, "timeout": _READ_TIMEOUT_S}
+                options |= {"tty_baudrate": settings.baudrate, "ignore_config": True}
+            self._bus = open_bus(settings.port, settings.interface, self._listens_only, **options)
+            self._unlock = stack.pop_all().close
 
     def send(self, frame: Frame) -> None:
+        if self._listens_only:
+            raise LinkError("it is set to `listen_only`, and so cannot send")
         try:
             self._bus.send(to_can(frame), timeout=1.0)
         except (can.CanError, OSError) as error:
@@ -130,6 +135,7 @@ class _CanLink:
             self._bus.shutdown()
         if port := getattr(self._bus, "serialPortOrig", None):
             port.close()
+        self._unlock()
 
 
 class _SerialLink:
