@@ -9,7 +9,7 @@ setup: .venv/dev.stamp
 demo: .venv/bench.stamp
 	@$(BIN)/coastwise demo
 
-test: setup
+test: setup hil_tests/node/node_modules
 	$(BIN)/pytest -n 2
 
 lint: setup .venv/pico
@@ -25,6 +25,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.start_up
 	$(BIN)/python -m benchmarks.unit
+	$(BIN)/python -m benchmarks.recording
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.formats
 	$(BIN)/python -m benchmarks.forecast
@@ -44,6 +45,10 @@ $(BIN)/pip:
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$*]'
 	@touch $@
+
+# Without npm, the one test that needs these skips.
+hil_tests/node/node_modules: hil_tests/node/package.json
+	@if command -v npm >/dev/null; then cd $(@D) && npm install --silent && touch node_modules; fi
 
 .venv/pico: | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --target $@ micropython-rp2-stubs

@@ -21,6 +21,8 @@ TOPICS: dict[str, type[Event]] = {
     "/plan": PlanReady,
     "/screen": Shown,
 }
+LOCATION_TOPIC = "/location"
+"""For viewers' maps only: it is worked out from the screens, and replay does not read it."""
 
 
 def encode_setup(setup: Setup) -> bytes:

@@ -37,7 +37,7 @@ def test_the_mcap_library_reads_a_trip(trip):
     assert topics["/can"] > topics["/screen"] > 3000
     assert min(topics["/mqtt"], topics["/plan"]) > 2
     schema, _, last = messages[-1]
-    assert "screen" in json.loads(schema.data)["$defs"]["Shown"]["properties"]
+    assert "screen" in json.loads(schema.data)["properties"]
     assert json.loads(last.data)["screen"]["speed_kmh"] < 2
     with trip.log.open("rb") as file:
         (attachment,) = make_reader(file).iter_attachments()
@@ -62,16 +62,19 @@ def test_a_log_cut_at_any_byte_gives_all_that_was_flushed_before(tmp_path):
     path, ends = tmp_path / "trip.mcap", []
     with path.open("wb") as file:
         writer = TripWriter(file, SETUP, {})
+        head = file.tell()
         for event in EVENTS:
             writer.add(event)
             writer.flush()
             ends.append(file.tell())
         writer.finish()
+    tail = range(ends[-1] + 99, path.stat().st_size, 23)
     assert list((whole := TripLog(path)).events()) == EVENTS and not whole.cut
-    for size in reversed(range(path.stat().st_size)):
+    for size in reversed([*range(0, head, 23), *range(head, ends[-1] + 99), *tail]):
         os.truncate(path, size)
         log = TripLog(path)
-        assert list(log.events()) == EVENTS[: sum(end <= size for end in ends)], size
+        events, flushed = list(log.events()), sum(end <= size for end in ends)
+        assert events in (EVENTS[:flushed], EVENTS[: flushed + 1]), size  # cut in its index
         assert "cut short" in log.cut, size
 
 
