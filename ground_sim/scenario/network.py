@@ -14,7 +14,7 @@ from ground_sim.scenario.script import Script
 from railcore import InputError
 from railcore.formats.settings import SETTINGS_VERSION, Name, Seconds, Wheel, checked
 from railcore.formats.text import check_folder, write_folder
-from railcore.formats.ttobench.documents import train_document
+from railcore.formats.ttobench.documents import track_document, train_document
 from railcore.network.file import Disturbances
 from railcore.network.layout import Network, load_network
 from railcore.network.paths import BookedTrain
@@ -110,13 +110,20 @@ def check_can_save(folder: Path) -> None:
 
 
 def save_scenario(network: Network, folder: Path) -> Path:
-    """With its trains, so that the folder stands alone."""
+    """With its trains and tracks, so that the folder stands alone but for any prices."""
     names = {name: f"train-{k}.json" for k, name in enumerate(network.trains, 1)}
     files = {
         names[name]: json.dumps(train_document(train), indent=2).encode()
         for name, train in network.trains.items()
     }
-    document = msgspec.to_builtins(network.file, enc_hook=str) | {"trains": names}
+    tracks = {at: f"track-{k}.json" for k, at in enumerate(sorted(network.tracks), 1)}
+    for at, name in tracks.items():
+        files[name] = json.dumps(track_document(network.tracks[at]), indent=2).encode()
+    document = msgspec.to_builtins(
+        network.file, enc_hook=lambda at: tracks.get(at) or str(at.absolute())
+    ) | {"trains": names}
+    if network.file.prices:
+        document["prices"] = {k: v for k, v in document["prices"].items() if v is not None}
     files["scenario.toml"] = msgspec.toml.encode({"version": SETTINGS_VERSION} | document)
     write_folder(folder, files, beside_others=True)
     return folder / "scenario.toml"

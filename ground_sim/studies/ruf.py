@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ground_sim.scenario.network import EXAMPLES
 from railcore import load_train
 from railcore.network.file import Control, LineEntry, NetworkFile, Place, ServiceEntry
-from railcore.network.layout import POINTS_M
+from railcore.network.open_line import POINTS_M
 from railcore.train import Train
 from railcore.units import KMH
 

@@ -1,47 +1,87 @@
 """From places and lines to sections, and from a timetable's entries to services."""
 
-import math
+import dataclasses
 import pathlib
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
-from railcore import InputError, load_train
+from railcore import InputError, load_track, load_train
 from railcore.formats.settings import load_settings
-from railcore.network.file import LineEntry, NetworkFile, Place, ServiceEntry
-from railcore.network.paths import SHORT_OF_SIGNAL_M, BookedTrain, EventKind, Path, Piece, Use
+from railcore.journey import stop_at
+from railcore.network.file import ConnectionEntry, LineEntry, NetworkFile, Place, ServiceEntry
+from railcore.network.open_line import POINTS_M, OpenLine, extent_m
+from railcore.network.paths import (
+    MARK_M,
+    SHORT_OF_SIGNAL_M,
+    BookedTrain,
+    EventKind,
+    Halt,
+    Path,
+    Piece,
+    Use,
+)
+from railcore.network.stretch import Ground, joined
+from railcore.track import Balise, Signal, Stop, Track
 from railcore.train import Train
 from railcore.units import KMH
 
-POINTS_M = 100.0
-"""The length of the points at each end of a place."""
 BOARDING_S = 60.0
 """A train is put on its first platform this long before it is due out."""
 _CELL_M = 500.0  # moving block has no blocks, but the forecast needs places to time
-_SHORTEST_BLOCK_M = 200.0
+_BALISE_SPACING_M = 1000.0
 _MOST_SERVICES = 20_000
+
+
+class Connection(NamedTuple):
+    feeder: str
+    arrival: int
+    onward: str
+    departure: int
+    """This and `arrival` are events of the two trains."""
+    entry: ConnectionEntry
+
+
+class _Way(NamedTuple):
+    """All that a path depends on."""
+
+    train: str
+    route: tuple[str, ...]
+    tracks: tuple[int, ...]
+    dwells_s: tuple[tuple[str, float], ...]
 
 
 class Network:
     """All that the centre knows before anything comes over a wire."""
 
     def __init__(
-        self, file: NetworkFile, trains: Mapping[str, Train], source: object = "network"
+        self,
+        file: NetworkFile,
+        trains: Mapping[str, Train] | None = None,
+        source: object = "network",
+        tracks: Mapping[pathlib.Path, Track] | None = None,
     ) -> None:
-        self.file, self.trains, self.source = file, trains, source
+        """`trains` and `tracks` hold what is in the files that `file` names."""
+        self.file, self.trains, self.source, self.tracks = file, trains or {}, source, tracks or {}
         self.moving = file.control == "moving"
         self.places: dict[str, Place] = {}
-        self.links: dict[tuple[str, str], LineEntry] = {}
+        self.links: dict[tuple[str, str], OpenLine] = {}
         self._line_names: set[str] = set()
-        self._at_end: dict[tuple[str, bool], list[LineEntry]] = {}
-        self._paths: dict[object, Path] = {}
+        self._at_end: dict[tuple[str, bool], list[OpenLine]] = {}
+        self._signal_names: set[str] = set()
+        self._paths: dict[_Way, Path] = {}
+        self._ways: dict[Path, _Way] = {}
+        self._entries: dict[str, ServiceEntry] = {}
+        self.connections: list[Connection] = []
         self.services: dict[str, BookedTrain] = {}
         for table, add in (
             ("places", self._add_place),
             ("lines", self._add_link),
             ("services", self._add_services),
+            ("connections", self._add_connections),
         ):
             for k, entry in enumerate(getattr(file, table)):
                 try:
@@ -51,7 +91,26 @@ class Network:
 
     def varied(self, **changes: Any) -> "Network":
         """With other values for some keys of the file."""
-        return Network(replace(self.file, **changes), self.trains, self.source)
+        return Network(replace(self.file, **changes), self.trains, self.source, self.tracks)
+
+    def other_tracks(self, train_id: str, path: Path, place: str) -> list[int]:
+        """Those that this train could take instead, unless its timetable names its track."""
+        way, entry = self._ways[path], self._entries.get(train_id)
+        if entry is None or place in entry.tracks or place == way.route[0]:
+            return []
+        return [
+            track
+            for track in self._reachable(self.places[place], path.forwards)
+            if track != way.tracks[way.route.index(place)]
+        ]
+
+    def tracks_of(self, path: Path) -> dict[str, int]:
+        return dict(zip(self._ways[path].route, self._ways[path].tracks, strict=True))
+
+    def rerouted(self, path: Path, tracks: Mapping[str, int]) -> Path:
+        """Over other tracks at some places. Its positions, events and claims match one for one."""
+        chosen = tuple((self.tracks_of(path) | dict(tracks)).values())
+        return self._way_path(self._ways[path]._replace(tracks=chosen))
 
     def service(self, entry: ServiceEntry) -> BookedTrain:
         """The first train of an entry, which need not be in the file."""
@@ -80,17 +139,18 @@ class Network:
         if self.places.setdefault(place.name, place) is not place:
             raise InputError(f"name: '{place.name}' is used twice")
 
-    def _add_link(self, link: LineEntry) -> None:
-        self._check_known("between", link.between)
-        first, second = link.between
+    def _add_link(self, entry: LineEntry) -> None:
+        self._check_known("between", entry.between)
+        first, second = entry.between
         if first == second or self.links.keys() & {(first, second), (second, first)}:
             raise InputError("between: needs two different places that no other line joins")
-        if link.name in self.places or link.name in self._line_names:
-            raise InputError(f"between: the line's name, '{link.name}', is taken")
-        if link.length_m / link.blocks < _SHORTEST_BLOCK_M:
-            raise InputError(f"blocks: each must be at least {_SHORTEST_BLOCK_M:.0f} m long")
-        if any(at_m >= link.length_m for at_m in link.crossings_m):
-            raise InputError(f"crossings_m: must lie within the line's {link.length_m:g} m")
+        if entry.name in self.places or entry.name in self._line_names:
+            raise InputError(f"between: the line's name, '{entry.name}', is taken")
+        link = OpenLine(entry, self.places, self.tracks)
+        for k, (at_m, name) in enumerate(link.signals):
+            if name in self._signal_names:  # a cab knows its signals by name alone
+                link.signals[k] = at_m, f"{name} ({link.name}, {k + 1})"
+            self._signal_names.add(name)
         self.links[link.between] = link
         self._line_names.add(link.name)
         for end in ((first, True), (second, False)):
@@ -106,6 +166,28 @@ class Network:
                 raise InputError(f"id: '{name}' is used twice")
             due_s = [time_s + k * entry.every_s for time_s in first.due_s]
             self.services[name] = first._replace(train_id=name, due_s=due_s)
+            self._entries[name] = entry
+
+    def _add_connections(self, entry: ConnectionEntry) -> None:
+        ends = []
+        for key, kind, verb in (
+            ("feeder", EventKind.ARRIVE, "arrive at"),
+            ("onward", EventKind.DEPART, "depart from"),
+        ):
+            wanted = getattr(entry, key)
+            names = [name for name, own in self._entries.items() if wanted in (name, own.id)]
+            if not names:
+                raise InputError(f"{key}: there is no train '{wanted}'")
+            events = enumerate(self.services[names[0]].path.events)
+            event = next((k for k, e in events if (e.kind, e.place) == (kind, entry.at)), None)
+            if event is None:
+                raise InputError(f"at: '{wanted}' does not {verb} '{entry.at}'")
+            ends.append([(name, event) for name in names])
+        for (feeder, arrival), (onward, departure) in zip(*ends, strict=False):
+            spare_s = self.services[onward].due_s[departure] - self.services[feeder].due_s[arrival]
+            if feeder == onward or spare_s + entry.longest_wait_s < entry.change_s:
+                raise InputError(f"onward: '{onward}' could never wait long enough for '{feeder}'")
+            self.connections.append(Connection(feeder, arrival, onward, departure, entry))
 
     def _check_known(self, key: str, names: Sequence[str]) -> None:
         for name in names:
@@ -142,15 +224,44 @@ class Network:
             raise InputError(
                 f"route: to start at '{origin.name}' the train needs {needed} of track"
             )
-        key = (entry.train, route, tracks, tuple(sorted(dwells_s.items())))
-        if key not in self._paths:
-            pieces = list(self._pieces(route, tracks, forwards))
-            margin_m = self.file.margin_m if self.moving else None
-            try:
-                self._paths[key] = Path(pieces, train, dwells_s, forwards, margin_m)
-            except InputError as error:
-                raise InputError(f"train: {error}") from None
-        return self._paths[key]
+        try:
+            return self._way_path(_Way(entry.train, route, tracks, tuple(sorted(dwells_s.items()))))
+        except InputError as error:
+            raise InputError(f"train: {error}") from None
+
+    def _way_path(self, way: _Way) -> Path:
+        if way in self._paths:
+            return self._paths[way]
+        forwards, dwells_s = way.route[:2] in self.links, dict(way.dwells_s)
+        pieces, grounds = zip(*self._pieces(way.route, way.tracks, forwards), strict=True)
+        edges_m = list(accumulate((piece.length_m for piece in pieces), initial=0.0))
+        halts = [
+            Halt(stop_at(end_m - MARK_M, min_dwell_s=dwells_s[piece.area]), piece.area)
+            for piece, end_m in zip(pieces, edges_m[1:], strict=True)
+            if piece.use is Use.PLATFORM and piece.area in dwells_s
+        ]
+        stops = tuple(Stop(point.position_m, place) for point, place in halts)
+        regular_m = np.arange(stops[0].position_m + 150, edges_m[-1], _BALISE_SPACING_M)
+        balises_m = sorted({*regular_m.tolist(), *(stop.position_m - 150 for stop in stops[1:])})
+        track = dataclasses.replace(
+            joined(list(zip(edges_m, grounds, strict=False))),
+            name=f"{stops[0].name} to {stops[-1].name}",
+            stops=stops,
+            signals=tuple(
+                Signal(start_m, piece.signal)
+                for start_m, piece in zip(edges_m[1:], pieces[1:], strict=False)
+                if piece.signal and (not self.moving or piece.use is Use.POINTS)
+            ),
+            balises=tuple(
+                Balise(m, k) for k, m in enumerate(balises_m, 1) if m < stops[-1].position_m
+            ),
+        )
+        margin_m = self.file.margin_m if self.moving else None
+        path = self._paths[way] = Path(
+            track, self.trains[way.train], pieces, halts, forwards=forwards, margin_m=margin_m
+        )
+        self._ways[path] = way
+        return path
 
     def _track_at(self, name: str, entry: ServiceEntry, forwards: bool, calls: bool) -> int:
         """Odd tracks are for forwards. A train that calls leaves the main track free, if it can."""
@@ -161,9 +272,14 @@ class Network:
         track = entry.tracks.get(name, usual[-1 if calls else 0])
         if track > place.tracks:
             raise InputError(f"tracks: '{name}' has no track {track}")
-        if track not in usual and not all(self._shared(place, ahead) for ahead in (False, True)):
+        if track not in usual and track not in self._reachable(place, forwards):
             raise InputError(f"tracks: no points lead to track {track} of '{name}' from this side")
         return track
+
+    def _reachable(self, place: Place, forwards: bool) -> range:
+        if all(self._shared(place, ahead) for ahead in (False, True)):
+            return range(1, place.tracks + 1)
+        return range(1 if forwards else 2, place.tracks + 1, 2)
 
     def _shared(self, place: Place, ahead: bool) -> bool:
         """Whether both directions use the same points at one end of a place, as they do at a
@@ -173,69 +289,90 @@ class Network:
 
     def _pieces(
         self, route: Sequence[str], tracks: Sequence[int], forwards: bool
-    ) -> Iterator[Piece]:
+    ) -> Iterator[tuple[Piece, Ground]]:
         links = [self.links[pair if forwards else pair[::-1]] for pair in pairwise(route)]
-        way, sides = ("forwards", "AB") if forwards else ("backwards", "BA")
-        for name, track, before, after in zip(
-            route, tracks, [None, *links], [*links, None], strict=True
-        ):
-            place = self.places[name]
-            limit_mps = KMH * min(link.limit_kmh for link in (before, after) if link)
-            if track > 2:
-                limit_mps = min(limit_mps, KMH * place.siding_kmh)
-            points = Piece("", Use.POINTS, name, POINTS_M, limit_mps)
-            home = f"{name} home from {route[route.index(name) - 1]}"
-            if before and after and not place.tracks:
-                shared = self._shared(place, False) or self._shared(place, True)
-                yield points._replace(
-                    section=f"{name} points" + ("" if shared else f" {way}"),
-                    signal=home,
-                    setting=f"{before.name} to {after.name}",
-                )
-            else:
-                ends = [
-                    points._replace(
-                        section=f"{name} points {side}"
-                        + ("" if self._shared(place, side == "B") else f" {way}"),
-                        signal=signal,
-                        setting=f"track {track}, {link.name}" + (f" {way}" * (link.tracks - 1)),
-                    )
-                    for link, side, signal in (
-                        (before, sides[0], home),
-                        (after, sides[1], f"{name} exit {track}{sides[1]}"),
-                    )
-                    if link
-                ]
-                entry = "" if before else f"{name} entry {track}{sides[0]}"
-                platform = Piece(
-                    f"{name} track {track}", Use.PLATFORM, name, place.length_m, limit_mps, 0, entry
-                )
-                ends.insert(1 if before else 0, platform)
-                yield from ends
+        for k, (before, after) in enumerate(pairwise([None, *links, None])):
+            place = self.places[route[k]]
+            from_m = 0.0 if before else POINTS_M
+            for piece in self._place(place, tracks[k], before, after, forwards):
+                span_m = from_m, from_m + piece.length_m
+                yield piece, _under(place, tracks[k], span_m, before, after, forwards)
+                from_m = span_m[1]
             if after:
-                yield from self._line(after, forwards, way)
+                yield from self._line(after, forwards)
 
-    def _line(self, link: LineEntry, forwards: bool, way: str) -> Iterator[Piece]:
-        count = math.ceil(link.length_m / _CELL_M) if self.moving else link.blocks
-        length_m, track = link.length_m / count, f" {way}" * (link.tracks - 1)
-        for met, k in enumerate(range(count) if forwards else reversed(range(count))):
+    def _place(
+        self,
+        place: Place,
+        track: int,
+        before: OpenLine | None,
+        after: OpenLine | None,
+        forwards: bool,
+    ) -> Iterator[Piece]:
+        name, (way, sides) = place.name, ("forwards", "AB") if forwards else ("backwards", "BA")
+        home = f"{name} home from {before.between[not forwards]}" if before else ""
+
+        def points(link: OpenLine, side: str, signal: str) -> Piece:
+            section = f"{name} points {side}" + f" {way}" * (not self._shared(place, side == "B"))
+            setting = f"track {track}, {link.name}" + f" {way}" * (link.tracks - 1)
+            return Piece(section, Use.POINTS, name, POINTS_M, signal, setting)
+
+        if before and after and not place.tracks:
+            shared = self._shared(place, False) or self._shared(place, True)
+            section = f"{name} points" + ("" if shared else f" {way}")
+            yield Piece(section, Use.POINTS, name, POINTS_M, home, f"{before.name} to {after.name}")
+            return
+        if before:
+            yield points(before, sides[0], home)
+        entry = "" if before else f"{name} entry {track}{sides[0]}"
+        yield Piece(f"{name} track {track}", Use.PLATFORM, name, place.length_m, entry)
+        if after:
+            yield points(after, sides[1], f"{name} exit {track}{sides[1]}")
+
+    def _line(self, link: OpenLine, forwards: bool) -> Iterator[tuple[Piece, Ground]]:
+        way = "forwards" if forwards else "backwards"
+        blocks = list(enumerate(pairwise(link.edges_m(_CELL_M if self.moving else None))))
+        for met, (k, (low_m, high_m)) in enumerate(blocks if forwards else blocks[::-1]):
+            signal = f"{link.name} {way} {k + 1}" if met else ""
+            if met and link.stretch and link.signals and not self.moving:
+                is_own_way = forwards == (link.stretch.sign > 0)
+                signal = link.signals[k - forwards][1] + ("" if is_own_way else " back")
             crossings = tuple(
-                (f"{link.name} crossing at {at_m:g} m", into_m if forwards else length_m - into_m)
+                (f"{link.name} crossing at {at_m:g} m", at_m - low_m if forwards else high_m - at_m)
                 for at_m in link.crossings_m
-                if 0 <= (into_m := at_m - k * length_m) < length_m
+                if low_m <= at_m < high_m
             )
-            yield Piece(
-                f"{link.name}{track} section {k + 1}",
-                Use.LINE,
-                link.name,
-                length_m,
-                link.limit_kmh * KMH,
-                link.gradient_permil / (1e3 if forwards else -1e3),
-                f"{link.name} {way} {k + 1}" if met else "",
-                crossings=crossings,
-            )
+            section = f"{link.name}{f' {way}' * (link.tracks - 1)} section {k + 1}"
+            piece = Piece(section, Use.LINE, link.name, high_m - low_m, signal, "", crossings)
+            yield piece, link.ground(*(low_m, high_m)[:: 1 if forwards else -1])
+
+
+def _under(
+    place: Place,
+    track: int,
+    span_m: tuple[float, float],
+    before: OpenLine | None,
+    after: OpenLine | None,
+    forwards: bool,
+) -> Ground:
+    """The ground under a part of a place, whose span counts from where the train comes in. It is
+    that of the nearer line's track file, if there is one, and has both lines' own limits."""
+    sign, whole_m, grounds = 1 if forwards else -1, extent_m(place), []
+    if before:
+        grounds.append(before.ground(*(forwards * before.length_m + sign * m for m in span_m)))
+    if after:
+        start_m = (not forwards) * after.length_m
+        grounds.append(after.ground(*(start_m + sign * (m - whole_m) for m in span_m)))
+    nearer_first = grounds[:: -1 if span_m[0] > whole_m / 2 else 1]
+    limit_mps = min(ground.limit_mps for ground in grounds)
+    return Ground(
+        min(limit_mps, KMH * place.siding_kmh) if track > 2 else limit_mps,
+        stretch=next((ground.stretch for ground in nearer_first if ground.stretch), None),
+    )
 
 
 def load_network(path: pathlib.Path) -> Network:
     file = load_settings(path, NetworkFile)
-    return Network(file, {name: load_train(at) for name, at in file.trains.items()}, path)
+    trains = {name: load_train(at) for name, at in file.trains.items()}
+    tracks = {at: load_track(at) for at in {line.track for line in file.lines} if at}
+    return Network(file, trains, path, tracks)

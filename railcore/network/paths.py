@@ -16,8 +16,8 @@ import numpy as np
 
 from railcore import InputError, Plan, plan
 from railcore.braking import in_service
-from railcore.journey import Journey, stop_at
-from railcore.track import Balise, Signal, Stop, Track
+from railcore.journey import Journey, TimingPoint, stop_at
+from railcore.track import Stop, Track
 from railcore.train import Train
 from railcore.units import GRAVITY_MPS2
 
@@ -27,7 +27,6 @@ MARK_M = 80.0
 """A train calls this far short of the end of its track."""
 SHORT_OF_SIGNAL_M = 100.0
 """A train that waits is taken to stand up to this far from the signal."""
-_BALISE_SPACING_M = 1000.0
 _BRAKE_SHARE = 0.9
 _SIGHTING_S = 4.0
 
@@ -46,8 +45,6 @@ class Piece(NamedTuple):
     area: str
     """The place or line whose remote computer works it."""
     length_m: float
-    limit_mps: float
-    slope: float = 0.0
     signal: str = ""
     """At its start, if a train can be held there."""
     setting: str = ""
@@ -77,7 +74,7 @@ class Event(NamedTuple):
     stop: int = 0
     """The next arrival."""
     share: float = 0.0
-    """Of the least time from the event before to that arrival."""
+    """Of the time from the event before to that arrival."""
     closing_s: float = 0.0
     """The part of `approach_s` that goes on closing a level crossing."""
 
@@ -95,26 +92,53 @@ class Claim(NamedTuple):
     """It is free this long after the event `release`."""
 
 
+class Halt(NamedTuple):
+    """A call, or an end of the way, which a train may also pass at speed. It has no times."""
+
+    point: TimingPoint
+    place: str
+
+
+class Pace(NamedTuple):
+    """The running time to each node of a run, without dwells."""
+
+    nodes_m: list[float]
+    times_s: list[float]
+
+    def time_s(self, position_m: float) -> float:
+        nodes_m, times_s = self
+        k = min(max(bisect_right(nodes_m, position_m), 1), len(nodes_m) - 1)
+        share = (position_m - nodes_m[k - 1]) / max(nodes_m[k] - nodes_m[k - 1], 1e-9)
+        return times_s[k - 1] + min(max(share, 0), 1) * (times_s[k] - times_s[k - 1])
+
+
 class Path:
     def __init__(
         self,
-        pieces: Sequence[Piece],
+        track: Track,
         train: Train,
-        dwells_s: dict[str, float],
-        forwards: bool,
-        margin_m: float | None,
+        pieces: Sequence[Piece],
+        halts: Sequence[Halt],
+        *,
+        forwards: bool = True,
+        margin_m: float | None = None,
+        from_m: float = 0.0,
+        pace: Pace | None = None,
     ) -> None:
-        """`dwells_s` names every call, the ends too. `margin_m` is None under fixed block."""
-        self.train, self.forwards, self._margin_m = train, forwards, margin_m
-        self.edges_m: list[float] = np.cumsum([0.0, *(p.length_m for p in pieces)]).tolist()
-        self.track = self._track(pieces, dwells_s)
-        self.fastest, (self._nodes_m, self._times_s, self._speeds_mps) = _fastest(
-            nameless(self.track), train
-        )
+        """`margin_m` is None under fixed block. The pieces start at `from_m`. `pace` is how the
+        train spends the time that it has, if not in proportion to its fastest run."""
+        self.track, self.train, self.forwards, self._margin_m = track, train, forwards, margin_m
+        self.edges_m: list[float] = np.cumsum([from_m, *(p.length_m for p in pieces)]).tolist()
+        points = tuple(replace(halt.point, min_dwell_s=0.0) for halt in halts)
+        self.fastest, least, self._speeds_mps = _fastest(nameless(track), train, points)
+        self._nodes_m, self.pace = least.nodes_m, pace or least
+        self.least_s = least.time_s
+        """The running time to a position on the fastest run, without dwells."""
         self.top_mps = max(self._speeds_mps)
-        self.decel_mps2 = _sure_decel_mps2(train, self.top_mps, min(p.slope for p in pieces))
+        slope = min(slope for _, slope in track.gradients)
+        self.decel_mps2 = _sure_decel_mps2(train, self.top_mps, slope)
         """What its service brake gives anywhere on the way."""
-        self.events, gates = self._events(pieces, dwells_s)
+        self.events, gates = self._events(pieces, halts)
         self.claims = self._claims(pieces, gates)
         self.claim_on = {claim.piece.section: k for k, claim in enumerate(self.claims)}
         self.gated: list[list[int]] = [[] for _ in self.events]
@@ -122,12 +146,9 @@ class Path:
         for k, claim in enumerate(self.claims):
             self.gated[claim.gate].append(k)
 
-    def least_s(self, position_m: float) -> float:
-        """The running time to here on the fastest run, without dwells."""
-        nodes_m, times_s = self._nodes_m, self._times_s
-        k = min(max(bisect_right(nodes_m, position_m), 1), len(nodes_m) - 1)
-        share = (position_m - nodes_m[k - 1]) / max(nodes_m[k] - nodes_m[k - 1], 1e-9)
-        return times_s[k - 1] + min(max(share, 0), 1) * (times_s[k] - times_s[k - 1])
+    def stopping_s(self, speed_mps: float) -> float:
+        """The braking distance as a time at this speed, with the brake's building up."""
+        return speed_mps / (2 * self.decel_mps2) + self.train.lags.brake_build_up_s / 2
 
     def speed_mps(self, position_m: float) -> float:
         """On the fastest run, at the node before."""
@@ -143,56 +164,32 @@ class Path:
         accel = min(max(force_n / train.inertia_kg, 0.03), train.max_accel_mps2)
         return (full_mps - speed_mps) ** 2 / (2 * accel * full_mps)
 
-    def _track(self, pieces: Sequence[Piece], dwells_s: dict[str, float]) -> Track:
-        placed = list(zip(self.edges_m, pieces, strict=False))
-        stops = tuple(
-            Stop(start_m + piece.length_m - MARK_M, piece.area)
-            for start_m, piece in placed
-            if piece.use is Use.PLATFORM and piece.area in dwells_s
-        )
-        regular_m = np.arange(stops[0].position_m + 150, self.edges_m[-1], _BALISE_SPACING_M)
-        balises_m = sorted({*regular_m.tolist(), *(stop.position_m - 150 for stop in stops[1:])})
-        return Track(
-            name=f"{stops[0].name} to {stops[-1].name}",
-            stops=stops,
-            limits=_changes([(start_m, piece.limit_mps) for start_m, piece in placed]),
-            gradients=_changes([(start_m, piece.slope) for start_m, piece in placed]),
-            signals=tuple(
-                Signal(start_m, piece.signal)
-                for start_m, piece in placed[1:]
-                if piece.signal and (self._margin_m is None or piece.use is Use.POINTS)
-            ),
-            balises=tuple(
-                Balise(m, k) for k, m in enumerate(balises_m, 1) if m < stops[-1].position_m
-            ),
-        )
-
     def _events(
-        self, pieces: Sequence[Piece], dwells_s: dict[str, float]
+        self, pieces: Sequence[Piece], halts: Sequence[Halt]
     ) -> tuple[list[Event], list[int]]:
-        """And for each piece, the event that needs it."""
-        events: list[Event] = []
-        gates = []
+        """And for each piece, the event that needs it. A departure from a platform needs the
+        signal at the platform's end."""
+        origin_m, origin = halts[0].point.position_m, halts[0].place
+        events = [Event(EventKind.ENTER, origin_m, origin, pieces[0].signal)]
+        events.append(Event(EventKind.DEPART, origin_m, origin))
+        gates, to_come, at_platform = [], list(halts[:0:-1]), False
         for start_m, piece in zip(self.edges_m, pieces, strict=False):
-            if events and events[-1].kind in (EventKind.ENTER, EventKind.ARRIVE):
-                _, mark_m, place, *_ = events[-1]
-                dwell_s = dwells_s[place] if len(events) > 1 else 0.0
-                events.append(Event(EventKind.DEPART, mark_m, place, piece.signal, dwell_s))
-            elif events and piece.signal:
+            if at_platform and events[-1].kind is EventKind.DEPART:
+                events[-1] = events[-1]._replace(signal=piece.signal)
+            elif piece.signal and start_m >= origin_m:
                 least_s = self.least_s(start_m) - self.least_s(events[-1].position_m)
-                approach_s = _SIGHTING_S + self.speed_mps(start_m) / (2 * self.decel_mps2)
+                approach_s = _SIGHTING_S + self.stopping_s(self.speed_mps(start_m))
                 events.append(
                     Event(EventKind.PASS, start_m, piece.area, piece.signal, least_s, approach_s)
                 )
-            mark_m = start_m + piece.length_m - MARK_M
-            if not events:
-                events.append(Event(EventKind.ENTER, mark_m, piece.area, piece.signal))
-            gates.append(len(events) - 1)
-            if len(events) > 1 and piece.use is Use.PLATFORM and piece.area in dwells_s:
-                least_s = self.least_s(mark_m) - self.least_s(events[-1].position_m)
-                events.append(Event(EventKind.ARRIVE, mark_m, piece.area, least_s=least_s))
-        last = events[-1]
-        events.append(Event(EventKind.LEAVE, last.position_m, last.place, "", dwells_s[last.place]))
+            gates.append(len(events) - 1 if start_m >= origin_m else 0)
+            at_platform = piece.use is Use.PLATFORM
+            while to_come and to_come[-1].point.position_m <= start_m + piece.length_m + 1e-6:
+                point, place = to_come.pop()
+                least_s = self.least_s(point.position_m) - self.least_s(events[-1].position_m)
+                then = EventKind.DEPART if to_come else EventKind.LEAVE
+                events.append(Event(EventKind.ARRIVE, point.position_m, place, "", least_s))
+                events.append(Event(then, point.position_m, place, "", point.min_dwell_s))
         for k in {gate for gate, piece in zip(gates, pieces, strict=True) if piece.crossings}:
             approach_s = events[k].approach_s + CLOSING_S
             events[k] = events[k]._replace(approach_s=approach_s, closing_s=CLOSING_S)
@@ -201,8 +198,10 @@ class Path:
             if event.kind is EventKind.ARRIVE:
                 stop, to_go_s = k, 0.0
             if event.kind in (EventKind.PASS, EventKind.ARRIVE):
-                to_go_s += event.least_s
-                events[k] = event._replace(stop=stop, share=event.least_s / to_go_s)
+                before_m, at_m = events[k - 1].position_m, event.position_m
+                paced_s = self.pace.time_s(at_m) - self.pace.time_s(before_m) + 1e-9
+                to_go_s += paced_s
+                events[k] = event._replace(stop=stop, share=paced_s / to_go_s)
         return events, gates
 
     def _claims(self, pieces: Sequence[Piece], gates: Sequence[int]) -> list[Claim]:
@@ -232,6 +231,8 @@ class BookedTrain(NamedTuple):
     due_s: list[float]
     """The timetable, event by event."""
     weight: float = 1.0
+    timed: bool = True
+    """False where the centre knows neither the train nor its timetable."""
 
     @property
     def journey(self) -> Journey:
@@ -251,20 +252,17 @@ class BookedTrain(NamedTuple):
 def nameless(track: Track) -> Track:
     """Only what bears on a train's motion, so that like tracks can share what is worked out."""
     stops = tuple(Stop(stop.position_m, "") for stop in track.stops)
-    return replace(track, name="", stops=stops, signals=(), balises=())
+    return replace(track, name="", stops=stops, signals=(), balises=(), coordinates=())
 
 
 @lru_cache(maxsize=256)
-def _fastest(track: Track, train: Train) -> tuple[Plan, list[list[float]]]:
-    stops = tuple(stop_at(stop.position_m) for stop in track.stops)
-    run = plan(track, in_service(train), Journey(points=stops), fastest=True)
+def _fastest(
+    track: Track, train: Train, points: tuple[TimingPoint, ...]
+) -> tuple[Plan, Pace, list[float]]:
+    run = plan(track, in_service(train), Journey(points=points), fastest=True)
     if run.notices:
         raise InputError(f"{train.name} cannot run this route: {run.notices[0]}")
-    return run, [run.position_m.tolist(), run.time_s.tolist(), run.speed_mps.tolist()]
-
-
-def _changes(rows: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
-    return tuple(row for k, row in enumerate(rows) if k == 0 or row[1] != rows[k - 1][1])
+    return run, Pace(run.position_m.tolist(), run.time_s.tolist()), run.speed_mps.tolist()
 
 
 def _sure_decel_mps2(train: Train, top_mps: float, slope: float) -> float:

@@ -4,7 +4,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
-from railcore.network.layout import POINTS_M, Network
+from railcore.network.layout import Network
+from railcore.network.open_line import POINTS_M, extent_m
 from railcore.network.paths import Path
 
 
@@ -16,8 +17,7 @@ class Chainage:
         """Of each place and line."""
         at_m = 0.0
         for name, link in zip(self.route, [*self.links, None], strict=True):
-            place = network.places[name]
-            length_m = place.length_m + 2 * POINTS_M if place.tracks else POINTS_M
+            length_m = extent_m(network.places[name])
             self.spans_m[name] = at_m, at_m + length_m
             at_m += length_m
             if link:
