@@ -15,3 +15,8 @@ BALISE_UART, BALISE_BAUD = 1, 115_200
 BALISE_TX, BALISE_RX = 4, 5
 
 WHEEL_A, WHEEL_B = 2, 3  # A leads B when the train moves forwards
+
+# The firmware refuses to start if it could not count this wheel at this speed.
+WHEEL_DIAMETER_MM = 920
+WHEEL_PULSES_PER_TURN = 200
+TOP_SPEED_KMH = 300

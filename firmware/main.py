@@ -1,11 +1,13 @@
 """Start the role that config.py names, and run it under the watchdog."""
 
+import os
 import time
 
 import machine
 from machine import SPI, UART, WDT, Pin
 
 import config
+import limits
 from balise import BaliseReader
 from mcp2515 import Mcp2515
 from sensor import Sensor, count_boot
@@ -14,7 +16,8 @@ from stimulus import Stimulus
 from wheel import WheelCounter
 
 _WATCHDOG_MS = 500
-_WATCHDOG_CTRL, _WATCHDOG_ENABLE = 0x40058000, 1 << 30  # on the RP2040
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_CTRL = {"RP2040": 0x40058000, "RP2350": 0x400D8000}
 
 
 def serial_link() -> SerialLink:
@@ -30,8 +33,7 @@ def can_link() -> Mcp2515:
 
 
 def build() -> Sensor | Stimulus:
-    if config.ROLE not in ("sensor", "stimulus") or config.LINK not in ("can", "serial"):
-        raise ValueError('config.py: ROLE is "sensor" or "stimulus", and LINK "can" or "serial"')
+    limits.check(config)
     tx, rx = Pin(config.BALISE_TX), Pin(config.BALISE_RX)
     telegrams = UART(config.BALISE_UART, config.BALISE_BAUD, tx=tx, rx=rx)
     if config.ROLE == "stimulus":
@@ -41,6 +43,13 @@ def build() -> Sensor | Stimulus:
     link = can_link() if config.LINK == "can" else serial_link()
     wheel = WheelCounter(a, b)
     return Sensor(wheel, BaliseReader(telegrams, wheel), link, count_boot())
+
+
+def stop_watchdog(board: str) -> None:
+    """MicroPython has no call for this. On a chip that we do not know, no address is touched."""
+    for chip, address in _WATCHDOG_CTRL.items():
+        if chip in board:
+            machine.mem32[address] &= ~_WATCHDOG_ENABLE
 
 
 def main() -> None:
@@ -54,7 +63,7 @@ def main() -> None:
             if idle_us > 0:
                 time.sleep_us(idle_us)
     except KeyboardInterrupt:  # mpremote wants the board, which must not reboot while it copies
-        machine.mem32[_WATCHDOG_CTRL] &= ~_WATCHDOG_ENABLE
+        stop_watchdog(os.uname().machine)
 
 
 if __name__ == "__main__":

@@ -4,30 +4,14 @@ import time
 
 from machine import SPI, Pin
 
+from limits import bit_timing
+
 _RESET, _READ, _WRITE, _MODIFY, _LOAD_TX0, _SEND_TX0 = 0xC0, 0x03, 0x02, 0x05, 0x40, 0x81
 _CANSTAT, _CANCTRL, _CNF3, _CNF2, _CNF1, _EFLG, _TXB0CTRL = 0x0E, 0x0F, 0x28, 0x29, 0x2A, 0x2D, 0x30
 _MODE_BITS, _NORMAL, _CONFIGURATION = 0xE0, 0x00, 0x80
 _TXBO, _TXREQ = 0x20, 0x08
 _FRAME_BITS = 135  # with the most stuffing
 _RETRY_MS = 200
-
-
-class TimingError(ValueError):
-    """This crystal cannot make this bit rate."""
-
-
-def bit_timing(crystal_hz: int, bitrate: int) -> tuple[int, int, int]:
-    """CNF1, CNF2 and CNF3 for an exact rate, with 16 quanta if possible and sampling near 75 %."""
-    if not 1_000_000 <= crystal_hz <= 25_000_000:
-        raise TimingError("set CAN_CRYSTAL_HZ to the figure on the module's crystal")
-    for quanta in (16, 20, 18, 15, 14, 12, 10, 9, 8, 6):
-        per_bit = 2 * quanta * bitrate
-        if 0 < bitrate <= 1_000_000 and crystal_hz % per_bit == 0 and crystal_hz // per_bit <= 64:
-            phase2 = max((quanta + 1) // 4, 2)
-            propagation = (quanta - 1 - phase2) // 2
-            phase1 = quanta - 1 - phase2 - propagation
-            return crystal_hz // per_bit - 1, 0x80 | phase1 - 1 << 3 | propagation - 1, phase2 - 1
-    raise TimingError(f"a crystal of {crystal_hz} Hz cannot make {bitrate} bit/s")
 
 
 class Mcp2515:

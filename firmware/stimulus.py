@@ -3,14 +3,25 @@
 import time
 
 from machine import UART, Pin
+from rp2 import StateMachine
 
 import wire
+from limits import MOST_PULSES_PER_S, PIO_HZ
+from programs import make_pulses
 from serial_link import SerialLink
 
 _PERIOD_US = 100_000
-_SHORTEST_STEP_US = 50  # the sensor's interrupt must have read B before it changes
 _IDLE_US = 1000
-_LARGEST_JUMP = 2000  # pulses; beyond it the simulator has started anew
+_LONGEST_GAP_MS = 2000  # after a longer one the simulator is taken to have started anew
+_MOST_BEHIND_US = 1_000_000
+_FIFO_WORDS = 8
+_CYCLES_PER_MS = PIO_HZ // 1000
+_PULSE_CYCLES = 13  # and four delays
+_LEAST_DELAY = (PIO_HZ // MOST_PULSES_PER_S - _PULSE_CYCLES) // 4
+
+
+class OverrunError(Exception):
+    """The simulator asks for pulses faster than they can be made."""
 
 
 class Stimulus:
@@ -18,11 +29,15 @@ class Stimulus:
     from the frame's arrival, so the count stays exact however the two clocks drift."""
 
     def __init__(self, link: SerialLink, a: Pin, b: Pin, telegrams: UART) -> None:
-        self._link, self._a, self._b, self._telegrams = link, a, b, telegrams
-        self._target = -1  # the simulator's pulse counter, once heard
-        self._owed = self._phase = 0  # in quarter pulses
-        self._step_us, self._due_us = _IDLE_US, time.ticks_us()
+        self._link, self._telegrams = link, telegrams
+        self._machine = StateMachine(0, make_pulses, freq=PIO_HZ, set_base=a, sideset_base=b)
+        self._machine.active(1)
+        self._boot = -1  # until the simulator is heard
+        self._ticks_ms = self._target = 0  # its counters
+        self._queued = 0  # its pulse counter, as far as the state machine has been told
+        self._busy_until_us = time.ticks_us()
         self._balise_pulses, self._telegram = 0, b""
+        self._telegram_us, self._telegram_is_timed = time.ticks_us(), False
 
     def poll(self) -> int:
         """Do what is due, and say for how many microseconds there is nothing to do."""
@@ -30,31 +45,46 @@ class Stimulus:
         listening = link.waiting()
         if listening:
             self._take(link.poll(), link.received)
-        wait_us = time.ticks_diff(self._due_us, time.ticks_us())
-        if self._owed and wait_us <= 0:
-            self._step()
-            wait_us = max(wait_us + self._step_us, _SHORTEST_STEP_US)
-            self._due_us = time.ticks_add(time.ticks_us(), wait_us)
-        if self._telegram and 4 * wire.counted(self._target, self._balise_pulses) >= self._owed:
+        now_us = time.ticks_us()
+        if time.ticks_diff(self._busy_until_us, now_us) < 0:
+            self._busy_until_us = now_us
+        if self._queued != self._target and self._machine.tx_fifo() <= _FIFO_WORDS - 2:
+            self._queue_burst(time.ticks_diff(self._busy_until_us, now_us))
+        if self._telegram_is_timed and time.ticks_diff(self._telegram_us, now_us) <= 0:
             self._telegrams.write(self._telegram)
-            self._telegram = b""
-        return 0 if listening else min(wait_us, _IDLE_US) if self._owed else _IDLE_US
+            self._telegram, self._telegram_is_timed = b"", False
+        return 0 if listening else _IDLE_US
 
     def _take(self, identifier: int, line: bytearray) -> None:
+        if identifier < 0 or wire.crc16(line, 3, 12) & 0xFF != line[12]:
+            return
+        pulses, second, boot = wire.counter_at(line, 5), wire.counter_at(line, 8), line[11]
         if identifier == wire.BALISE_PASSAGE:
-            self._balise_pulses = wire.counter_at(line, 5)
-            self._telegram = wire.telegram(wire.counter_at(line, 8) & wire.LARGEST_BALISE)
+            self._balise_pulses, self._telegram_is_timed = pulses, False
+            self._telegram = wire.telegram(second & wire.LARGEST_BALISE)
         elif identifier == wire.ODOMETRY:
-            pulses = wire.counter_at(line, 5)
-            turned = wire.counted(pulses, self._target)
-            if self._target >= 0 and abs(turned) < _LARGEST_JUMP:
-                self._owed += 4 * turned
-            self._target, self._due_us = pulses, time.ticks_us()
-            self._step_us = _PERIOD_US // max(abs(self._owed), 1)
+            elapsed_ms = wire.counted(second, self._ticks_ms)
+            if boot != self._boot or abs(elapsed_ms) > _LONGEST_GAP_MS:
+                self._queued = pulses
+            elif elapsed_ms <= 0:  # repeated, or overtaken by a later frame
+                return
+            self._target, self._ticks_ms, self._boot = pulses, second, boot
 
-    def _step(self) -> None:
-        direction = 1 if self._owed > 0 else -1
-        self._owed -= direction
-        phase = self._phase = (self._phase + direction) & 3
-        self._a.value((phase + 1) >> 1 & 1)
-        self._b.value(phase >> 1)
+    def _queue_burst(self, waits_us: int) -> None:
+        """It starts when those before it end, and ends a period from now if it can."""
+        turned = wire.counted(self._target, self._queued)
+        count = abs(turned)
+        cycles = (_PERIOD_US - waits_us) // 1000 * _CYCLES_PER_MS // count
+        delay = max((cycles - _PULSE_CYCLES) // 4, _LEAST_DELAY)
+        lasts_us = count * (4 * delay + _PULSE_CYCLES) * 1000 // _CYCLES_PER_MS
+        if waits_us + lasts_us > _MOST_BEHIND_US:
+            raise OverrunError(f"more than {MOST_PULSES_PER_S} pulses a second are asked for")
+        self._machine.put((count - 1) << 1 | (turned < 0))
+        self._machine.put(delay)
+        to_balise = wire.counted(self._balise_pulses, self._queued)
+        if self._telegram and not self._telegram_is_timed and to_balise <= turned:
+            into_us = lasts_us * max(to_balise, 0) // count
+            self._telegram_us = time.ticks_add(self._busy_until_us, into_us)
+            self._telegram_is_timed = True
+        self._queued = self._target
+        self._busy_until_us = time.ticks_add(self._busy_until_us, lasts_us)

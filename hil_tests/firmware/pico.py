@@ -8,7 +8,7 @@ from pathlib import Path
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 BOARD = Path(__file__).parent / "board"
 TOOLS = Path(sys.executable).parent
-_BOOT = "import sys, board_time\nsys.modules['time'] = board_time\n"
+_BOOT = "import sys, board_os, board_time\nsys.modules.update(os=board_os, time=board_time)\n"
 
 
 def start(script, folder, *arguments, **options):

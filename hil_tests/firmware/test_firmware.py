@@ -29,7 +29,6 @@ def run(script, end_s):
             raise KeyboardInterrupt
     board_time.world = world
     main.main()
-    assert machine.mem32[0x40058000] == 0
 """
 
 
@@ -82,10 +81,34 @@ run({1: lambda: turn(a, b, 70), 2: tremble, 4: lambda: turn(b, a, 75)}, 7.05)
     assert list(dict.fromkeys(reading.pulses for reading in odometry)) == [0, 70, 2**24 - 5]
 
 
-def test_an_interrupt_handler_that_allocates_would_be_caught(tmp_path):
-    script = SENSOR + "Pin(2).irq(lambda pin: [pin], Pin.IRQ_RISING, hard=True)\na.value(1)"
-    with pytest.raises(AssertionError, match="MemoryError"):
-        pico.lines_from(script, tmp_path)
+@pytest.mark.parametrize(
+    ("chip", "stopped"), [("RP2040", [0x40058000]), ("RP2350", [0x400D8000]), ("RP9999", [])]
+)
+def test_an_interrupt_stops_the_watchdog_of_this_chip_and_nothing_else(tmp_path, chip, stopped):
+    script = f"""
+board_os.Names.machine = "Some board with {chip}"
+run({{}}, 0.05)
+print([address for address, value in machine.mem32.items() if not value])
+"""
+    assert pico.lines_from(SENSOR + script, tmp_path) == [str(stopped)]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("WHEEL_PULSES_PER_TURN = 10_000", "counts 150000 at most; use an encoder with 5202 or"),
+        ("WHEEL_B = 17", "WHEEL_B and CAN_CS are both on GP17"),
+        ("ROLE = 'both'", "ROLE is"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused_at_start(tmp_path, setting, words):
+    with pytest.raises(AssertionError, match=words):
+        pico.lines_from(f"{SENSOR}config.{setting}\nrun({{}}, 1)", tmp_path)
+
+
+def test_a_config_without_the_wheel_s_settings_still_starts(tmp_path):
+    script = "del config.WHEEL_DIAMETER_MM, config.WHEEL_PULSES_PER_TURN, config.TOP_SPEED_KMH\n"
+    assert readings(script + "run({}, 0.15)", tmp_path, Odometry)
 
 
 def test_telegrams_are_found_among_noise_and_bad_ones_are_counted(tmp_path):
@@ -128,7 +151,7 @@ run({{1.05: flip, 3.05: flip}}, 4.05)
 
 def test_bit_timings_give_the_exact_rate_or_are_refused(tmp_path):
     script = """
-from mcp2515 import TimingError, bit_timing
+from limits import SettingError, bit_timing
 from mcp2515_model import Mcp2515Model
 assert bit_timing(16_000_000, 250_000) == (0x01, 0xAC, 0x03)
 for mhz in (0, 8, 12, 16):
@@ -137,7 +160,7 @@ for mhz in (0, 8, 12, 16):
         try:
             chip.registers[0x28:0x2B] = bytes(reversed(bit_timing(mhz * 1_000_000, rate)))
             assert chip.bitrate() == rate
-        except TimingError as error:
+        except SettingError as error:
             print(error)
 """
     assert pico.lines_from(script, tmp_path) == [

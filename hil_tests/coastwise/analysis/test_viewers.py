@@ -1,17 +1,15 @@
 """Trip logs as Foxglove and Lichtblick read them."""
 
 import json
-import shutil
-import subprocess
 import tracemalloc
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from mcap.reader import make_reader
 
 from ground_sim.direct import unit_setup
+from hil_tests.node_tools import run_script
 from hil_tests.scenes import SHORT_LINE, short_trip
 from onboard.events import CanFrame, Shown
 from onboard.recording import layout
@@ -19,15 +17,7 @@ from onboard.recording.reader import TripLog
 from onboard.recording.writer import TripWriter
 from onboard.screen import Advice, Reason, Screen
 
-NODE_TOOLS = Path(__file__).parents[2] / "node"
 SETUP = unit_setup(short_trip(), "ideal")
-
-
-def read_indexed(path):
-    if not (shutil.which("node") and (NODE_TOOLS / "node_modules").is_dir()):
-        pytest.skip("needs Node.js, and `npm install` in hil_tests/node")
-    command = ["node", NODE_TOOLS / "read_indexed.js", path]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def write(path, setup, events):
@@ -40,13 +30,14 @@ def write(path, setup, events):
 
 
 def test_the_indexed_reader_of_the_viewers_opens_a_trip(trip, tmp_path):
-    found, events = read_indexed(trip.log), list(TripLog(trip.log).events())
+    found, events = run_script("read_indexed.js", trip.log), list(TripLog(trip.log).events())
     topics = {kind: topic for topic, kind in layout.TOPICS.items()}
     assert found["all"] == Counter(topics[type(event)] for event in events)
     assert found["stated"] == len(events)
     assert found["second_half"] == {"/screen": pytest.approx(found["all"]["/screen"] / 2, abs=2)}
     assert (found["attachments"], found["metadata"]) == (["setup.json"], ["coastwise"])
-    assert read_indexed(write(tmp_path / "empty.mcap", SETUP, []))["all"] == {}
+    empty = write(tmp_path / "empty.mcap", SETUP, [])
+    assert run_script("read_indexed.js", empty)["all"] == {}
 
 
 def assert_describes(schema, value, place):

@@ -4,9 +4,8 @@ Pins with the same number share a wire, as do UARTs, so two roles in one interpr
 """
 
 import board_time
-import micropython
 
-mem32 = {0x40058000: 1 << 30}
+mem32 = {0x40058000: 1 << 30, 0x400D8000: 1 << 30}
 
 
 class Wire:
@@ -20,10 +19,10 @@ spi_devices = {}
 
 
 class Pin:
-    IN, OUT, PULL_UP, IRQ_FALLING, IRQ_RISING = 0, 1, 1, 4, 8
+    IN, OUT, PULL_UP = 0, 1, 1
 
     def __init__(self, number, mode=0, pull=None, value=None):
-        self._wire, self._mode = wires[number], mode
+        self.number, self._wire, self._mode = number, wires[number], mode
         if value is not None:
             self.value(value)
 
@@ -35,20 +34,6 @@ class Pin:
             if wire.on_change:
                 wire.on_change(level)
         return wire.level
-
-    def irq(self, handler, trigger, hard=False):
-        """As in a hard interrupt, allocating raises MemoryError."""
-
-        def on_change(level):
-            if trigger & (Pin.IRQ_RISING if level else Pin.IRQ_FALLING):
-                micropython.heap_lock()
-                try:
-                    handler(self)
-                finally:
-                    micropython.heap_unlock()
-
-        assert hard
-        self._wire.on_change = on_change
 
 
 class UART:
