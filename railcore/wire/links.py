@@ -18,7 +18,7 @@ from railcore.wire.serial_framing import pack
 _READ_TIMEOUT_S = 0.05
 
 
-class LinkSettings(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
+class LinkSettings(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True):
     kind: Literal["can", "serial"]
     port: str
     """A python-can channel, or a pyserial port."""
