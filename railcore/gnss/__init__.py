@@ -1,0 +1,1 @@
+"""Satellite positioning: what receivers send, which fixes to believe, and where they lie."""
