@@ -24,10 +24,11 @@ PLAY = """
 telegrams_us = []
 for arrives_us, line in LINES + [(LINES[-1][0] + 200_000, b"")]:
     while board_time.now_us < arrives_us:
-        board_time.sleep_us(role.poll())
+        idle_us = role.poll()
         if machine.uart_lines[1][1]:
             telegrams_us.append(board_time.now_us)
             machine.uart_lines[1][1][:] = b""
+        board_time.sleep_us(idle_us)
     machine.uart_lines[0][0].extend(line)
 print(json.dumps([made.put_words, telegrams_us]))
 """
