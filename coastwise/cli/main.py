@@ -21,6 +21,7 @@ from coastwise.cli import (
     schema,
     sim,
 )
+from coastwise.cli.imports import command as imports
 from coastwise.cli.inspect import command as inspect
 from coastwise.cli.study import command as study
 from coastwise.cli.tariff import command as tariff
@@ -52,6 +53,7 @@ _COMMANDS: dict[Callable[..., None], str] = {
 }
 for command, purpose in _COMMANDS.items():
     app.command(short_help=purpose)(command)
+app.add_typer(imports.app, name="import")
 app.add_typer(tariff.app, name="tariff")
 app.add_typer(study.app, name="study")
 outputs.guard_all(app)

@@ -178,6 +178,11 @@ def write_folder(folder: Path, files: Mapping[str, bytes], beside_others: bool =
             (draft / name).write_bytes(data)
 
 
+def as_text_cell(text: str) -> str:
+    """Text that a spreadsheet would run as a formula is quoted with an apostrophe."""
+    return f"'{text}" if text.startswith(_FORMULA_MARKS) else text
+
+
 def check_table(path: PathLike, header: Sequence[str]) -> None:
     """Refuse now what `csv_rows` would refuse once all the rows are worked out."""
     check_replaceable(Path(path), kind_of(f"{','.join(header)}\n".encode()))
@@ -185,17 +190,13 @@ def check_table(path: PathLike, header: Sequence[str]) -> None:
 
 @contextmanager
 def csv_rows(path: PathLike, header: Sequence[str]) -> Iterator[Callable[[Row], None]]:
-    """Yields a function that writes one row. Text that a spreadsheet would run as a formula is
-    quoted with an apostrophe."""
+    """Yields a function that writes one row."""
     check_table(path, header)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
 
         def write(row: Row) -> None:
-            writer.writerow(
-                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_MARKS) else cell
-                for cell in row
-            )
+            writer.writerow(as_text_cell(cell) if isinstance(cell, str) else cell for cell in row)
 
         write(header)
         yield write

@@ -1,0 +1,1 @@
+"""`coastwise import`."""

@@ -1,0 +1,1 @@
+"""Make a line and its timetable from open data: GTFS, OpenStreetMap and heights."""

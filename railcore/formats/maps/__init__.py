@@ -1,0 +1,1 @@
+"""OpenStreetMap railways, and heights of the ground."""
