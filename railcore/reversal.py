@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from railcore.track import Posts, Track
+from railcore.track import Track
 
 _SUFFIX = " (reversed)"
 
@@ -46,6 +46,6 @@ def reversed_track(track: Track) -> Track:
         track,
         name=name.removesuffix(_SUFFIX) if name.endswith(_SUFFIX) else name + _SUFFIX,
         altitude_m=track.altitude_m + climb_m,
-        posts=Posts(posts.first_m + posts.sign * length_m, -posts.sign),
+        posts=posts.from_far_end(length_m),
         **rows,  # type: ignore[arg-type]
     )

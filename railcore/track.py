@@ -1,5 +1,6 @@
 """A line in one direction of travel. Positions are metres from its start."""
 
+import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,9 +34,36 @@ class Posts(NamedTuple):
 
     first_m: float = 0.0
     sign: int = 1
+    jumps: tuple[tuple[float, float, int], ...] = ()
+    """Each position at which they jump, with their value and sign from there on."""
+
+    def __repr__(self) -> str:
+        """Bookmarks hold a checksum of this text, so a line without jumps shows none."""
+        jumps = f", jumps={self.jumps}" if self.jumps else ""
+        return f"Posts(first_m={self.first_m!r}, sign={self.sign!r}{jumps})"
+
+    def places_m(self, post_m: float) -> list[float]:
+        """The positions at which a post stands: two where the posts jump back, and none where they
+        jump over it. A post that stands nowhere else may lie before position 0."""
+        starts = [(0.0, self.first_m, self.sign), *self.jumps]
+        ends_m = [*(at_m for at_m, _, _ in self.jumps), math.inf]
+        found = [round(at_m + sign * (post_m - from_m), 6) + 0.0 for at_m, from_m, sign in starts]
+        spans = zip(found, starts, ends_m, strict=True)
+        inside = sorted({m for m, (at_m, _, _), end_m in spans if at_m <= m <= end_m})
+        return inside or [m for m in found[:1] if m < 0]
 
     def position_m(self, post_m: float) -> float:
-        return round(self.sign * (post_m - self.first_m), 6) + 0.0
+        """The first of `places_m`, or NaN."""
+        return next(iter(self.places_m(post_m)), math.nan)
+
+    def from_far_end(self, length_m: float) -> "Posts":
+        starts = [(0.0, self.first_m, self.sign), *self.jumps]
+        ends_m = [*(at_m for at_m, _, _ in self.jumps), length_m]
+        (_, first_m, sign), *jumps = [
+            (length_m - end_m, post_m + sign * (end_m - at_m), -sign)
+            for (at_m, post_m, sign), end_m in zip(starts[::-1], ends_m[::-1], strict=True)
+        ]
+        return Posts(first_m, sign, tuple(jumps))
 
 
 _ROWS: dict[str, type] = {"stops": Stop, "signals": Signal, "balises": Balise, "tunnels": Tunnel}

@@ -41,10 +41,10 @@ def guard_all(app: typer.Typer) -> None:
 def _guarding(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def run(**values: Any) -> Any:
-        from railcore.formats import overwriting
+        from railcore.formats import notes, overwriting
 
         flags = output_flags(command)
-        with overwriting.guarded():
+        with overwriting.guarded(), notes.each_once():
             for value in (value for name, value in values.items() if name not in flags):
                 for path in value if isinstance(value, list) else [value]:
                     if isinstance(path, Path):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from railcore.units import DAY_S, HOUR_S
@@ -20,13 +21,22 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _TIME = re.compile(
-    r"[ T_,]*(?:(?P<h>\d{1,3})(?:[:h](?P<m>[0-5]\d)(?::(?P<s>[0-6]\d(?:[.,]\d+)?))?)?)?"
-    r" *(?P<half>[ap]m)? *\(?(?P<zone>z|utc|gmt|[cew]es?t)?\)?"
+    r"[ T_,]*(?:(?P<h>\d{1,3})(?:[:hu](?P<m>[0-5]\d)(?::(?P<s>[0-6]\d(?:[.,]\d+)?))?)?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?|uhr|uur)? *\(?(?P<zone>z|utc|gmt|[cew]es?t)?\)?"
     r"(?:(?P<sign>[-+])(?P<zone_h>0\d|1[0-4])(?::?(?P<zone_m>[0-5]\d))?)?"
     r"(?: *\(?\+(?P<days>\d)\)?)?",
     re.IGNORECASE,
 )
 _LONGEST_TEXT = 60
+_DOTTED = re.compile(r"^ \d\d?\.\d\d(?:\.\d\d)?(?![\d.])")
+_PRINTED = re.compile(
+    r"(?P<h>[0-4]?\d)(?P<mark>[.,:hu+ ]?)(?P<m>[0-5]\d)"
+    r"(?:[.:](?P<s>[0-5]\d)|[.,](?P<tenths>\d)| ?(?P<share>[¼½¾H]|(?<= )(?:1/4|1/2|3/4)))?"
+    r"(?P<rest> ?(?:[ap]\.?m\.?|uhr|uur)?(?: ?\(?\+\d\)?)?)",
+    re.IGNORECASE,
+)
+_SHORTENED = re.compile(r"([0-4]?\d)(?:[.,]([0-5]))?")
+_SHARES_S = {"¼": 15, "½": 30, "¾": 45, "h": 30, "1/4": 15, "1/2": 30, "3/4": 45}
 
 
 class Stamp(NamedTuple):
@@ -54,12 +64,14 @@ def parse_stamp(text: str, month_first: bool = False) -> Stamp:
     """`month_first` decides what 01/02/2025 means. Raises ValueError."""
     text = " ".join(text.split())
     date = _DATE.match(text)
+    if date:  # 06.05.2024 08.05, as in Denmark and Finland
+        text = date[0] + _DOTTED.sub(lambda found: found[0].replace(".", ":"), text[date.end() :])
     time = _TIME.fullmatch(text, date.end() if date else 0) if len(text) <= _LONGEST_TEXT else None
     if not time or not (date or time["h"]):
         raise ValueError(f"'{text[:40]}' is not a date or a time")
     hours = int(time["h"] or 0)
     if half := time["half"]:
-        hours = hours % 12 + 12 * (half.lower() == "pm")
+        hours = hours % 12 + 12 * (half.lower() == "p")
     since_s = HOUR_S * hours + 60 * int(time["m"] or 0) + DAY_S * int(time["days"] or 0)
     offset_s = HOUR_S * _ZONE_HOURS[time["zone"].lower()] if time["zone"] else None
     if time["sign"]:
@@ -71,6 +83,29 @@ def parse_stamp(text: str, month_first: bool = False) -> Stamp:
         offset_s,
         time["m"] is not None,
     )
+
+
+def timetable_times(texts: Sequence[str]) -> list[str]:
+    """The times of one timetable, spelt so that `parse_stamp` reads them.
+
+    Timetables write 8.05, 0805, 8:05½ and 8:05,5. Forms that are also plain numbers count as times
+    only if every text is a time. Beside 8.05, a spreadsheet's 8.1 and 9 are 8.10 and 9.00.
+    """
+    dotted = any(re.fullmatch(r"\d\d?[.,]\d\d", text) for text in texts)
+    padded = [
+        f"{short[1]}.{short[2] or 0}0" if dotted and (short := _SHORTENED.fullmatch(text)) else text
+        for text in texts
+    ]
+    found = [_PRINTED.fullmatch(text) for text in padded]
+    if not all(found) and not any(":" in text for text in texts):
+        return list(texts)
+
+    def spelt(time: re.Match[str]) -> str:
+        seconds = int(time["s"] or 6 * int(time["tenths"] or 0))
+        seconds = _SHARES_S.get((time["share"] or "").lower(), seconds)
+        return f"{time['h']}:{time['m']}:{seconds:02}{time['rest']}"
+
+    return [spelt(time) if time else text for time, text in zip(found, texts, strict=True)]
 
 
 def day_and_month(text: str) -> tuple[int, int, str] | None:

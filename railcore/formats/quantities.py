@@ -16,10 +16,15 @@ from railcore.units import KMH
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 SPELLINGS = {
-    **dict.fromkeys(("kmh", "kph", "km/hr"), "km/h"),
-    **dict.fromkeys(("permille", "promille", "mm/m", "o/oo", "0/00"), "permil"),
-    **dict.fromkeys(("metres", "meters", "metre", "meter"), "m"),
-    **dict.fromkeys(("sec", "seconds"), "s"),
+    **dict.fromkeys(("kmh", "kph", "km/hr", "kmph", "km/u", "km/uur", "km/godz"), "km/h"),
+    **dict.fromkeys(("км/год", "км/ч"), "km/h"),
+    **dict.fromkeys(("permille", "promille", "mm/m", "m/km", "o/oo", "0/00", "%o"), "permil"),
+    **dict.fromkeys(("promil", "promile", "pormil", "pourmille", "проміле"), "permil"),
+    **dict.fromkeys(("metres", "meters", "metre", "meter", "м"), "m"),
+    **dict.fromkeys(("sec", "seconds", "sek", "\u0441"), "s"),
+    "км": "km",
+    "feet": "ft",
+    "хв": "min",
     "degrees": "deg",
     "mps": "m/s",
     "m2": "m^2",
@@ -83,6 +88,14 @@ def unit_scale(dimension: str, unit: Any) -> float:
             return scale
     cause = "no unit is given" if unit is None else f"unknown unit '{label(unit)}'"
     raise ValueError(f"{cause}; use one of {', '.join(scales)}")
+
+
+def is_unit(dimension: str, unit: str | None) -> bool:
+    try:
+        unit_scale(dimension, unit)
+    except ValueError:
+        return False
+    return True
 
 
 POSITION = Field("position", "length", -1e7, 1e7)

@@ -127,7 +127,7 @@ READERS: dict[Format, Reader] = {
     ),
     Format.SHEET: Reader(
         lambda path: syntax_of(path) == "table",
-        track=lambda file, _: _later("sheets.track_sheet", "load_track")(file),
+        track=_later("sheets.track_sheet", "load_track"),
         journey=_later("sheets.timetable_sheet", "load_journey"),
     ),
     Format.PRICES: Reader(_later("prices.series", "is_price_file")),

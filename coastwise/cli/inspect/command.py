@@ -26,7 +26,8 @@ _DESCRIBERS = {
 file turns out to be of another kind, and raises InputError for a faulty one of its own."""
 _WHAT_IS = (
     "; a table needs a header row such as 'km, speed limit (km/h)' for a track, 'station, arrival, "
-    "departure' for a timetable, or 'time, latitude, longitude' for a run"
+    "departure' for a timetable, or 'time, latitude, longitude' for a run; headings in other "
+    "words can be named in a file headings.toml beside it"
 )
 
 

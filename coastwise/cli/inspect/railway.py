@@ -20,7 +20,8 @@ from railcore.formats.sfera import documents
 from railcore.formats.sfera.journey import calls_of, journey_of, span_s
 from railcore.formats.sfera.route import route_of
 from railcore.formats.sfera.track import track_of
-from railcore.formats.sheets import timetable_sheet, track_sheet
+from railcore.formats.sheets import timetable_tables, track_sheet
+from railcore.formats.sheets.cells import sheets_at
 from railcore.formats.sheets.tables import Table
 from railcore.formats.text import read_text
 from railcore.formats.ttobench import documents as ttobench
@@ -40,21 +41,21 @@ def ttobench_file(path: Path) -> Description:
 
 def sheet(path: Path) -> Description | None:
     file = located(path)[0]
-    sheets = track_sheet.sheets_at(file)
-    tracks, timetables = track_sheet.track_tables(sheets), timetable_sheet.timetables(sheets)
-    if timetables and not tracks and timetables[0].column(*track_sheet.POSITION_KEYS) is None:
+    sheets = sheets_at(file)
+    tracks, timetables = track_sheet.track_tables(sheets), timetable_tables.timetables(sheets)
+    if timetables and not tracks and timetables[0].find("position") is None:
         return _unplaced(path, timetables)
     if not (tracks and timetables):
         tables = tracks or timetables
         return _one(path, "track" if tracks else "journey", tables[0].read_as) if tables else None
-    track = load_track(file)
+    track = load_track(path)
     facts = {"read_as": tracks[0].read_as} | _track(track) | _journey(load_journey(path, track))
     return Description("track and journey", facts, partial(inspect_plots.track, track))
 
 
 def _unplaced(path: Path, tables: list[Table]) -> Description:
     """A timetable that leaves its positions to the track is read on a stand-in for one."""
-    names = [row.cell(t.column(*timetable_sheet.PLACE_KEYS)) for t in tables for row in t.rows]
+    names = [row.cell(t.find(*timetable_tables.PLACES)) for t in tables for row in t.rows]
     stand_in = Track(name="", stops=tuple(Stop(1e3 * k, n) for k, n in enumerate(names)), limits=())
     facts = {"read_as": tables[0].read_as} | _journey(load_journey(path, stand_in))
     facts["timing_points"] = [

@@ -191,7 +191,7 @@ def test_timetables_are_placed_by_name_or_post_and_chosen_by_train(saved):
     ("times", "message"),
     [
         (("8:10", "8:05"), "line 3, column 'arrival': '8:05' is before the time before it"),
-        (("8.10", "8.25"), "'8.10' is not a time"),
+        (("8.10", "8.75"), "'8.10' is not a time"),
         (("8:10", "8:75"), "'8:75' is not a time"),
         (("8:10", ""), "the first and the last row need a time"),
     ],

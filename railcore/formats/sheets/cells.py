@@ -1,17 +1,23 @@
 """CSV and xlsx files as grids of text. `tables` gives them meaning."""
 
+import bisect
 import csv
 import datetime as dt
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from railcore.errors import InputError
+from railcore.formats.notes import some
 from railcore.formats.quantities import label
+from railcore.formats.sheets.headings import renamings
+from railcore.formats.sheets.number_formats import as_shown
 from railcore.formats.text import MAX_BYTES, PathLike, decoded, encoding_of, read_bytes
 
 MAX_ROWS = 1_000_000
@@ -19,6 +25,8 @@ MAX_COLUMNS = 1000
 MAX_CELLS = 10_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _REMARK = re.compile(r'\s*(```|"?#(\s|#|$))')
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?(?:row|col) [^>]*hidden="(?:1|true)"')
 _UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -30,6 +38,12 @@ class Row(NamedTuple):
     line: int
     cells: tuple[str, ...]
     """Trimmed, and without the empty ones at the end."""
+    continued: frozenset[int] = frozenset()
+    """The columns whose cell is merged with the one above, and repeats its value."""
+
+    def with_cell(self, column: int, text: str) -> "Row":
+        cells = [self.cell(k) for k in range(max(column + 1, len(self.cells)))]
+        return self._replace(cells=(*cells[:column], text, *cells[column + 1 :]))
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -45,18 +59,37 @@ class Sheet(NamedTuple):
     """Empty in a workbook."""
     read_as: str
     rows: list[Row]
+    file: str = ""
+    hidden: bool = False
+    """A hidden sheet has no rows here."""
+    renamed: Mapping[str, str] = MappingProxyType({})
+    """What the user's `headings.toml` says."""
+    remarks: tuple[str, ...] = ()
+    """What to tell the user, if a table on this sheet is used."""
 
 
 def read_sheets(path: PathLike) -> list[Sheet]:
-    """The one sheet of a CSV file, or the visible sheets of a workbook."""
-    data = read_bytes(path)
+    """The one sheet of a CSV file, or the sheets of a workbook."""
+    renamed = renamings(Path(path))
+    return [s._replace(renamed=renamed) for s in sheets_of(read_bytes(path), str(path))]
+
+
+def sheets_of(data: bytes, source: str) -> list[Sheet]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or encrypted Excel file; save it as .xlsx or CSV")
+        raise InputError(f"{source}: an old or encrypted Excel file; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, str(path))
+        return _workbook(data, source)
     if encoding_of(data) == "utf-8" and b"\0\0" in data[:512].rstrip(b"\0"):
-        raise InputError(f"{path}: not a text file or an .xlsx workbook")
-    return [_delimited(decoded(data, path, code_pages=True), str(path))]
+        raise InputError(f"{source}: not a text file or an .xlsx workbook")
+    return [_delimited(decoded(data, source, code_pages=True), source)]
+
+
+def sheets_at(path: Path) -> list[Sheet]:
+    """A folder's CSV files count as the sheets of one workbook."""
+    if not path.is_dir():
+        return [sheet._replace(name=sheet.name or path.stem) for sheet in read_sheets(path)]
+    files = sorted(p for p in path.glob("[!.~]*") if p.suffix.lower() in (".csv", ".tsv", ".xlsx"))
+    return [sheet for file in files if file.is_file() for sheet in sheets_at(file)]
 
 
 def _kept(rows: Iterable[tuple[int, list[str]]], source: str) -> list[Row]:
@@ -100,7 +133,7 @@ def _delimited(text: str, source: str) -> Sheet:
             raise InputError(f"{source}: line {line}: not valid CSV: {error}") from None
 
     read_as = f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
-    return Sheet(source, "", delimiter, read_as, _kept(rows(), source))
+    return Sheet(source, "", delimiter, read_as, _kept(rows(), source), source)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -120,19 +153,54 @@ def _workbook(data: bytes, source: str) -> list[Sheet]:
             book = openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=True, keep_links=False
             )
-            sheets = []
-            for sheet in (s for s in book.worksheets if s.sheet_state == "visible"):
-                sheet.reset_dimensions()
-                name = label(sheet.title)
-                place = f"{source}: sheet '{name}'"
-                rows = enumerate(([_shown(c) for c in row] for row in sheet.iter_rows()), 1)
-                kept = [r for r in _kept(rows, place) if not _REMARK.match(r.cells[0])]
-                sheets.append(Sheet(place, name, "", "an xlsx workbook", kept))
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                sheets = [_worksheet(sheet, archive, source) for sheet in book.worksheets]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes
         raise InputError(f"{source}: not a readable .xlsx workbook: {label(error)}") from None
     return sheets
+
+
+def _worksheet(sheet: Any, archive: zipfile.ZipFile, source: str) -> Sheet:
+    """openpyxl's read-only mode keeps memory small, but knows nothing of merged or hidden cells."""
+    name = label(sheet.title)
+    place = f"{source}: sheet '{name}'"
+    found = Sheet(place, name, "", "an xlsx workbook", [], source, sheet.sheet_state != "visible")
+    if found.hidden:
+        return found
+    sheet.reset_dimensions()
+    struck: list[str] = []
+    shown = ([_shown(cell, struck) for cell in row] for row in sheet.iter_rows())
+    rows = [row for row in _kept(enumerate(shown, 1), place) if not _REMARK.match(row.cells[0])]
+    part = archive.read(sheet._worksheet_path)
+    remarks = [f"cells that are struck through are not used: {some(struck)}"] * bool(struck)
+    remarks += ["hidden rows and columns are read like the others"] * bool(_HIDDEN.search(part))
+    ranges = [found.decode() for found in _MERGED.findall(part)]
+    return found._replace(rows=_unmerged(rows, ranges), remarks=tuple(remarks))
+
+
+def _unmerged(rows: list[Row], ranges: list[str]) -> list[Row]:
+    """A value that is merged downwards holds on each of its rows. A number or a time that is
+    merged sideways holds in each of its columns, but a title stays in the first."""
+    from openpyxl.utils import range_boundaries
+
+    lines, budget = [row.line for row in rows], MAX_CELLS
+    for left, top, right, bottom in map(range_boundaries, ranges):
+        assert left and top and right and bottom
+        first, end = bisect.bisect_left(lines, top), bisect.bisect_right(lines, bottom)
+        if first == end or lines[first] != top or not (value := rows[first].cell(left - 1)):
+            continue
+        spreads = re.fullmatch(r"[-+]?\d[\d.,:]*", value)
+        columns = range(left - 1, min(right, MAX_COLUMNS) if spreads else left)
+        if (budget := budget - (end - first) * len(columns) * columns.stop) < 0:
+            raise ValueError("too many cells are merged")
+        for k in range(first, end):
+            for column in columns:
+                rows[k] = rows[k].with_cell(column, value)
+            if k > first:
+                rows[k] = rows[k]._replace(continued=rows[k].continued.union(columns))
+    return rows
 
 
 def _check_archive(data: bytes, source: str) -> None:
@@ -151,8 +219,12 @@ def _check_archive(data: bytes, source: str) -> None:
                     raise InputError(f"{source}: {label(name)}: cell {cell[1].decode()}: {cause}")
 
 
-def _shown(cell: Any) -> str:
-    value = cell.value
+def _shown(cell: Any, struck: list[str]) -> str:
+    if (value := cell.value) is None:
+        return ""
+    if cell.has_style and cell.font.strike:
+        struck.append(cell.coordinate)
+        return ""
     if isinstance(value, dt.datetime) and value.year <= 1900:  # a time of day, past midnight
         value = value - dt.datetime(1899, 12, 31)
     if isinstance(value, dt.timedelta):
@@ -161,6 +233,5 @@ def _shown(cell: Any) -> str:
     if isinstance(value, dt.datetime):
         return value.isoformat(" ")
     if isinstance(value, int | float) and not isinstance(value, bool):
-        percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-        return Stored(f"{value * 100:.15g}%" if percent else f"{value:.15g}")
-    return "" if value is None else label(value)
+        return Stored(as_shown(value, cell.number_format or "General"))
+    return label(value)

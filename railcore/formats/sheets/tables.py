@@ -11,15 +11,25 @@ from functools import cached_property, lru_cache
 
 from railcore.errors import InputError
 from railcore.formats.notes import note
-from railcore.formats.quantities import SPELLINGS, UNITS, Field, unit_scale
+from railcore.formats.quantities import UNITS, Field, unit_scale
+from railcore.formats.sheets import vocabulary
 from railcore.formats.sheets.cells import Row, Sheet, Stored, read_sheets
+from railcore.formats.sheets.headings import (
+    BARE_UNITS,
+    BRACKETS,
+    CHAINS_UNIT,
+    ONE_IN_UNIT,
+    Heading,
+    folded,
+    heading,
+    words,
+)
 from railcore.formats.text import PathLike
 
 HeaderTest = Callable[[Sequence[str]], bool]
-"""Is handed the `heading_key` of each cell of a row."""
+"""Is handed the `Heading.key` of each cell of a row."""
 
-_HEADER_WITHIN = 60
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+HEADER_WITHIN = 60
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '\u2019]\d{3})+(\.\d*)?"),
@@ -27,47 +37,35 @@ _GROUPED = {
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:[., '\u2019]\d{3})+|\d+)([.,])\d+(?:[eE][-+]?\d+)?")
-_WITH_UNIT = re.compile(r"([-+−]?\d[\d.,' ]*?) ?([a-zA-Z%‰°][^\d]*)")
-_NO_VALUE = ("", "-", "–", "—")
-_TOTALS = re.compile(r"(grand )?(totals?|totale|sum|summe|gesamt|suma|razem)\W*", re.IGNORECASE)
-_BARE_UNITS = {*SPELLINGS, *(u.lower() for units in UNITS.values() for u in units), "hh:mm"}
+_WITH_UNIT = re.compile(r"([-+−]?\d[\d.,' ]*?) ?(?![eE][-+]?\d)((?:[^\W\d]|[%‰°])[^\d]*)")
+NO_VALUE = ("", "-", "–", "—", "−", "--", "---", "n/a", "N/A")
+_DITTO_MARKS = ('"', "''", "〃", "„", "”", "-//-", '-"-')
 _scale = lru_cache(unit_scale)
-
-
-def _split(heading: str) -> tuple[str, str | None]:
-    """Name and unit of "Speed (km/h)", "speed [km/h]", "speed in km/h" or "speed_kmh"."""
-    heading = heading.replace("\uff08", "(").replace("\uff09", ")")
-    unit = found[1].strip() if (found := _BRACKETS.search(heading)) else None
-    words = _BRACKETS.sub(" ", heading).replace("_", " ").replace(",", " ").split()
-    if unit is None and len(words) > 1 and words[-1].lower() in _BARE_UNITS:
-        unit = words.pop()
-        words = words[:-1] if len(words) > 1 and words[-1].lower() in ("in", "/") else words
-    name = " ".join(words).casefold().strip(" .:*")
-    return name, unit
-
-
-def heading_key(heading: str) -> str:
-    """In lower case, with single spaces for underscores, and without the unit."""
-    return _split(heading)[0]
 
 
 class Table:
     def __init__(self, sheet: Sheet, header_at: int) -> None:
         self.source, self.name, self.read_as = sheet.source, sheet.name, sheet.read_as
-        self._delimiter = sheet.delimiter
+        self.sheet, self._delimiter = sheet, sheet.delimiter
         self.titles = [" ".join(filter(None, row.cells)) for row in sheet.rows[:header_at]]
         """The lines above the header."""
-        self.header = sheet.rows[header_at]
-        self.keys = [heading_key(cell) for cell in self.header.cells]
-        self.units = [_split(cell)[1] for cell in self.header.cells]
-        self.rows = [row for row in sheet.rows[header_at + 1 :] if row.cells != self.header.cells]
+        self.header, first = _header_at(sheet, header_at)
+        self._headings = [heading(cell, sheet.renamed) for cell in self.header.cells]
+        self.keys = [found.key for found in self._headings]
+        self.units = [found.unit for found in self._headings]
+        self.meanings = [found.meaning for found in self._headings]
+        """Each a key of `vocabulary.MEANINGS`, or None."""
+        self.rows = [row for row in sheet.rows[first:] if row.cells != self.header.cells]
         if self.rows and _holds_units(self.rows[0]):
             below = self.rows.pop(0)
             self.units = [
                 u or below.cell(k).strip("()[]-") or None for k, u in enumerate(self.units)
             ]
-        if self.rows and _TOTALS.fullmatch(next(filter(None, self.rows[-1].cells))):
-            note(self.source, f"line {self.rows.pop().line} is taken for totals, and left out")
+        if self.rows and _holds_totals(self.rows[-1]):
+            self.note(f"line {self.rows.pop().line} is taken for totals, and left out")
+        for remark in sheet.remarks:
+            self.note(remark)
+        self._repeat_dittos()
         if not self.rows:
             raise self.error(self.header, None, "there are no rows below the header")
         if self._delimiter == ",":
@@ -75,6 +73,19 @@ class Table:
                 cause = "more values than the header has names; a decimal comma needs quotes"
                 raise self.error(row, None, cause)
         self._doubtful: dict[int, bool] = {}
+
+    def _repeat_dittos(self) -> None:
+        """A ditto mark means what a cell merged with the one above it does."""
+        marks = {*_DITTO_MARKS, *(w + end for w in words(vocabulary.DITTO) for end in ("", "."))}
+        marks.remove("do")  # a word of its own, without its full stop
+        for k, row in enumerate(self.rows):
+            if k and not marks.isdisjoint(row.cells):
+                for column in (c for c, cell in enumerate(row.cells) if cell in marks):
+                    row = row.with_cell(column, self.rows[k - 1].cell(column))
+                    self.rows[k] = row = row._replace(continued=row.continued | {column})
+
+    def note(self, text: str) -> None:
+        note(self.sheet.file, text if self._delimiter else f"sheet '{self.name}': {text}")
 
     def error(self, row: Row, column: int | None, cause: str) -> InputError:
         place = f"{'line' if self._delimiter else 'row'} {row.line}"
@@ -90,10 +101,21 @@ class Table:
             return self.keys.index(name)
         return None
 
+    def find(self, *meanings: str) -> int | None:
+        """The best column with the first of these meanings that occurs, in any language."""
+        for meaning in (meaning for meaning in meanings if meaning in self.meanings):
+            columns = [k for k, found in enumerate(self.meanings) if found == meaning]
+            return self.column(self.keys[min(columns, key=lambda k: self._headings[k].rank)])
+        return None
+
+    def own_key(self, column: int) -> str:
+        """The key of a heading as the file has it, whatever `headings.toml` calls it."""
+        return heading(self.header.cell(column)).key
+
     def number(self, row: Row, column: int) -> float | None:
         """A finite number, or None where the cell is empty or a dash."""
         cell = row.cell(column)
-        return None if cell in _NO_VALUE else self.parse(cell, row, column)
+        return None if cell in NO_VALUE else self.parse(cell, row, column)
 
     def scale(self, column: int, dimension: str, default: str | None = None) -> float:
         """What the unit in the column's heading is in SI."""
@@ -107,8 +129,14 @@ class Table:
     ) -> float | None:
         """A number in SI and in the field's range. Its unit is in the cell, or else in the
         heading, or else is `unit`."""
-        if column is None or (cell := row.cell(column)) in _NO_VALUE:
+        if column is None or (cell := row.cell(column)) in NO_VALUE:
             return None
+        return self.measure(cell, row, column, field, unit)
+
+    def measure(
+        self, cell: str, row: Row, column: int, field: Field, unit: str | None = None
+    ) -> float:
+        """As `quantity`, for a cell that is not empty or for a part of one."""
         if field.dimension in UNITS and (found := _WITH_UNIT.fullmatch(cell[:80])):
             try:
                 cell, scale = type(cell)(found[1]), unit_scale(field.dimension, found[2])
@@ -168,31 +196,79 @@ class Table:
 
 
 def _holds_units(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell not in _NO_VALUE]
+    cells = [cell for cell in row.cells if cell not in NO_VALUE]
+    figures = [c for c in cells if re.match(r"[-+]?\d", c) and not ONE_IN_UNIT.fullmatch(c)]
     return not cells or (
-        not any(re.match(r"[-+]?\d", cell) for cell in cells)
+        not figures
         and any(
-            _BRACKETS.fullmatch(cell) or cell.lower() in _BARE_UNITS or cell.endswith("Wh")
+            BRACKETS.fullmatch(cell)
+            or cell.lower() in BARE_UNITS
+            or cell.endswith("Wh")
+            or CHAINS_UNIT.fullmatch(cell)
             for cell in cells
         )
     )
 
 
-def table_in(sheet: Sheet, is_header: HeaderTest) -> Table | None:
-    for k, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
-        if is_header([heading_key(cell) for cell in row.cells]):
+def _holds_totals(row: Row) -> bool:
+    first = folded(next(filter(None, row.cells), "")).removeprefix("grand ")
+    return first in words(vocabulary.TOTALS)
+
+
+def _header_at(sheet: Sheet, at: int) -> tuple[Row, int]:
+    """The header that starts on this row, and the index of the row after it. A header has two rows
+    if a heading is merged down over both, or spans two columns such as "from" and "to"."""
+    top = sheet.rows[at]
+    below = sheet.rows[at + 1] if at + 1 < len(sheet.rows) else Row(0, ())
+    own = {k: cell for k, cell in enumerate(below.cells) if cell and k not in below.continued}
+    if not own or any(
+        cell[0].isdigit() and not ONE_IN_UNIT.fullmatch(cell) for cell in own.values()
+    ):
+        return top, at + 1
+    meanings = {heading(cell).meaning for cell in own.values()}
+    pairs = ({"from", "to"}, {"arrival", "departure"}, {"rise", "fall"})
+    if not (below.continued or any(pair <= meanings for pair in pairs)):
+        return top, at + 1
+    cells, above = [], ""
+    for k in range(max(len(top.cells), len(below.cells))):
+        above = top.cell(k) or (above if k in own else "")
+        both = f"{above} {own.get(k, '')}".strip()
+        if k in own and heading(own[k]).meaning and not heading(both).meaning:
+            unit = heading(above).unit
+            both = f"{own[k]} ({unit})" if unit and not heading(own[k]).unit else own[k]
+        cells.append(both)
+    return Row(top.line, tuple(cells)), at + 2
+
+
+def table_where(sheet: Sheet, is_header: Callable[[Sequence[Heading]], bool]) -> Table | None:
+    for k in range(min(len(sheet.rows), HEADER_WITHIN)):
+        if is_header([heading(cell, sheet.renamed) for cell in _header_at(sheet, k)[0].cells]):
             return Table(sheet, k)
     return None
 
 
+def table_in(sheet: Sheet, is_header: HeaderTest) -> Table | None:
+    return table_where(sheet, lambda found: is_header([each.key for each in found]))
+
+
 def read_table(path: PathLike, is_header: HeaderTest, expected: str) -> Table:
     """The first table in the file. `expected` describes its header, for when there is none."""
-    for sheet in read_sheets(path):
+    sheets = read_sheets(path)
+    for sheet in sheets:
         if table := table_in(sheet, is_header):
+            name_other_sheets(table, sheets)
             return table
-    raise InputError(f"{path}: no header row with {expected} in the first {_HEADER_WITHIN} rows")
+    raise InputError(f"{path}: no header row with {expected} in the first {HEADER_WITHIN} rows")
+
+
+def name_other_sheets(table: Table, sheets: Sequence[Sheet]) -> None:
+    for sheet in (s for s in sheets if s is not table.sheet and (s.rows or s.hidden)):
+        note(sheet.file, f"the {'hidden ' * sheet.hidden}sheet '{sheet.name}' is not used")
 
 
 def has_table(path: PathLike, is_header: HeaderTest) -> bool:
-    rows = (row for sheet in read_sheets(path) for row in sheet.rows[:_HEADER_WITHIN])
-    return any(is_header([heading_key(cell) for cell in row.cells]) for row in rows)
+    return any(
+        is_header([heading(cell, sheet.renamed).key for cell in row.cells])
+        for sheet in read_sheets(path)
+        for row in sheet.rows[:HEADER_WITHIN]
+    )
