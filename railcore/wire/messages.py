@@ -37,6 +37,8 @@ class SignalForecast(msgspec.Struct, frozen=True):
     clear_s: Seconds | None = None
     spread_s: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
     """Standard deviation of `clear_s`."""
+    needed: bool = False
+    """With "stop": it is not at danger now, but a train ahead has yet to pass it."""
 
 
 class Authority(msgspec.Struct, frozen=True):
@@ -88,6 +90,8 @@ class PositionReport(msgspec.Struct, frozen=True):
     speed_mps: Annotated[float, msgspec.Meta(ge=0, le=200)]
     error_m: Annotated[float, msgspec.Meta(ge=0, le=1e7)] | None = None
     """The front is within this of `position_m`."""
+    authority_m: Metres | None = None
+    """Under moving block, the end of the authority that the train holds; 0 before its first."""
 
 
 class Occupancy(msgspec.Struct, frozen=True):
@@ -95,6 +99,8 @@ class Occupancy(msgspec.Struct, frozen=True):
 
     time_s: Seconds
     blocks: dict[str, tuple[str, ...]]
+    held: dict[str, Seconds] = {}
+    """Signals that are held at the trackside, and until when. These replace the centre's holds."""
 
 
 class Aspects(msgspec.Struct, frozen=True):
