@@ -63,6 +63,8 @@ def _json_file(document: Mapping[str, Any]) -> bytes:
     """With one row of a table on each line."""
 
     def entry(value: dict[str, Any]) -> str:
+        if "id" in value:
+            return json.dumps(value, ensure_ascii=False, indent=2).replace("\n", "\n  ")
         if "values" not in value:
             return json.dumps(value, ensure_ascii=False)
         rows = ",\n".join(f"    {json.dumps(row, ensure_ascii=False)}" for row in value["values"])

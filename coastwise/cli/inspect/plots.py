@@ -25,7 +25,9 @@ def track(track: Track, figure: "Figure") -> None:
             above.plot([item[0] / 1e3 for item in items], [4] * len(items), style, label=label)
     for tunnel in track.tunnels:
         span_km = tunnel.position_m / 1e3, (tunnel.position_m + tunnel.length_m) / 1e3
-        above.axvspan(*span_km, color="0.88", label="tunnel" * (tunnel is track.tunnels[0]))
+        above.axvspan(
+            *span_km, color="0.88", zorder=0, label="tunnel" * (tunnel is track.tunnels[0])
+        )
     name_stations(above, track.stops)
     above.set(ylabel="km/h", ylim=(0, 1.15 * limits.max() / KMH))
     above.set_title(track.name, parse_math=False)

@@ -227,7 +227,7 @@ class Feed:
 
     def _frequencies(self, wanted: Collection[str]) -> dict[str, set[float]]:
         """By trip, the times at which it leaves its first stop."""
-        starts_s = defaultdict(set)
+        starts_s: dict[str, set[float]] = defaultdict(set)
         columns = ("trip_id", "start_time", "end_time", "headway_secs")
         for row in self._tables.records("frequencies", *columns, among=wanted):
             first_s, end_s = row.time_s("start_time"), row.time_s("end_time")
