@@ -35,6 +35,7 @@ campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
 	$(BIN)/python -m hil_tests.ground_sim.cluster
 	$(BIN)/python -m hil_tests.installs
+	$(BIN)/python -m hil_tests.emulated_pi
 	$(BIN)/python -m hil_tests.ground_sim.campaign
 	$(BIN)/python -m hil_tests.network.campaign
 

@@ -1,4 +1,7 @@
-"""Put the planner's compiled kernel in the wheel. With COASTWISE_FOR=pi, build it for a Pi."""
+"""Put the planner's compiled kernel in the wheel, with the firmware and the other shipped files.
+
+With COASTWISE_FOR=pi, build the kernel for a Pi.
+"""
 
 import os
 import runpy
@@ -11,6 +14,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _KERNEL = "railcore/kernel"
 _COMPILER = runpy.run_path(str(Path(__file__).parent / _KERNEL / "compiler.py"))
+_KIT = runpy.run_path(str(Path(__file__).parent / "ground_sim" / "kit.py"))
 _FOR_PI = os.environ.get("COASTWISE_FOR") == "pi"
 
 
@@ -28,5 +32,9 @@ class KernelHook(BuildHookInterface[Any]):
         library = _COMPILER["compile_into"](Path(self._scratch.name), target)
         here = sysconfig.get_platform().replace("-", "_").replace(".", "_")
         build_data["force_include"][str(library)] = f"{_KERNEL}/{library.name}"
+        for name, place in _KIT["IN_A_CLONE"].items():
+            for path in _KIT["files_in"](folder := Path(self.root, place)):
+                inside = f"{_KIT['IN_THE_WHEEL']}/{name}/{path.relative_to(folder)}"
+                build_data["force_include"][str(path)] = inside
         build_data["tag"] = f"py3-none-{'manylinux2014_aarch64' if _FOR_PI else here}"
         build_data["pure_python"] = False

@@ -3,14 +3,17 @@
 import logging
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from coastwise.cli import (
+    bench,
     demo,
     doctor,
     export,
     fit_rules,
+    hardware,
     init,
     outputs,
     parts,
@@ -30,7 +33,6 @@ app = typer.Typer(
     help="Driving advice for trains: on time, for the least energy, without stopping at red. "
     "Advisory only: it controls no train and replaces no signal or train protection.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # boxes and colours would double the time to the first line
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
@@ -47,6 +49,9 @@ _COMMANDS: dict[Callable[..., None], str] = {
     parts.onboard: "Run the unit in the cab.",
     parts.wayside: "Run the control centre.",
     sim.sim: "Run the simulator against those two.",
+    bench.bench: "Run the fault table on a virtual or real rig.",
+    hardware.kit: "Write out the firmware, deployment files and examples.",
+    hardware.flash: "Put the firmware and its settings on a Pico.",
     doctor.doctor: "Find adapters and test the links.",
     export.export: "Write a line and journey as SFERA or JSON.",
     schema.schema: "Give the JSON Schema of a file or message.",
@@ -57,6 +62,24 @@ app.add_typer(imports.app, name="import")
 app.add_typer(tariff.app, name="tariff")
 app.add_typer(study.app, name="study")
 outputs.guard_all(app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"coastwise {version('coastwise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

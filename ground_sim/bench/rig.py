@@ -27,6 +27,11 @@ from wayside.traffic.service import Service
 _UNIT_END = 1
 
 
+def check_bench_extra() -> None:
+    if not find_spec("tomli_w"):
+        raise InputError("running over wires needs the `bench` extra: pip install '.[bench]'")
+
+
 class Rig:
     """`wiring` is the simulator's ends of the wires."""
 
@@ -41,8 +46,7 @@ class Rig:
     ) -> None:
         """Without `centre_broker` the centre starts its own. A unit that is restarted records to
         a new file, with a number added to the name."""
-        if not find_spec("tomli_w"):
-            raise InputError("running over wires needs the `bench` extra: pip install '.[bench]'")
+        check_bench_extra()
         for address in {centre_broker, bench.broker} - {None, VIRTUAL}:
             broker_address(str(address))
         spoilt = scenario.radio != RadioFaults() or scenario.script.faults

@@ -1,5 +1,6 @@
 """Benches that name ports, a broker and a shell, as one with real equipment does."""
 
+import json
 import subprocess
 import sys
 from contextlib import closing
@@ -47,9 +48,36 @@ def test_a_failure_is_reported_with_the_rig_and_the_trip_from_the_other_machine(
     assert len(list(TripLog(tmp_path / "report" / "trip-serial-trip.mcap").events())) > 100
 
 
-def test_a_missing_rig_fails(tmp_path):
+def test_a_missing_rig_fails_every_scenario_and_is_tried_once(coastwise, tmp_path):
     gone = f"{{kind = 'can', port = '{tmp_path / 'gone'}'}}"
-    assert "cannot open can port" in run_bench(tmp_path, f"link = {gone}\nunit.link = {gone}")
+    (tmp_path / "rig.toml").write_text(f"version = 1\nlink = {gone}\nunit.link = {gone}")
+    done = coastwise("bench", tmp_path / "rig.toml", "--out", tmp_path / "out", "--json")
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["passed"], result["failed"]) == (1, 0, len(result["cases"]))
+    first, *rest = (case["failures"][0] for case in result["cases"])
+    assert "cannot open can port" in first and all("not run" in each for each in rest)
+    assert len(ElementTree.parse(result["junit"]).findall(".//failure")) == result["failed"] >= 5
+    assert "cannot open can port" in Path(result["report"]).read_text()
+
+
+def test_a_scenario_of_one_s_own_passes_on_the_virtual_rig(result_of, tmp_path):
+    mine = save_scenario(short_trip(), tmp_path, WRONG.replace('"wait"', '"any"'))
+    result = result_of("bench", mine, "--only", "trip", "--out", tmp_path)
+    assert (result["passed"], result["failed"]) == (1, 0)
+    assert ElementTree.parse(result["junit"]).find(".//testcase").get("name") == "trip-can"
+    assert "<td>unplugged<td>10.0" in Path(result["report"]).read_text()
+
+
+def test_bad_input_is_refused_before_anything_runs(coastwise, tmp_path):
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "report.html").write_text("<!doctype html><title>Mine</title>")
+    for flags, words in (
+        (("--scenario", tmp_path / "empty"), "holds no scenario"),
+        (("--only", "nothing"), "no scenario has that in its name"),
+        ((), "is not a bench report"),
+    ):
+        done = coastwise("bench", "--out", tmp_path, *flags)
+        assert (done.returncode, done.stdout) == (2, "") and words in done.stderr
 
 
 def test_the_example_loads_and_half_a_link_is_refused(tmp_path):

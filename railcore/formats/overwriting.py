@@ -18,11 +18,13 @@ from railcore.errors import InputError
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 TRIP_LOG, PLOT, CAN_LOG = "a trip log", "a plot", "a CAN log"
+BENCH_REPORT = "a bench report"
 _HEAD_BYTES = 2**16
 _WHOLE_BYTES = 2**24
 _KINDS = {
     "a debrief": rb"<!doctype html>.{0,400}<title>Debrief: ",
     "a page of driving cards": rb"<!doctype html>.{0,9000}?<section><h1>Departure ",
+    BENCH_REPORT: rb"<!doctype html>.{0,40}<title>Bench report<",
     "a web page": rb"\s*(?i:<!doctype html|<html)",
     CAN_LOG: rb"LOGG|\(\d+\.\d+\) \S+ \w+#|date [^\n]*\nbase (hex|dec)|;\$FILEVERSION",
     "a table of a run": rb"position_m,time_s,speed_kmh,(limit_kmh|force_kn),net_kwh",
