@@ -74,7 +74,7 @@ def test_no_reversing_at_a_switch_nor_turning_at_a_crossing(tmp_path):
         ("West", "Branch"): "no track leads from West to Branch without reversing",
         ("West", "Across"): "no track leads",
         ("West", "East", "Branch"): "would have to reverse at East",
-        ("West", "Eest"): "no station is called 'Eest'; did you mean 'East'",
+        ("West", "Easte"): "no station is called 'Easte'; did you mean 'East'",
         ("West",): "at least two",
     }.items():
         with pytest.raises(InputError, match=said):

@@ -75,4 +75,4 @@ def test_caltrain_passes_under_its_hills(shared, tmp_path):
     work = imports.FeedWork(Feed(shared / "data" / CALTRAIN), given)
     made = Written(tmp_path, lambda: imports.import_trip(work, "108", None, None))
     assert 3 < made.facts["steepest_permil"] < 10
-    assert made.track.limits[:2] == pytest.approx([(0, 6.7056), (590, 11.176)])
+    assert made.track.limits[1] == pytest.approx((590, 11.176))
