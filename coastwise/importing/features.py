@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from coastwise.importing.course import Alignment, Course, Passage, spatial
+from coastwise.importing.polyline import Alignment, Passage, Polyline, spatial
 from railcore.formats import assembly
 from railcore.formats.maps import tags
 from railcore.formats.maps.osm import RailMap, Tags
@@ -45,7 +45,7 @@ def spans(line: Alignment, holds: Callable[[Tags], bool]) -> list[Span]:
     return [(from_m, to_m) for from_m, to_m, inside in found if inside]
 
 
-def radii_m(course: Course) -> list[assembly.Step]:
+def radii_m(course: Polyline) -> list[assembly.Step]:
     """From the turn between chords of 100 m, to two figures and without a side. 0 is straight."""
     along_m = course.every(_CURVE_STEP_M)
     chords = np.diff(spatial(course.at(along_m)), axis=0)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from coastwise.importing.course import Alignment, Course, Passage
 from coastwise.importing.placing import on_course
+from coastwise.importing.polyline import Alignment, Passage, Polyline
 from coastwise.importing.routing import MapRoute, TrackGraph
 from railcore.errors import InputError
 from railcore.formats.gtfs.feed import StopTime
@@ -45,7 +45,7 @@ def on_the_map(
     keep_own(waypoints_m[-1])
     if not mapped_m:
         raise InputError(f"{graph.map.source}: has no track along {source}")
-    course = Course(points)
+    course = Polyline(points)
     if (missed_m := course.length_m - mapped_m) > _NEAR_STOP_M:
         note(graph.map.source, f"no track was found for {missed_m / 1e3:.1f} km of the trip")
     return Alignment(course, on_course(calls, course), tuple(passages)).trimmed()
@@ -60,7 +60,7 @@ def _waypoints_m(own: Alignment) -> Floats:
 
 
 def _pieces(
-    course: Course, waypoints_m: Floats, has_shape: bool, graph: TrackGraph
+    course: Polyline, waypoints_m: Floats, has_shape: bool, graph: TrackGraph
 ) -> Iterator[tuple[int, int, MapRoute]]:
     """Each stretch that can be driven without reversing, with its first and last waypoint. A few
     waypoints may be skipped, as a shape can be drawn beside its track."""
@@ -81,6 +81,6 @@ def _pieces(
         first = max(last, first + 1)
 
 
-def _reverses(course: Course, position_m: float) -> bool:
-    around = Course(course.at([position_m - _NEAR_STOP_M, position_m + _NEAR_STOP_M]))
+def _reverses(course: Polyline, position_m: float) -> bool:
+    around = Polyline(course.at([position_m - _NEAR_STOP_M, position_m + _NEAR_STOP_M]))
     return around.length_m < _NEAR_STOP_M / 2

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coastwise.importing import features, profile
-from coastwise.importing.course import Alignment
 from coastwise.importing.overlay import Overlay
+from coastwise.importing.polyline import Alignment
 from railcore.formats import assembly
 from railcore.formats.maps import tags
 from railcore.formats.maps.osm import RailMap

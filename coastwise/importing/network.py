@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from coastwise.importing import files
-from coastwise.importing.course import Course
 from coastwise.importing.lines import ImportedLine
+from coastwise.importing.polyline import Polyline
 from coastwise.importing.services import ImportedService
 from coastwise.importing.timing import TimedCall
 from railcore import InputError
@@ -26,11 +26,11 @@ _BLOCK_M = 1500.0
 _AT_TERMINUS = 4
 
 
-def _course(track: Track) -> Course:
-    return Course([row[1:] for row in track.coordinates])
+def _course(track: Track) -> Polyline:
+    return Polyline([row[1:] for row in track.coordinates])
 
 
-def _positions_m(base: Track, course: Course, service: ImportedService) -> list[float]:
+def _positions_m(base: Track, course: Polyline, service: ImportedService) -> list[float]:
     """Where each call lies on the base line; NaN if it is elsewhere."""
     own_m, north, east = np.array(service.line.track.coordinates).T
     calls_m = [call.stop.position_m for call in service.calls]

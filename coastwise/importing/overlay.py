@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coastwise.importing.course import Alignment, Course
+from coastwise.importing.polyline import Alignment, Polyline
 from railcore.errors import InputError
 from railcore.formats import assembly
 from railcore.formats.maps.line_tables import HeightTable, LimitRow, load_heights, load_limits
@@ -23,14 +23,14 @@ _BEYOND_TABLE_M = 300.0
 class Datum(NamedTuple):
     """What the positions in a user's tables are measured along."""
 
-    course: Course | None = None
+    course: Polyline | None = None
     """None is the imported line itself."""
     start_m: float = 0.0
     """The tables' position at its first stop."""
     sign: int = 1
     """-1 if the tables' positions fall along it."""
 
-    def table_m(self, line: Course, along_m: Floats) -> Floats:
+    def table_m(self, line: Polyline, along_m: Floats) -> Floats:
         """The tables' position at places of a line; NaN where the line is elsewhere."""
         if self.course and not np.array_equal(self.course.points, line.points):
             along_m = self.course.positions_m(line.at(along_m), _BESIDE_M)
@@ -89,7 +89,7 @@ class Overlay:
             note(self.limits_file, f"limits are left out at stations not on the line: {names_too}")
         return found
 
-    def ground_m(self, line: Course, along_m: Floats) -> Floats:
+    def ground_m(self, line: Polyline, along_m: Floats) -> Floats:
         """NaN where no file has a height. Of several, the first named holds."""
         points, found_m = line.at(along_m), np.full(len(along_m), np.nan)
         for path in self.height_files:

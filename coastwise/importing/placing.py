@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from coastwise.importing.course import Alignment, Course, feet_of, spatial
+from coastwise.importing.polyline import Alignment, Polyline, feet_of, spatial
 from railcore.errors import InputError
 from railcore.formats.gtfs.feed import StopTime
 from railcore.formats.notes import note, some
@@ -23,13 +23,13 @@ _HINT_WEIGHT = 0.02
 
 def on_shape(calls: Sequence[StopTime], shape: Floats | None, source: str) -> Alignment | None:
     """None if the shape is absent, or is not where the stops are."""
-    if shape is None or Course(shape[:, :2]).length_m < _LEAST_LEG_M:
+    if shape is None or Polyline(shape[:, :2]).length_m < _LEAST_LEG_M:
         return None
     places = np.array([call.stop[1:] for call in calls])
-    course = Course(shape[:, :2])
+    course = Polyline(shape[:, :2])
     positions_m, off_m = _in_order(course, places, _hints_m(calls, shape, course))
     if not (off_m < FAR_M).all():
-        turned = Course(shape[::-1, :2])
+        turned = Polyline(shape[::-1, :2])
         turned_m, turned_off_m = _in_order(turned, places)
         if np.fmin(turned_off_m, _LOST_M).sum() < np.fmin(off_m, _LOST_M).sum() / 2:
             note(source, "a shape is drawn against the order of its stops, and was turned round")
@@ -45,12 +45,12 @@ def on_shape(calls: Sequence[StopTime], shape: Floats | None, source: str) -> Al
     before, after = _beyond(course, places, positions_m, off_m)
     if before or after:
         note(source, "a shape ends short of its stops, and is continued in straight lines")
-        course = Course([*places[:before], *course.points, *places[len(places) - after :]])
+        course = Polyline([*places[:before], *course.points, *places[len(places) - after :]])
         positions_m, off_m = _in_order(course, places)
     return _aligned(course, calls, _guessed(calls, positions_m, off_m < _LOST_M, course))
 
 
-def on_course(calls: Sequence[StopTime], course: Course) -> tuple[Stop, ...]:
+def on_course(calls: Sequence[StopTime], course: Polyline) -> tuple[Stop, ...]:
     positions_m, off_m = _in_order(course, np.array([call.stop[1:] for call in calls]))
     return _aligned(course, calls, _guessed(calls, positions_m, off_m < _LOST_M, course)).stops
 
@@ -58,7 +58,7 @@ def on_course(calls: Sequence[StopTime], course: Course) -> tuple[Stop, ...]:
 def in_straight_lines(calls: Sequence[StopTime], source: str) -> Alignment:
     if unplaced := [call.stop.name for call in calls if np.isnan(call.stop.latitude)]:
         raise InputError(f"{source}: there is no shape, and no coordinates for {some(unplaced)}")
-    course = Course([call.stop[1:] for call in calls])
+    course = Polyline([call.stop[1:] for call in calls])
     return _aligned(course, calls, course.along_m)
 
 
@@ -74,7 +74,7 @@ def stated_distances(calls: Sequence[StopTime], straight: Alignment) -> tuple[Fl
     return None
 
 
-def _hints_m(calls: Sequence[StopTime], shape: Floats, course: Course) -> Floats:
+def _hints_m(calls: Sequence[StopTime], shape: Floats, course: Polyline) -> Floats:
     """Where `shape_dist_traveled` puts each stop. It is only compared, so any unit will do."""
     travelled = np.array([call.travelled for call in calls])
     known = np.isfinite(shape[:, 2])
@@ -84,7 +84,7 @@ def _hints_m(calls: Sequence[StopTime], shape: Floats, course: Course) -> Floats
 
 
 def _in_order(
-    course: Course, places: Floats, hints_m: Floats | None = None
+    course: Polyline, places: Floats, hints_m: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The rising positions that are in sum nearest to the places, and how far off each is. Taking
     each place's nearest point alone would fail where a line loops or doubles back."""
@@ -114,7 +114,7 @@ def _in_order(
     return positions_m, off_m
 
 
-def _beyond(course: Course, places: Floats, positions_m: Floats, off_m: Floats) -> list[int]:
+def _beyond(course: Polyline, places: Floats, positions_m: Floats, off_m: Floats) -> list[int]:
     """How many stops lie before the shape's start, and how many beyond its end. A single stop
     that lies to the side of an end is more likely misplaced."""
     counts = []
@@ -129,7 +129,7 @@ def _beyond(course: Course, places: Floats, positions_m: Floats, off_m: Floats) 
 
 
 def _guessed(
-    calls: Sequence[StopTime], positions_m: Floats, placed: np.ndarray, course: Course
+    calls: Sequence[StopTime], positions_m: Floats, placed: np.ndarray, course: Polyline
 ) -> Floats:
     """A stop that could not be placed lies between its neighbours as its distance or time does."""
     positions_m, placed = positions_m.copy(), placed.copy()
@@ -144,7 +144,7 @@ def _guessed(
     return np.asarray(np.interp(measure, measure[placed], positions_m[placed]))
 
 
-def _aligned(course: Course, calls: Sequence[StopTime], positions_m: Floats) -> Alignment:
+def _aligned(course: Polyline, calls: Sequence[StopTime], positions_m: Floats) -> Alignment:
     """Stops that fall on one spot are moved apart, so that each keeps its place in the order."""
     spaced_m = positions_m.tolist()
     for before, k in pairwise(range(len(calls))):

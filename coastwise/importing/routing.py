@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from coastwise.importing.course import Course, Passage, feet_of, spatial
+from coastwise.importing.polyline import Passage, Polyline, feet_of, spatial
 from railcore.formats.maps import tags
 from railcore.formats.maps.osm import MapPoint, RailMap, Tags
 
@@ -143,7 +143,7 @@ class TrackGraph:
             edges += visit.edges[1:]
             marks.append(len(edges) - 1 + visit.share)
         points = [self._tails[edges[0]], *(self._tails[edge ^ 1] for edge in edges)]
-        course = Course(points)
+        course = Polyline(points)
         visits_m = np.interp(marks, np.arange(len(points)), course.along_m)
         first, last = min(int(marks[0]), len(edges) - 1), math.ceil(marks[-1])
         start, end = ((north, east) for north, east in course.at(visits_m[[0, -1]]).tolist())

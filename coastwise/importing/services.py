@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coastwise.importing import placing, timing
-from coastwise.importing.course import Alignment, Course
 from coastwise.importing.following import on_the_map
 from coastwise.importing.lines import MODES, ImportedLine, ImportOptions, RailMode, build_line
+from coastwise.importing.polyline import Alignment, Polyline
 from coastwise.importing.routing import TrackGraph
 from coastwise.importing.stations import Stations
 from coastwise.importing.timing import LegTime, TimedCall
@@ -128,7 +128,7 @@ class TripImporter:
         calls = [first]
         for call in [*(call for call in between if not call.passes), last]:
             before = calls[-1]
-            apart_m = Course([before.stop[1:], call.stop[1:]]).length_m
+            apart_m = Polyline([before.stop[1:], call.stop[1:]]).length_m
             went_round = call.travelled > before.travelled and len(run.calls) == 2
             if call.stop.name != before.stop.name or apart_m > _SAME_STOP_M or went_round:
                 calls.append(call)
@@ -141,7 +141,7 @@ class TripImporter:
 
 def _is_fast(calls: Sequence[StopTime]) -> bool:
     """Judged over five minutes at least, in which rounded times do no harm."""
-    legs_m = np.diff(Course([call.stop[1:] for call in calls]).along_m)
+    legs_m = np.diff(Polyline([call.stop[1:] for call in calls]).along_m)
     legs_s = np.diff([call.departure_s for call in calls])
     return bool(((legs_s >= 300) & (legs_m > _INTERCITY_MPS * legs_s)).any())
 

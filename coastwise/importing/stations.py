@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coastwise.importing.course import Alignment, Course, spatial
+from coastwise.importing.polyline import Alignment, Polyline, spatial
 from coastwise.importing.routing import Anchors, TrackGraph
 from railcore.errors import InputError
 from railcore.formats.maps.osm import MapPoint
@@ -62,9 +62,9 @@ class Stations:
                     )
                 raise InputError(f"{self._source}: {cause}")
         route = graph.cheapest(visits)
-        course = Course(route.points)
+        course = Polyline(route.points)
         calls = [Stop(round(m, 1), name) for m, name in zip(route.visits_m, names, strict=True)]
-        direct_m = np.diff(Course(course.at(route.visits_m)).along_m)
+        direct_m = np.diff(Polyline(course.at(route.visits_m)).along_m)
         for k, leg_m in enumerate(np.diff(route.visits_m)):
             if leg_m < _LEAST_APART_M:
                 raise InputError(f"--via: {names[k]} and {names[k + 1]} are the same place")
@@ -103,7 +103,7 @@ class Stations:
         known = f"it has {some(sorted(set(self._names.values())), 12)}" * bool(self._names)
         return f"{known or 'it names none'}. A place can also be given as LATITUDE,LONGITUDE"
 
-    def _passed(self, course: Course, calls: Sequence[Stop]) -> tuple[Stop, ...]:
+    def _passed(self, course: Polyline, calls: Sequence[Stop]) -> tuple[Stop, ...]:
         """Stops on the route's own track come before those beside it."""
         points, stops = list(self._names), list(calls)
         positions_m = course.positions_m(points, _PASSED_WITHIN_M)

@@ -1,11 +1,14 @@
 """`coastwise study savings`: each driver over seeded trips."""
 
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from coastwise.cli import price_options
+from coastwise.cli.imports import flags
 from coastwise.cli.options import AsJson, print_json
 from coastwise.cli.study import shared as studying
 
@@ -29,18 +32,79 @@ def savings(
     slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
     seed: Annotated[int, typer.Option(help="The first trip's seed.")] = 0,
     plot: Annotated[Path | None, typer.Option(help="Draw the means and intervals.")] = None,
+    gtfs: Annotated[
+        Path | None, typer.Option(metavar="FEED", help="Study a day of this feed; needs --date.")
+    ] = None,
+    date: flags.Day = None,
+    routes: flags.Routes = None,
+    first: flags.FromTime = None,
+    last: flags.ToTime = None,
+    osm: flags.MapFile = None,
+    heights: flags.Heights = None,
+    limits: flags.Limits = None,
+    along: flags.Along = None,
+    table_start_m: flags.TableStart = 0,
+    table_falls: flags.TableFalls = False,
+    line_speed: flags.LineSpeed = None,
+    steepest: flags.Steepest = None,
+    dwell_s: flags.StopDwell = None,
+    prices: Annotated[
+        Path | None, typer.Option(metavar="F", help="Day-ahead prices: compare three contracts.")
+    ] = None,
+    column: price_options.Column = None,
+    zone: price_options.TimeZone = None,
+    zones: Annotated[Path | None, typer.Option(metavar="F", help="The zones on offer.")] = None,
+    fixed_price: Annotated[
+        float | None, typer.Option(metavar="N", help="On offer, per MWh.")
+    ] = None,
+    deviation_price: Annotated[
+        float | None, typer.Option(metavar="N", help="Per MWh above or below the forecast.")
+    ] = None,
     workers: studying.Workers = None,
     scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals."""
+    """Energy, punctuality and stops at red of each driver, with 95 % confidence intervals.
+
+    With --gtfs: what advice would save on a whole day's timetable, and what that day would cost.
+    """
     from coastwise.cli import plots
     from ground_sim.scenario.scenario import DEMO
     from ground_sim.studies.savings import DRIVERS, Conditions, StudyTrip, drive_seeded, summarise
-    from railcore import load_track, load_train
+    from railcore import InputError, load_track, load_train
 
     if plot:
         plots.check_possible(plot)
+    for_line = heights, limits, table_start_m, table_falls, line_speed, steepest, dwell_s
+    offers = column, zone, zones, fixed_price, deviation_price
+    if not gtfs and any((date, routes, first, last, osm, along, prices, *for_line, *offers)):
+        raise InputError("--date, --prices and the options for a feed's line need --gtfs FEED")
+    if gtfs:
+        from coastwise.cli.study import day
+        from coastwise.importing import choosing, day_study, imports
+        from railcore.formats.gtfs.feed import Feed
+        from railcore.formats.notes import collected
+
+        if not date or track or len(train or ()) > 1:
+            raise InputError("--gtfs needs --date, and takes no --track and at most one --train")
+        if not prices and any(offer is not None for offer in offers):
+            raise InputError("the options for zones and prices need --prices FILE")
+        flags.within("--fixed-price", fixed_price, 0, 1e7)
+        flags.within("--deviation-price", deviation_price, 0, 1e7)
+        with collected() as notes:
+            when, given = (
+                flags.read_day(date),
+                flags.read_options(train[0] if train else None, *for_line),
+            )
+            work = imports.FeedWork(Feed(gtfs), given, osm, along)
+            runs = choosing.day_trips(
+                work.feed, when, routes or [], flags.read_hours_s(first, last)
+            )
+            priced = day_study.PriceOptions(prices, *offers) if prices else None
+            running = partial(studying.running, workers, scheduler)
+            result = day.study(work, when, runs, priced, running, abs(seed))
+        day.show(result, notes, list(work.origin("", when).credits), plot, as_json)
+        return
     lines = [load_track(path) for path in track or [DEMO.parent / "track.json"]]
     trains = [load_train(path) for path in train or [DEMO.parent / "express.json"]]
     conditions, pairs, cases = Conditions(slack=slack / 100), list(product(lines, trains)), []

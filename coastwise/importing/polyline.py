@@ -30,7 +30,7 @@ def feet_of(place: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats
     return shares, np.linalg.norm(starts + shares[:, None] * spans - place, axis=1)
 
 
-class Course:
+class Polyline:
     def __init__(self, points: ArrayLike) -> None:
         self.points: Floats = np.array(points, float).reshape(-1, 2)
         """Rows of latitude and longitude."""
@@ -77,7 +77,7 @@ class Passage(NamedTuple):
 class Alignment:
     """A course from its first stop to its last, with what the map says of it."""
 
-    course: Course
+    course: Polyline
     stops: tuple[Stop, ...]
     passages: tuple[Passage | None, ...] = ()
     """One for each segment, or none at all without a map."""
@@ -85,7 +85,7 @@ class Alignment:
     def trimmed(self) -> "Alignment":
         """Without what lies before the first stop and beyond the last."""
         from_m, to_m = self.stops[0].position_m, self.stops[-1].position_m
-        course = Course(self.course.between(from_m, to_m))
+        course = Polyline(self.course.between(from_m, to_m))
         first = int(np.searchsorted(self.course.along_m, from_m, "right")) - 1
         stops = tuple(Stop(round(m - from_m, 1), name) for m, name in self.stops)
         return Alignment(course, stops, self.passages[first : first + len(course.points) - 1])
