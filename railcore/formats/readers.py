@@ -16,7 +16,16 @@ from railcore.formats.overwriting import MCAP_MAGIC as MCAP_MAGIC
 from railcore.formats.text import PathLike, opening, read_bytes
 
 CAN_LOG_SUFFIXES = (".log", ".asc", ".blf", ".trc")
+CAN_LOG_KINDS = (*CAN_LOG_SUFFIXES, ".mf4", ".csv")
+"""Those that can be read. The others can also be written."""
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_CAN_LOG_STARTS = {
+    ".blf": re.compile("LOGG"),
+    ".mf4": re.compile(r"MDF {5}4|UnFinMF"),
+    ".trc": re.compile(r";\$FILEVERSION"),
+    ".asc": re.compile(r"(date .*\n\s*)?base (hex|dec)\b"),
+    ".log": re.compile(r"(\([-\d.: ]+\)\s+)?\w+\s+[0-9A-F]{3,8}(#|\s+\[\d\d?\])"),
+}
 _YAML = re.compile(r"^(%YAML|(schema|schema_version|trains|vehicles|paths):)", re.MULTILINE)
 
 
@@ -89,11 +98,17 @@ def _is_trip_log(path: Path) -> bool:
     return path.suffix.lower() == ".mcap" or read_bytes(path, len(MCAP_MAGIC)) == MCAP_MAGIC
 
 
+def can_log_kind(path: Path) -> str | None:
+    """One of `CAN_LOG_KINDS`. The name decides only where the content does not tell."""
+    start, suffix = opening(path), unzipped_suffix(path)
+    told = (kind for kind, form in _CAN_LOG_STARTS.items() if form.match(start))
+    return next(told, suffix if suffix in CAN_LOG_KINDS else None)
+
+
 def _is_can_log(path: Path) -> bool:
-    suffix = unzipped_suffix(path)
-    if not path.is_file() or suffix != ".csv":
-        return path.is_file() and suffix in CAN_LOG_SUFFIXES
-    return path.suffix.lower() == ".gz" or "arbitration_id" in opening(path)
+    if not path.is_file() or (kind := can_log_kind(path)) is None:
+        return False
+    return kind != ".csv" or path.suffix.lower() == ".gz" or "arbitration_id" in opening(path)
 
 
 def _later(module: str, function: str) -> Callable[..., Any]:

@@ -1,16 +1,14 @@
-"""Logs from CAN tools: candump, ASC, BLF, TRC and python-can's CSV, also gzipped."""
+"""A CAN tool's log as a trip: our sensor's frames, or a vehicle's own through its DBC."""
 
-import gzip
-import logging
 import math
-import struct
+import statistics
 import time
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import can
 
@@ -18,55 +16,84 @@ from coastwise.analysis.replay.clock import TripClock
 from onboard.events import CanFrame, Event, Shown
 from onboard.recording.reader import Trip
 from onboard.screen import Advice, Reason, Screen
-from onboard.sensing.vehicle_bus import BusMap, VehicleBus
+from onboard.sensing.vehicle_bus import SLOWEST_LIVE_S, BusMap, VehicleBus, too_seldom
 from onboard.settings import Setup
 from railcore.errors import InputError
-from railcore.formats.readers import unzipped_suffix
-from railcore.formats.text import encoding_of, replacing
+from railcore.formats.logs.can_logs import CanLogFile
+from railcore.formats.notes import note, some
+from railcore.formats.readers import located
+from railcore.formats.text import replacing
 from railcore.wire import frames
 from railcore.wire.links import from_can, to_can
 
-_READERS: dict[str, Any] = {
-    ".log": can.CanutilsLogReader,
-    ".asc": can.ASCReader,
-    ".blf": can.BLFReader,
-    ".trc": can.TRCReader,
-    ".csv": can.CSVReader,
-}
 NOT_RECORDED = Screen(Advice(None, Reason.NO_ODOMETRY))
 """Stands for the screen in a trip that holds none."""
 _IDLE_S = 0.2
 _LONGEST_IDLE_STEPS = 300
-_DAMAGE = (ValueError, LookupError, EOFError, struct.error, zlib.error, can.io.blf.BLFParseError)
+_SLOWEST_LOGGED_S = 5.0
+_FILLED_PERIODS = 2.5
 
 
 class CanLog:
-    """Reads the log once on opening, to learn what it holds."""
+    """Reads the log on opening, to learn what it holds. `FILE#CHANNEL` chooses among buses that
+    carry the same input."""
 
     def __init__(self, path: Path, bus: BusMap | None = None, pulse_m: float = 0.0) -> None:
         """With `bus`, a vehicle's own frames are turned into ours, for a wheel of `pulse_m`."""
-        self._bus, self._pulse_m = bus, pulse_m
-        if unzipped_suffix(path) not in _READERS:
-            kinds = ", ".join(_READERS)
-            raise InputError(f"{path}: not a trip log (MCAP), nor named as a CAN log ({kinds})")
-        logging.getLogger("can.io").setLevel(logging.ERROR)
-        self.path, self.cut, self.began_utc_s = path, "", time.time()
+        self.path, self._wanted = located(path)
+        self._file, self._map, self._pulse_m = CanLogFile(self.path), bus, pulse_m
+        self.began_utc_s, self._start_s, self._fills_s = time.time(), 0.0, 0.0
+        self._ignored: set[tuple[str, str]] = set()
+        """Inputs that another channel gives, each with the channel on which it is ignored."""
+        self._rivals: list[str] = []
+        self.cut = ""
+        self._look_through()
+        if self._choose_channels():
+            self._look_through()
+        gaps_s = [later - earlier for earlier, later in pairwise(self._moved_s)]
+        self._period_s = statistics.median(gaps_s) if gaps_s and bus else 0.0
+        if 1.1 * SLOWEST_LIVE_S < self._period_s <= 1.1 * _SLOWEST_LOGGED_S:
+            self._fills_s = _FILLED_PERIODS * self._period_s
+
+    def _look_through(self) -> None:
         self.counts = Counter[str]()
+        self._unused = Counter[str]()
+        self._digests: dict[str, dict[str, int]] = defaultdict(dict)
+        """By input and channel, a checksum of all its frames."""
         self._clock_s: float | None = None
-        self._start_s = 0.0
         self._first: frames.Odometry | None = None
         self._passages: list[frames.BalisePassage] = []
+        self._moved_s: list[float] = []
         self._length_s = 0.0
-        for host_s, message, found in self._translated():
-            self._length_s = host_s
-            kinds_met = {
-                "frames": True,
-                "error": message.is_error_frame,
-                "remote": message.is_remote_frame,
-                "FD": message.is_fd,
-                "ours": sum(self._survey(frames.decode(frame)) for frame in found) > 0,
-            }
-            self.counts.update({kind: int(met) for kind, met in kinds_met.items()})
+        for host_s, message, inputs, readings in self._readings():
+            self._length_s, channel = host_s, self._file.channel(message)
+            for name in inputs:
+                digests = self._digests[name]
+                digests[channel] = zlib.crc32(message.data, digests.get(channel, 0))
+            for reading in readings:
+                self._survey(reading, host_s)
+            if not inputs:
+                number = f"0x{message.arbitration_id:X}" + f" on {channel}" * bool(self._ignored)
+                self._unused["error frames" if message.is_error_frame else number] += 1
+            self.counts["frames"] += 1
+            self.counts["error"] += message.is_error_frame
+            self.counts["remote"] += message.is_remote_frame
+            self.counts["FD"] += message.is_fd
+            self.counts["ours"] += bool(readings)
+        self.cut = self._file.cut
+
+    def _choose_channels(self) -> bool:
+        """Whether any input is on several. A gateway's exact copy needs no choice."""
+        channels = sorted({channel for digests in self._digests.values() for channel in digests})
+        if channels and self._wanted is not None and self._wanted not in channels:
+            cause = f"no input is on channel '{self._wanted}'; they are on {some(channels)}"
+            raise InputError(f"{self.path}: {cause}")
+        for name, digests in self._digests.items():
+            chosen = self._wanted if self._wanted in digests else min(digests)
+            if self._wanted not in digests and len(set(digests.values())) > 1:
+                self._rivals = self._rivals or [name, *sorted(digests)]
+            self._ignored |= {(name, channel) for channel in digests if channel != chosen}
+        return bool(self._ignored)
 
     @property
     def end_s(self) -> float:
@@ -81,19 +108,50 @@ class CanLog:
         counts = self.counts
         if not counts["frames"]:
             raise InputError(f"{self.path}: {self.cut or 'no CAN frame was found in it'}")
+        if self._rivals:
+            name, *channels = self._rivals
+            raise InputError(
+                f"{self.path}: {name} differs between the channels {some(channels)}; choose a "
+                f"channel, as in '{self.path}#{channels[0]}'"
+            )
         if self._first is None:
             kinds = ", ".join(f"{counts[kind]} {kind}" for kind in ("error", "remote", "FD"))
             what = "odometry" if counts["ours"] else "frames"
-            wanted = (
-                "those that [bus] names for the speed or distance"
+            cause = (
+                self._bus.why_no_motion()
                 if self._bus
-                else f"Coastwise's {what} (identifiers 0x100 to 0x104 with our checksum); "
+                else f"none of Coastwise's {what} (identifiers 0x100 to 0x104 with our checksum); "
                 "for a vehicle's own frames, give --config with a [bus] table"
             )
+            held = [name for name, _ in self._unused.most_common()]
             raise InputError(
-                f"{self.path}: holds {counts['frames']} frames ({kinds}), but none of {wanted}"
+                f"{self.path}: holds {counts['frames']} frames ({kinds}), but {cause}"
+                + (f"; the other frames are {some(held, 8)}" if held and self._bus else "")
                 + (f"; {self.cut}" if self.cut else "")
             )
+        if self._period_s > 1.1 * _SLOWEST_LOGGED_S:
+            most = f"and a log one every {_SLOWEST_LOGGED_S:.0f} s"
+            raise InputError(f"{self.path}: {too_seldom(self._period_s)}, {most}")
+
+    def name_unused(self) -> None:
+        """Note every frame and line of the log that the replay leaves out."""
+        if self._unused:
+            held = some([f"{name} ({n})" for name, n in self._unused.most_common()], 8)
+            note(self.path, f"{self._unused.total()} frames are not used: {held}")
+        for source in self._bus.inputs if self._bus else ():
+            for cause, count in source.misses.items():
+                note(self.path, f"{count} frames of {source.signal.name} {cause}, and are not used")
+            if source.signal.name not in self._digests:
+                note(self.path, f"no frame carries {source.signal.name}")
+        if self._fills_s:
+            note(self.path, f"{too_seldom(self._period_s)}; the replay fills in the values between")
+        self.name_unread()
+
+    def name_unread(self) -> None:
+        for what, count in (+self._file.skipped).items():
+            note(self.path, f"{what} are left out: {count}")
+        if self._file.remark:
+            note(self.path, self._file.remark)
 
     def placed(self, setup: Setup) -> Setup:
         """Start at the journey's origin if the first balise shows that the log does."""
@@ -108,7 +166,7 @@ class CanLog:
     def events(self) -> Iterator[Event]:
         """The frames, with a step after each odometry frame and five a second without one."""
         stepped_s, needs_clock = 0.0, self._clock_s is None
-        for host_s, _, found in self._translated():
+        for host_s, found in self._translated():
             for k in range(1, min(int((host_s - stepped_s) / _IDLE_S), _LONGEST_IDLE_STEPS)):
                 yield Shown(stepped_s + k * _IDLE_S, NOT_RECORDED, awaits_plan=False)
             due = host_s - stepped_s >= _IDLE_S
@@ -123,53 +181,60 @@ class CanLog:
                 stepped_s = host_s
                 yield Shown(host_s, NOT_RECORDED, awaits_plan=False)
 
-    def _translated(self) -> Iterator[tuple[float, can.Message, list[frames.Frame]]]:
-        bus = VehicleBus(self._bus, self._pulse_m) if self._bus else None
+    def _readings(self) -> Iterator[tuple[float, can.Message, list[str], list[frames.Reading]]]:
+        """Each frame with its time, the names of the inputs that it carries, and what they say."""
+        self._bus = bus = self._map and VehicleBus(self._map, self._pulse_m, self._fills_s)
         for host_s, message in self._timed():
             frame = from_can(message)
-            yield (
-                host_s,
-                message,
-                [*map(frames.encode, bus.read(frame, host_s))] if bus else [frame],
-            )
+            if bus:
+                own, inputs = [], [i.signal.name for i in bus.inputs if i.carries(frame.identifier)]
+            else:
+                own = [reading] if (reading := frames.decode(frame)) else []
+                inputs = [type(reading).__name__ for reading in own]
+            if any((name, self._file.channel(message)) in self._ignored for name in inputs):
+                yield host_s, message, [], []
+            else:
+                yield host_s, message, inputs, list(bus.read(frame, host_s)) if bus else own
+
+    def _translated(self) -> Iterator[tuple[float, list[frames.Frame]]]:
+        """In our own frames. Readings that fill a gap come late, so with a slow signal all are
+        held back until they can be put in order."""
+        held: list[tuple[float, list[frames.Frame]]] = []
+        for host_s, message, _, readings in self._readings():
+            if not (self._bus or self._ignored):  # all go on, as they would reach a unit
+                yield host_s, [from_can(message)]
+                continue
+            if not self._fills_s:
+                yield host_s, [*map(frames.encode, readings)]
+                continue
+            ticks_ms = [r.ticks_ms for r in readings if isinstance(r, frames.Odometry)]
+            for reading in readings:
+                moves = isinstance(reading, frames.Odometry)
+                late_s = frames.counted(ticks_ms[-1], reading[1]) / 1e3 if moves else 0.0
+                held.append((host_s - late_s, [frames.encode(reading)]))
+            if held and (ticks_ms or host_s - held[0][0] > self._fills_s):
+                yield from sorted(held, key=lambda item: item[0])
+                held = []
+        yield from held
 
     def _timed(self) -> Iterator[tuple[float, can.Message]]:
         """Seconds from the first frame. A logger's clock that steps back loses no time."""
         host_s, last_stamp = 0.0, None
-        for message in self._messages():
+        for message in self._file.messages():
             if math.isfinite(message.timestamp):
                 host_s += 0 if last_stamp is None else max(message.timestamp - last_stamp, 0)
                 last_stamp = message.timestamp
             yield host_s, message
 
-    def _survey(self, reading: frames.Reading | None) -> bool:
+    def _survey(self, reading: frames.Reading, host_s: float) -> None:
         match reading:
-            case frames.Odometry() if self._first is None:
-                self._first = reading
+            case frames.Odometry() if len(self._moved_s) < 1000:
+                self._first = self._first or reading
+                self._moved_s.append(host_s)
             case frames.BalisePassage() if len(self._passages) < 10:
                 self._passages.append(reading)
             case frames.Clock(_, time_s):
                 self._clock_s = time_s
-        return reading is not None
-
-    def _messages(self) -> Iterator[can.Message]:
-        kind, count = unzipped_suffix(self.path), 0
-        opener: Any = gzip.open if self.path.suffix.lower() == ".gz" else open
-        try:
-            with opener(self.path, "rb") as file:
-                encoding = encoding_of(file.read(4)).replace("utf-8", "utf-8-sig")
-            text = {} if kind == ".blf" else {"encoding": encoding, "errors": "replace"}
-            with opener(self.path, "rt" if text else "rb", **text) as file:
-                for message in _READERS[kind](file):
-                    if len(message.data) < min(message.dlc, 8) and not message.is_remote_frame:
-                        continue  # a torn line
-                    count += 1
-                    yield message
-        except (*_DAMAGE, gzip.BadGzipFile, RuntimeError) as error:
-            cause = str(error)[:80] or "it ends early"
-            self.cut = f"cannot be read as a {kind} CAN log after frame {count} ({cause})"
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
 
 
 def export(trip: Trip, path: Path) -> None:

@@ -17,7 +17,7 @@ from railcore import InputError, load_track, load_train
 from railcore.fitting import fitted
 from railcore.formats.notes import collected, note
 from railcore.formats.overwriting import mark_input
-from railcore.formats.readers import TABLE_SUFFIXES, Format, format_of
+from railcore.formats.readers import TABLE_SUFFIXES, Format, format_of, located
 from railcore.formats.settings import checked, load_settings
 from railcore.formats.text import read_bytes
 from railcore.journey import end_to_end
@@ -56,9 +56,10 @@ class WhatIf:
 
     def open(self, path: Path) -> tuple[Trip, Setup | None]:
         """There is no set-up if the log was cut before it."""
-        read_bytes(path, 1)  # so that a file that cannot be read is named as such
-        mark_input(path)
-        given, kind = self._from_config(), format_of(path, _TRIPS)
+        file = located(path)[0]
+        read_bytes(file, 1)  # so that a file that cannot be read is named as such
+        mark_input(file)
+        given, kind = self._from_config(), format_of(file, _TRIPS)
         if kind is Format.TRIP_LOG:
             log = TripLog(path)
             return log, log.setup and self._with_settings(self._with_files(given or log.setup))
@@ -67,6 +68,7 @@ class WhatIf:
         setup = given and self._with_settings(self._with_files(given))
         frames = CanLog(path, setup.bus, setup.wheel.pulse_m) if setup else CanLog(path)
         frames.check_has_odometry()
+        frames.name_unused()
         setup = replace(setup, bus=None) if setup else self._with_settings(self._for_frames(frames))
         frames.start_clock_at(setup.journey.start_s)
         return frames, self._with_settings(frames.placed(setup))

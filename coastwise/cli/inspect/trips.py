@@ -28,6 +28,9 @@ def trip_log(path: Path) -> Description:
 
 def bus_log(path: Path) -> Description | None:
     frames = can_log.CanLog(path)
+    frames.name_unread()
+    if frames.cut and not frames.counts["frames"] and path.suffix.lower() != ".csv":
+        frames.check_has_odometry()
     counts = {"frames": frames.counts["frames"], "own_frames": frames.counts["ours"]}
     return Description("can", counts | _extent(frames)) if counts["frames"] else None
 
