@@ -9,7 +9,7 @@ setup: .venv/dev.stamp
 demo: .venv/bench.stamp
 	@$(BIN)/coastwise demo
 
-test: setup hil_tests/node/node_modules
+test: setup hil_tests/node/node_modules .venv/mf4
 	$(BIN)/pytest -n 2
 
 lint: setup .venv/pico
@@ -53,3 +53,8 @@ hil_tests/node/node_modules: hil_tests/node/package.json
 
 .venv/pico: | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --target $@ micropython-rp2-stubs
+
+# Apart from the other packages, because python-can imports it wherever it finds it, which adds
+# 80 MB and over half a second to every unit that the tests and benchmarks start.
+.venv/mf4: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt --target $@ asammdf
