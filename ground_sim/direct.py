@@ -6,11 +6,12 @@ from collections.abc import Callable
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scoring.outcome import Outcome
 from ground_sim.train.drivers import REACTION_S
-from ground_sim.world.network_bench import BenchWorld, make_world
-from onboard.events import CanFrame, Event, Input, RadioMessage
+from ground_sim.world.day import DayWorld, open_world
+from ground_sim.world.network_bench import BenchWorld
+from onboard.events import CanFrame, Chosen, Event, GnssBytes, Input, RadioMessage
 from onboard.runner import Runner
 from onboard.screen import Screen
-from onboard.settings import Setup
+from onboard.settings import Mounting, Setup
 from railcore.wire.frames import Frame
 from wayside.centre import NetworkCentre
 from wayside.line_centre import Centre
@@ -28,7 +29,12 @@ def unit_setup(scenario: Scenario, driver: str) -> Setup:
         aspects=scenario.aspects,
         balise_accuracy_m=scenario.balise_accuracy_m,
         traction_creep=scenario.traction_creep,
-        starts_at_origin=True,
+        starts_at_origin=scenario.gnss is None,
+        clock=scenario.clock,
+        timezone=scenario.timezone,
+        has_wheel=scenario.gnss is None or scenario.gnss.wheel_sensor,
+        gnss=Mounting() if scenario.gnss else None,
+        duty=scenario.duty,
     )
 
 
@@ -42,10 +48,23 @@ class DirectLoop:
         seed: int = 0,
         record: Callable[[Event], None] | None = None,
     ) -> None:
-        self.world, network = make_world(scenario, driver, seed), scenario.network
-        self._centre = NetworkCentre(network.network) if network else Centre(scenario.territory)
+        self.world = open_world(scenario, driver, seed)
+        self._open_centre(scenario)
+        if isinstance(self.world, DayWorld):
+            self.world.on_service = self._open_centre
         self.runner = Runner(unit_setup(scenario, driver), record)
         self._latencies_s: list[float] = []
+
+    def _open_centre(self, scenario: Scenario) -> None:
+        network = scenario.network
+        self._centre = NetworkCentre(network.network) if network else Centre(scenario.territory)
+
+    def in_the_cab(self, now_s: float) -> list[Input]:
+        """What the receiver sends, and what the driver chooses."""
+        if not isinstance(world := self.world, DayWorld):
+            return []
+        inputs: list[Input] = [GnssBytes(now_s, data)] if (data := world.sentences()) else []
+        return inputs + [Chosen(now_s, choice) for choice in world.choices()]
 
     def wire(self, frames: list[Frame]) -> list[Frame]:
         """What reaches the unit of the sensor's frames."""
@@ -53,6 +72,7 @@ class DirectLoop:
 
     def inputs(self, frames: list[Frame], now_s: float) -> list[Input]:
         inputs: list[Input] = [CanFrame(now_s, *frame) for frame in self.wire(frames)]
+        inputs += self.in_the_cab(now_s)
         return inputs + [RadioMessage(now_s, *each) for each in self.world.radio.arrivals(now_s)]
 
     def shown(self, screen: Screen) -> Screen:

@@ -18,6 +18,7 @@ import can
 from msgspec.structs import replace
 from serial.tools import list_ports
 
+from onboard.screen import ClockSource
 from onboard.sensing.vehicle_bus import VehicleBus
 from railcore.wire import frames
 from railcore.wire.adapters import is_set_up_by_linux
@@ -135,11 +136,16 @@ def find_bitrate(settings: LinkSettings, listen_s: float) -> int | None:
 
 
 def check_link(
-    settings: LinkSettings, bus: VehicleBus | None, listen_s: float, active: bool = False
+    settings: LinkSettings,
+    bus: VehicleBus | None,
+    listen_s: float,
+    active: bool = False,
+    clocks: set[ClockSource] | None = None,
 ) -> Finding:
     """A port that opens proves nothing: the link is up only once odometry has come over it.
 
-    A CAN adapter only listens unless `active`, and even then if its settings say so.
+    A CAN adapter only listens unless `active`, and even then if its settings say so. The bus is
+    added to `clocks` if it tells the time.
     """
     if not (active or is_set_up_by_linux(settings.interface)):
         settings = replace(settings, listen_only=True)
@@ -159,8 +165,9 @@ def check_link(
                         seen[type(reading).__name__] += 1
                         beat = reading if isinstance(reading, frames.Heartbeat) else beat
     except LinkError as error:
-        otherwise = "Check the port's name, and that the adapter's driver or library is installed."
-        return Finding(what, False, str(error), _remedy(str(error), _OPENING, otherwise))
+        return Finding(what, False, str(error), opening_remedy(str(error)))
+    if seen["Clock"] and clocks is not None:
+        clocks.add(ClockSource.BUS)
     if seen["Odometry"]:
         detail = f"{seen['Odometry']} odometry frames among {seen['frames']}"
         if beat:
@@ -212,6 +219,11 @@ def check_broker(
             remedy = "Check that the centre runs and lists this train, and the broker's ACL."
             return Finding(what, False, f"connected, but nothing came on {topics[0]}", remedy)
     return Finding(what, True, f"connected; heard {heard.get()[0]}" if topics else "connected")
+
+
+def opening_remedy(trouble: str) -> str:
+    otherwise = "Check the port's name, and that the adapter's driver or library is installed."
+    return _remedy(trouble, _OPENING, otherwise)
 
 
 def _remedy(trouble: str, remedies: dict[str, str], otherwise: str) -> str:

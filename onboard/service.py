@@ -1,4 +1,4 @@
-"""Run the unit on real wires. Link, radio and planner each have a thread and only enqueue."""
+"""Run the unit on real wires. Sensors, radio and planner each have a thread and only enqueue."""
 
 import logging
 import math
@@ -6,37 +6,28 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from onboard.advice.planning import Guidance
 from onboard.display.pairing import tls_context
 from onboard.display.server import Display
-from onboard.events import (
-    CanFrame,
-    Event,
-    Input,
-    RadioMessage,
-    Resumed,
-    SerialBytes,
-)
+from onboard.events import Chosen, Event, Input, RadioMessage, Resumed
 from onboard.radio.sfera import open_radio
 from onboard.recording.bookmark import BookmarkFile
 from onboard.recording.recorder import Recorder
 from onboard.runner import Runner
-from onboard.screen import Route
+from onboard.screen import Refusal
 from onboard.settings import Setup, UnitSettings
 from onboard.watchdog import Watchdog
-from railcore.wire.frames import Frame
-from railcore.wire.links import LinkError, LinkSettings, open_link
+from onboard.wires import Enqueue, read_host_clock, read_link, read_receiver
 from railcore.wire.mqtt import Mqtt
 
 _IDLE_S = 0.2
 _PLANNER_HUNG_S = 60.0  # after this, systemd is left to restart the unit
-_RETRY_S = 0.5
-_REOPEN_AFTER_S = 5.0  # a CAN adapter that was reset, or went bus-off, is silent until reopened
 log = logging.getLogger(__name__)
 
 
@@ -47,41 +38,62 @@ def serve(
     ready: Callable[[str], None],
     trip_file: Path | None = None,
 ) -> None:
-    """Advise until `stop` is set. `ready` is told the page's address."""
+    """Advise until `stop` is set. `ready` is told the page's address, with its token."""
     sys.setswitchinterval(0.001)  # so that the planner's thread keeps the sensor loop waiting less
-    page = settings.page
+    page, inbox = settings.page, queue.SimpleQueue[Input | _Answer]()
     with ExitStack() as stack:
-        display = stack.enter_context(closing(Display(page.host, page.port, tls_context(page))))
-        cab = _Cab(setup, display)
+        bookmarks = None
         if settings.bookmark:
-            cab.bookmarks = stack.enter_context(closing(BookmarkFile(settings.bookmark, setup)))
-            if cab.bookmarks.found:
-                cab.inbox.put(Resumed(time.monotonic(), cab.bookmarks.found))
+            bookmarks = stack.enter_context(closing(BookmarkFile(settings.bookmark, setup)))
+            setup = setup.with_duty(bookmarks.sent_duty) if bookmarks.sent_duty else setup
+            if bookmarks.found or bookmarks.memory:
+                inbox.put(Resumed(time.monotonic(), bookmarks.found, bookmarks.memory))
+        display = Display(
+            page.host,
+            page.port,
+            tls_context(page),
+            choose=lambda choice: inbox.put(Chosen(time.monotonic(), choice)),
+            token=bookmarks.token() if bookmarks else None,
+        )
+        stack.callback(display.close)
+        cab = _Cab(setup, display, inbox, bookmarks)
         if settings.broker:
             cab.radio = open_radio(
                 settings.sfera,
                 setup,
                 settings.broker,
                 cab.unit.topics,
-                lambda message: cab.inbox.put(RadioMessage(time.monotonic(), *message)),
+                lambda message: inbox.put(RadioMessage(time.monotonic(), *message)),
                 settings.login,
             )
             stack.callback(cab.radio.close)
         if target := trip_file or settings.record:
             link = settings.link
-            notes = {"link": f"{link.kind} {link.port}"}
+            notes = {"link": f"{link.kind} {link.port}" if link else "none"}
             cab.recorder = stack.enter_context(closing(Recorder(target, setup, notes)))
-        reader = threading.Thread(target=_read_link, args=(settings.link, cab.inbox.put, stop))
-        reader.start()
-        stack.callback(reader.join)
-        stack.callback(stop.set)
+        readers = [
+            threading.Thread(target=read, args=(inbox.put, stop)) for read in _readers(settings)
+        ]
+        for reader in readers:
+            reader.start()
+            stack.callback(reader.join)
+            stack.callback(stop.set)
         ready(display.url)
         watchdog = Watchdog()
         while not stop.is_set():
             cab.take_inputs()
             cab.step()
-            if reader.is_alive() and time.monotonic() < cab.asked_s + _PLANNER_HUNG_S:
+            is_planning_well = time.monotonic() < cab.asked_s + _PLANNER_HUNG_S
+            if is_planning_well and all(reader.is_alive() for reader in readers):
                 watchdog.feed(time.monotonic())
+
+
+def _readers(settings: UnitSettings) -> Iterator[Callable[[Enqueue, threading.Event], None]]:
+    yield read_host_clock
+    if settings.link:
+        yield partial(read_link, settings.link)
+    if settings.gnss:
+        yield partial(read_receiver, settings.gnss)
 
 
 class _Answer(NamedTuple):
@@ -89,16 +101,21 @@ class _Answer(NamedTuple):
 
 
 class _Cab:
-    def __init__(self, setup: Setup, display: Display) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        display: Display,
+        inbox: "queue.SimpleQueue[Input | _Answer]",
+        bookmarks: BookmarkFile | None,
+    ) -> None:
         self._runner, self._display = Runner(setup, self._record), display
-        self.unit = self._runner.unit
-        self.inbox: queue.SimpleQueue[Input | _Answer] = queue.SimpleQueue()
+        self.unit, self.inbox, self._bookmarks = self._runner.unit, inbox, bookmarks
         self.radio: Mqtt | None = None
         self.recorder: Recorder | None = None
-        self.bookmarks: BookmarkFile | None = None
         self.asked_s = math.inf
         """When the planner was started, if it is running."""
-        self._route: Route | None = None
+        self._topics = self.unit.topics
+        self._refusal: Refusal | None = None
 
     def take_inputs(self) -> None:
         """Wait until one is worth a step, or a step is due anyway; then take all that are there."""
@@ -113,16 +130,22 @@ class _Cab:
     def step(self) -> None:
         host_s = time.monotonic()
         screen, reports, request = self._runner.step(host_s)
-        if self._route is not self.unit.route:
-            self._route = self.unit.route
-            self._display.tell("route", self._route)
+        unit = self.unit
+        self._display.tell("route", unit.route)
+        self._display.tell("duty", unit.duty_view)
+        if screen.refusal and screen.refusal != self._refusal:
+            log.warning("refused %s: %r", screen.refusal.what, screen.refusal.cause)
+        self._refusal = screen.refusal
         if self.recorder:
             self._display.tell("recording", "stopped" if self.recorder.stopped else "on")
         self._display.show(screen, self.unit.outlook)
         if self.radio:
+            if unit.topics is not self._topics:
+                self._topics = unit.topics
+                self.radio.listen_to(unit.topics)
             self.radio.publish(reports)
-        if self.bookmarks:
-            self.bookmarks.latest = self.unit.bookmark
+        if self._bookmarks:
+            self._bookmarks.keep(unit.duty, unit.newest_duty, unit.bookmark, unit.memory)
         if request and self.asked_s == math.inf:
             self.asked_s = host_s
             threading.Thread(
@@ -139,29 +162,3 @@ class _Cab:
     def _record(self, event: Event) -> None:
         if self.recorder:
             self.recorder.add(event)
-
-
-def _read_link(
-    settings: LinkSettings, enqueue: Callable[[Input], None], stop: threading.Event
-) -> None:
-    """Keep the link open, whatever is unplugged."""
-    complaint = ""
-    while not stop.is_set():
-        try:
-            with closing(open_link(settings)) as link:
-                host_s = time.monotonic()
-                while not stop.is_set():
-                    if (raw := link.receive()) is None:
-                        if settings.kind == "can" and time.monotonic() > host_s + _REOPEN_AFTER_S:
-                            break
-                        continue
-                    complaint, host_s = "", time.monotonic()
-                    if isinstance(raw, Frame):
-                        enqueue(CanFrame(host_s, *raw))
-                    else:
-                        enqueue(SerialBytes(host_s, raw))
-        except LinkError as error:
-            if str(error) != complaint:
-                log.warning("sensor link: %s; trying again", error)
-            complaint = str(error)
-            stop.wait(_RETRY_S)

@@ -1,14 +1,19 @@
 """The unit's settings file, and what is loaded from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 import msgspec
 
+from onboard.sensing.clock import ClockChoice
 from onboard.sensing.vehicle_bus import BusMap, BusSettings, load_bus_map
 from railcore import BrakeCurve, load_track, load_train
+from railcore.duty import Duty, DutyService, coupled
+from railcore.duty_file import Antenna, checked_zone, load_duty
+from railcore.errors import InputError
 from railcore.fitting import load_fitted
 from railcore.formats.prices.tariffs import PriceSettings, load_tariff
 from railcore.formats.rules import load_rules
@@ -35,6 +40,9 @@ from railcore.wire import sfera
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import Login
 
+_GPSD_PORT = 2947
+STOP_ACCURACY_M = 15.0
+
 
 class Page(SettingsTable, frozen=True, kw_only=True):
     host: Name = "127.0.0.1"
@@ -55,6 +63,38 @@ class SferaCabSettings(sfera.SferaSettings, frozen=True, kw_only=True):
     """How long a profile's signal aspects hold, unless it says so itself."""
 
 
+class Mounting(SettingsTable, frozen=True, kw_only=True):
+    """What the unit must know of its GNSS receiver, wherever that is plugged in."""
+
+    antenna_m: Antenna = 0.0
+    """How far the antenna is behind the front of the train."""
+    latency_s: Annotated[float, msgspec.Meta(ge=0, le=2)] = 0.3
+    """The most time from measuring a fix to delivering it."""
+
+
+class GnssSettings(Mounting, frozen=True, kw_only=True):
+    port: Name | None = None
+    """A pyserial port that carries NMEA 0183."""
+    baudrate: Annotated[int, msgspec.Meta(gt=0)] = 9600
+    gpsd: Name | bool = False
+    """HOST:PORT, or true for this machine's."""
+
+    def __post_init__(self) -> None:
+        if bool(self.port) == bool(self.gpsd):
+            raise ValueError("give either `port` or `gpsd`")
+        if not self.gpsd_address[0]:
+            raise ValueError("`gpsd` is not an address such as 127.0.0.1:2947")
+
+    @property
+    def gpsd_address(self) -> tuple[str, int]:
+        text = self.gpsd if isinstance(self.gpsd, str) else "127.0.0.1"
+        try:
+            parts = urlsplit(text if "://" in text else f"//{text}")
+            return parts.hostname or "", parts.port or _GPSD_PORT
+        except ValueError:
+            return "", _GPSD_PORT
+
+
 class Tuning(SettingsTable, frozen=True, kw_only=True):
     """The settings that a replay can change."""
 
@@ -64,14 +104,21 @@ class Tuning(SettingsTable, frozen=True, kw_only=True):
     aspects: AspectRule = "required"
     balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
     traction_creep: Creep = TRACTION_CREEP
+    stop_accuracy_m: Annotated[float, msgspec.Meta(ge=1, le=1000)] = STOP_ACCURACY_M
+    """A train that calls at a station stands within this of the stop's position."""
+    clock: ClockChoice = "auto"
 
 
 class UnitSettings(Tuning, frozen=True, kw_only=True):
-    train_id: Name
-    track: Path
-    train: Path
-    journey: Path
-    link: LinkSettings
+    train_id: Name | None = None
+    """With a duty it names the unit, and by default is the duty's name."""
+    track: Path | None = None
+    train: Path | None = None
+    journey: Path | None = None
+    duty: Path | None = None
+    link: LinkSettings | None = None
+    gnss: GnssSettings | None = None
+    timezone: Name | None = None
     broker: str | None = None
     login: Login | None = None
     sfera: SferaCabSettings | None = None
@@ -84,6 +131,22 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     rules: Path | None = None
 
     def __post_init__(self) -> None:
+        for key in () if self.duty else ("train_id", "track", "train", "journey"):
+            if getattr(self, key) is None:
+                instead = ", or `duty`" * (key == "journey")
+                raise ValueError(f"Object missing required field `{key}`{instead}")
+        faults = {
+            "give `journey` or `duty`, but not both": self.duty and self.journey,
+            "[sfera] serves one journey, so it cannot be used with `duty`": self.duty
+            and self.sfera,
+            "Object missing required field `link`, or [gnss]": not (self.link or self.gnss),
+            '[bus] and clock = "bus" need [link]': not self.link
+            and (self.bus or self.clock == "bus"),
+            'clock = "gnss" needs [gnss]': self.clock == "gnss" and not self.gnss,
+            'clock = "radio" needs `broker`': self.clock == "radio" and not self.broker,
+        }
+        for cause in (cause for cause, holds in faults.items() if holds):
+            raise ValueError(cause)
         if self.bus and self.link and self.link.listen_only is None:
             quiet = msgspec.structs.replace(self.link, listen_only=True)
             msgspec.structs.force_setattr(self, "link", quiet)
@@ -107,6 +170,32 @@ class Setup:
     bus: BusMap | None = None
     tariff: Tariff | None = None
     rules: Rules | None = None
+    stop_accuracy_m: float = STOP_ACCURACY_M
+    clock: ClockChoice = "auto"
+    timezone: str | None = None
+    has_wheel: bool = True
+    gnss: Mounting | None = None
+    duty: Duty | None = None
+    """With one, `track`, `train` and `journey` are those of its first service."""
+
+    @property
+    def whole_duty(self) -> Duty:
+        """A single journey is a duty of one service."""
+        only = DutyService(
+            number=self.train_id, track=self.track, train=self.train, journey=self.journey
+        )
+        return self.duty or Duty(name=self.train_id, services=(only,), timezone=self.timezone)
+
+    def with_duty(self, duty: Duty) -> "Setup":
+        first = duty.services[0]
+        return replace(
+            self,
+            track=first.track,
+            train=coupled(first.train, first.units),
+            journey=first.journey,
+            rules=self.rules if first.track == self.track else None,
+            duty=duty,
+        )
 
 
 def named_files(table: msgspec.Struct) -> Iterator[Path]:
@@ -119,10 +208,22 @@ def named_files(table: msgspec.Struct) -> Iterator[Path]:
 
 
 def load_setup(settings: UnitSettings, path: Path) -> Setup:
-    track, train = load_track(settings.track), load_train(settings.train)
-    journey = load_fitted(settings.journey, track, train)
+    checked_zone(settings.timezone, path)
+    duty, gnss = None, settings.gnss
+    if settings.duty:
+        duty = load_duty(settings.duty, settings.timezone, settings.track, settings.train)
+        first = duty.services[0]
+        track, train, journey = first.track, coupled(first.train, first.units), first.journey
+    else:
+        assert settings.track and settings.train and settings.journey
+        track, train = load_track(settings.track), load_train(settings.train)
+        journey = load_fitted(settings.journey, track, train)
+    for line in [service.track for service in duty.services] if duty else [track]:
+        if not settings.link and len(line.coordinates) < 2:
+            cause = f"track {line.name} has no `coordinates`, so fixes cannot be placed on it"
+            raise InputError(f"{path}: gnss: {cause}")
     return Setup(
-        train_id=settings.train_id,
+        train_id=settings.train_id or (duty.name if duty else ""),
         track=track,
         train=train,
         journey=journey,
@@ -136,4 +237,10 @@ def load_setup(settings: UnitSettings, path: Path) -> Setup:
         bus=load_bus_map(settings.bus, path) if settings.bus else None,
         tariff=load_tariff(settings.prices, journey.start_s, days=7) if settings.prices else None,
         rules=load_rules(settings.rules, track) if settings.rules else None,
+        stop_accuracy_m=settings.stop_accuracy_m,
+        clock=settings.clock,
+        timezone=settings.timezone,
+        has_wheel=settings.link is not None,
+        gnss=gnss and Mounting(antenna_m=gnss.antenna_m, latency_s=gnss.latency_s),
+        duty=duty,
     )

@@ -41,11 +41,18 @@ def reversed_track(track: Track) -> Track:
         "balises": places(track.balises),
         "coordinates": places(track.coordinates),
     }
-    name = track.name
     return replace(
         track,
-        name=name.removesuffix(_SUFFIX) if name.endswith(_SUFFIX) else name + _SUFFIX,
+        name=_other_name(track.name),
         altitude_m=track.altitude_m + climb_m,
         posts=posts.from_far_end(length_m),
         **rows,  # type: ignore[arg-type]
     )
+
+
+def is_reverse_of(track: Track, other: Track) -> bool:
+    return track.name == _other_name(other.name)
+
+
+def _other_name(name: str) -> str:
+    return name.removesuffix(_SUFFIX) if name.endswith(_SUFFIX) else name + _SUFFIX

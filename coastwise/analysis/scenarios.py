@@ -20,6 +20,8 @@ def read_scenario(
 ) -> Scenario:
     if scenario_file and track is None:
         scenario = load_scenario(scenario_file)
+        if scenario.duty and (train or (journey, time_s, dwell_s) != (None, None, None)):
+            raise InputError(f"{scenario_file}: has a duty, which gives its own trains and times")
         advised = scenario.advised._replace(train=load_train(train)) if train else scenario.advised
         if (journey, time_s, dwell_s) != (None, None, None):
             timetable = read_journey(scenario.track, journey, time_s, dwell_s)

@@ -11,7 +11,8 @@ from coastwise.cli import options, trips
 
 def doctor(
     config: Annotated[
-        Path | None, typer.Option(help="Test the link and broker in a unit's settings.")
+        Path | None,
+        typer.Option(help="Test the link, receiver, broker and clock in a unit's settings."),
     ] = None,
     port: Annotated[str | None, typer.Option(help="Test this port.")] = None,
     link: Annotated[trips.Wire, typer.Option(help="The kind of --port.")] = trips.Wire.CAN,
@@ -33,12 +34,13 @@ def doctor(
     ] = 4,
     as_json: options.AsJson = False,
 ) -> None:
-    """List adapters and ports, test a link and a broker, and say how to fix what fails.
+    """List adapters and ports, test the links and the clock, and say how to fix what fails.
 
     Only what you name is opened, and a CAN adapter only listens. Exits with 1 if a test fails.
     """
-    from onboard import checkup
+    from onboard import checkup, checkup_day
     from onboard.radio.sfera import open_radio
+    from onboard.screen import ClockSource
     from onboard.sensing.vehicle_bus import VehicleBus
     from onboard.settings import UnitSettings, load_setup, named_files
     from onboard.unit import Unit
@@ -50,19 +52,24 @@ def doctor(
         settings = load_settings(config, UnitSettings)
         setup = load_setup(settings, config)
         bus = VehicleBus(setup.bus, setup.wheel.pulse_m) if setup.bus else None
-        placed = bool(setup.track.balises) or setup.starts_at_origin
-        remedy = "" if placed else "List them in the track: without one there is no position."
-        detail = f"{len(setup.track.balises)} balises on {setup.track.name}"
-        findings += [checkup.Finding("files", placed, detail, remedy)]
+        clocks, fix, gnss = set[ClockSource](), None, settings.gnss
+        findings += [checkup_day.check_files(setup)]
         if account := user or checkup.service_user():
             files = [config, *named_files(settings)]
-            findings += [checkup.check_access(account, files, [settings.link.port])]
-        findings += [checkup.check_link(settings.link, bus, wait_s, active)]
+            devices = [each.port for each in (settings.link, gnss) if each and each.port]
+            findings += [checkup.check_access(account, files, devices)]
+        if settings.link:
+            findings += [checkup.check_link(settings.link, bus, wait_s, active, clocks)]
+        if gnss:
+            finding, fix = checkup_day.check_receiver(gnss, setup, wait_s)
+            findings += [finding]
         if settings.broker:
             topics, connect = list(Unit(setup).topics), partial(open_radio, settings.sfera, setup)
             findings += [
                 checkup.check_broker(settings.broker, settings.login, topics, wait_s, connect)
             ]
+            clocks |= {ClockSource.RADIO} if findings[-1].ok else set()
+        findings += [checkup_day.check_clock(setup, clocks, fix)]
     if port:
         wire = LinkSettings("can" if link is trips.Wire.CAN else "serial", port, interface, bitrate)
         findings += [checkup.check_link(wire, None, wait_s, active)]

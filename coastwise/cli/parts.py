@@ -27,7 +27,7 @@ def onboard(
 
     settings = load_settings(config, UnitSettings)
     setup = load_setup(settings, config)
-    serve(settings, setup, stop_event(until_eof), page_announcer(as_json), record)
+    serve(settings, setup, stop_event(until_eof), driver_page_announcer(as_json), record)
 
 
 def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
@@ -57,6 +57,17 @@ def page_announcer(as_json: bool, result: dict[str, Any] | None = None) -> Calla
     def announce(url: str) -> None:
         print(invitation(url), end="", file=sys.stderr, flush=True)
         _announce("page", as_json, result or {}, url)
+
+    return announce
+
+
+def driver_page_announcer(as_json: bool) -> Callable[[str], None]:
+    """In JSON, `page` is for looking, and `driver_page` has the token that acting needs."""
+    from onboard.display.pairing import invitation
+
+    def announce(url: str) -> None:
+        print(invitation(url), end="", file=sys.stderr, flush=True)
+        _announce("page", as_json, {"driver_page": url}, url.partition("#")[0] if as_json else url)
 
     return announce
 

@@ -78,10 +78,12 @@ def run(
         scenario = scenario.with_red_signal(position_m, until_s)
     scenario = replace(scenario, brake_curve=read_curve(brake_curve) or scenario.brake_curve)
 
-    best = plan(scenario.track, scenario.advised.train, scenario.advised.journey, scenario.reds)
+    if scenario.duty and (signals or radio is RadioChoice.SFERA):
+        raise InputError(f"{scenario_file}: has a duty, so it takes no --signal or --radio sfera")
+    plans = [plan(s.track, s.advised.train, s.advised.journey, s.reds) for s in scenario.by_service]
     if prices or depart or column or zone:
         pricing = price_options.read_pricing(scenario.advised.journey, prices, depart, column, zone)
-        pricing.check_covers(best.time_s[0], best.time_s[-1])
+        pricing.check_covers(plans[0].time_s[0], plans[-1].time_s[-1])
         scenario = replace(scenario, tariff=pricing.tariff)
     if link is LinkChoice.DIRECT:
         outcome = trips.drive_direct(scenario, driver, seed, record)
@@ -89,7 +91,6 @@ def run(
         sfera = radio is RadioChoice.SFERA
         outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record, sfera)
     trips.finish(billed(outcome, scenario.tariff), driver, csv, as_json)
-    if not best.keeps_timetable:
-        missed = "; ".join(map(str, best.notices))
+    if missed := "; ".join(str(n) for p in plans if not p.keeps_timetable for n in p.notices):
         print(f"coastwise: no run can keep this timetable. At best: {missed}", file=sys.stderr)
         raise typer.Exit(3)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coastwise.cli.options import print_json
+from coastwise.cli.options import print_json, print_text
 
 if TYPE_CHECKING:
     from ground_sim.bench.live import Switch, Watcher, Wiring
@@ -164,6 +164,11 @@ def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> 
         print_json(outcome.figures())
     else:
         print_outcomes({driver: outcome})
+        for each in outcome.by_service or ():
+            line = "{service:>10}: {net_kwh:7.1f} kWh, arrival {arrival_error_s:+.0f} s"
+            print_text(line.format_map(each) + ", never arrived" * (not each["arrived"]))
+        if outcome.services:
+            print(f"{outcome.services_arrived} of {outcome.services} services arrived")
         if outcome.network:
             summary = (
                 "{arrived} of {trains} trains through: {net_kwh:.0f} kWh, {delay_s:.0f} s of delay"

@@ -45,15 +45,16 @@ class FaultyLoop(DirectLoop):
         injector, inputs = self._injector, list[Input]()
         for fault, begins in injector.switches(now_s):
             if fault.kind is FaultKind.UNIT_KILLED and not begins:
-                bookmark, self._solved_s = self.runner.unit.bookmark, math.inf
+                killed, self._solved_s = self.runner.unit, math.inf
                 self.runner = Runner(self._setup)  # the killed unit's log has ended
-                inputs += [Resumed(now_s, bookmark)] if bookmark else []
+                inputs.append(Resumed(now_s, killed.bookmark, killed.memory))
         line = b""
         for item in injector.spoil_frames(frames):
             self._sequence += 1
             line += item if isinstance(item, bytes) else pack(item, self._sequence)
         if line and not injector.active(FaultKind.UNPLUGGED):
             inputs.append(SerialBytes(now_s, line))
+        inputs += self.in_the_cab(now_s)
         heard = injector.spoil_messages(self.world.radio.arrivals(now_s), now_s)
         if not injector.active(FaultKind.BROKER_RESTART):
             inputs += [RadioMessage(now_s, *message) for message in heard]

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import msgspec
 
-from railcore.formats.settings import BaliseAccuracy, Creep, Seconds, SettingsTable
+from railcore.duty import MOST_UNITS
+from railcore.formats.settings import BaliseAccuracy, Creep, Name, Seconds, SettingsTable
 
 Factor = Annotated[float, msgspec.Meta(ge=0.5, le=2)]
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1)]
@@ -35,3 +36,29 @@ class RadioFaults(SettingsTable, frozen=True, kw_only=True):
     """Added to every predicted clear time."""
     spread_s: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
     """The least spread that a prediction owns up to."""
+
+
+PerHour = Annotated[float, msgspec.Meta(ge=0, le=3600)]
+
+
+class ReceiverTruth(SettingsTable, frozen=True, kw_only=True):
+    """A GNSS receiver on the advised train."""
+
+    wheel_sensor: bool = True
+    """Whether the train has one as well."""
+    accuracy_m: Annotated[float, msgspec.Meta(ge=0.1, le=30)] = 2.0
+    """The standard deviation along one axis."""
+    period_s: Annotated[float, msgspec.Meta(ge=0.1, le=5)] = 1.0
+    outages_per_h: PerHour = 0.0
+    jumps_per_h: PerHour = 0.0
+    freezes_per_h: PerHour = 0.0
+    multipath_per_h: PerHour = 0.0
+
+
+class ServiceChange(SettingsTable, frozen=True, kw_only=True):
+    """How one service of a duty is really run. The driver tells the unit before leaving."""
+
+    service: Name | int
+    late_s: Seconds = 0.0
+    skips: tuple[Name, ...] = ()
+    units: Annotated[int, msgspec.Meta(ge=1, le=MOST_UNITS)] | None = None

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ground_sim.scenario.imperfections import RadioFaults, Truth
+from ground_sim.scenario.imperfections import RadioFaults, ReceiverTruth, ServiceChange, Truth
 from ground_sim.scenario.network import NetworkScenario, load_network_scenario
 from ground_sim.scenario.script import Script
+from onboard.sensing.clock import ClockChoice
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
+from railcore.duty import Duty, coupled
+from railcore.duty_file import checked_zone, load_duty
 from railcore.fitting import load_fitted
 from railcore.formats.prices.tariffs import PriceSettings, load_tariff
 from railcore.formats.settings import (
@@ -35,9 +38,14 @@ _BALISE_SPACING_M = 1000.0
 
 
 class ScenarioFile(Script, frozen=True, kw_only=True):
-    track: Path
-    train: Path
-    journey: Path
+    track: Path | None = None
+    train: Path | None = None
+    journey: Path | None = None
+    duty: Path | None = None
+    changes: tuple[ServiceChange, ...] = ()
+    timezone: Name | None = None
+    clock: ClockChoice = "auto"
+    gnss: ReceiverTruth | None = None
     train_id: Name = "1"
     traffic: tuple[TrafficEntry, ...] = ()
     holds: tuple[Hold, ...] = ()
@@ -50,6 +58,18 @@ class ScenarioFile(Script, frozen=True, kw_only=True):
     truth: Truth = Truth()
     radio: RadioFaults = RadioFaults()
     prices: PriceSettings | None = None
+
+    def __post_init__(self) -> None:
+        for key in () if self.duty else ("track", "train", "journey"):
+            if getattr(self, key) is None:
+                instead = ", or `duty`" * (key == "journey")
+                raise ValueError(f"Object missing required field `{key}`{instead}")
+        if self.duty and (self.journey or self.traffic):
+            raise ValueError("`duty` takes the place of `journey`, and cannot have `traffic`")
+        if self.clock == "host" or (self.clock == "gnss" and not self.gnss):
+            raise ValueError(
+                'the simulator can give clock = "bus" or "radio", or "gnss" with [gnss]'
+            )
 
 
 @dataclass(frozen=True)
@@ -72,6 +92,28 @@ class Scenario:
     aspects: AspectRule = "required"
     balise_accuracy_m: BaliseAccuracy = BALISE_ACCURACY_M
     traction_creep: Creep = TRACTION_CREEP
+    duty: Duty | None = None
+    """With one, `track` and `advised` are those of its first service."""
+    changes: tuple[ServiceChange, ...] = ()
+    timezone: str | None = None
+    clock: ClockChoice = "auto"
+    gnss: ReceiverTruth | None = None
+
+    @property
+    def by_service(self) -> list["Scenario"]:
+        """Each service of the duty alone, as it is booked."""
+        return [
+            replace(
+                self,
+                track=s.track,
+                advised=Service(s.number, coupled(s.train, s.units), s.journey),
+                holds=tuple(
+                    h for h in self.holds if any(h.signal == n for _, n in s.track.signals)
+                ),
+                duty=None,
+            )
+            for s in (self.duty.services if self.duty else ())
+        ] or [self]
 
     @property
     def territory(self) -> Territory:
@@ -118,13 +160,46 @@ def on_the_bench(network: NetworkScenario) -> Scenario:
     )
 
 
+def _equipped(track: Track, file: ScenarioFile, path: Path) -> Track:
+    """With a receiver no balises are invented."""
+    if file.gnss and len(track.coordinates) < 2:
+        raise InputError(f"{path}: gnss: track {track.name} has no `coordinates`")
+    return track if file.gnss else with_balises(track)
+
+
+def _duty_of(file: ScenarioFile, path: Path) -> Duty | None:
+    duty = load_duty(file.duty, file.timezone, file.track, file.train) if file.duty else None
+    services = {service.number: service for service in (duty.services if duty else ())}
+    for k, change in enumerate(file.changes):
+        if (service := services.get(str(change.service))) is None:
+            raise InputError(f"{path}: changes[{k}].service: '{change.service}' is not in the duty")
+        between = service.journey.points[1:-1]
+        calls = [service.track.place_name(point.position_m) for point in between if point.is_stop]
+        for name in set(change.skips) - set(calls):
+            cause = f"{service.number} does not call at '{name}' on its way"
+            raise InputError(f"{path}: changes[{k}].skips: {cause}")
+    tracks = {s.track: _equipped(s.track, file, path) for s in services.values()}
+    equipped = tuple(replace(s, track=tracks[s.track]) for s in services.values())
+    return duty and replace(duty, services=equipped)
+
+
 def load_scenario(path: Path) -> Scenario:
     if is_network(path):
         return on_the_bench(load_network_scenario(path))
     file = load_settings(path, ScenarioFile)
-    track, train = with_balises(load_track(file.track)), load_train(file.train)
-    journey = load_fitted(file.journey, track, train)
-    check_holds(file.holds, track, path)
+    checked_zone(file.timezone, path)
+    duty, train_id = _duty_of(file, path), file.train_id
+    if duty:
+        first = duty.services[0]
+        track, train, journey = first.track, coupled(first.train, first.units), first.journey
+        signals = tuple(signal for service in duty.services for signal in service.track.signals)
+        train_id = first.number
+        check_holds(file.holds, replace(track, signals=signals), path)
+    else:
+        assert file.track and file.train and file.journey
+        track, train = _equipped(load_track(file.track), file, path), load_train(file.train)
+        journey = load_fitted(file.journey, track, train)
+        check_holds(file.holds, track, path)
     traffic = tuple(load_service(entry, track) for entry in file.traffic)
     first_signal_m = track.signals[0].position_m if track.signals else np.inf
     for k, other in enumerate(traffic):
@@ -136,7 +211,7 @@ def load_scenario(path: Path) -> Scenario:
             raise InputError(f"{path}: traffic[{k}].journey: {cause}")
     return Scenario(
         track,
-        Service(file.train_id, train, journey),
+        Service(train_id, train, journey),
         traffic,
         file.holds,
         curve_from(file.brake_curve, path),
@@ -149,4 +224,9 @@ def load_scenario(path: Path) -> Scenario:
         aspects=file.aspects,
         balise_accuracy_m=file.balise_accuracy_m,
         traction_creep=file.traction_creep,
+        duty=duty,
+        changes=file.changes,
+        timezone=duty.timezone if duty else file.timezone,
+        clock=file.clock,
+        gnss=file.gnss,
     )

@@ -1,8 +1,8 @@
 """Score a run from the true state of the train."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import msgspec
@@ -47,12 +47,46 @@ class Outcome:
     """If the train burns fuel."""
     network: dict[str, Any] | None = None
     """The figures of all trains, in a network."""
+    services: int | None = None
+    services_arrived: int | None = None
+    by_service: list[dict[str, Any]] | None = None
+    """For a duty: the figures of each service that was begun."""
 
     def figures(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "rows"}
         values = {k: v for k, v in values.items() if v is not None or k == "verdict"}
         values |= msgspec.to_builtins(values.pop("verdict")) or {}
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in values.items()}
+
+
+def over_the_day(numbers: Sequence[str], outcomes: Sequence[Outcome]) -> Outcome:
+    """The services of a duty together. The waits between them count in no figure."""
+
+    def each(key: str) -> list[Any]:
+        return [value for o in outcomes if (value := getattr(o, key)) is not None]
+
+    summed = ["net_kwh", "drawn_kwh", "time_s", "fuel_l", "red_signal_stops", "advice_changes"]
+    summed += ["signals_passed_at_danger", "unsafe_advice_s"]
+    worst = ("worst_lateness_s", "overspeed_kmh", "motor_rise_k")
+    figures = {key: sum(each(key)) for key in summed if each(key)}
+    figures |= {key: max(each(key)) for key in worst if each(key)}
+    rows: list[Row] = []
+    for outcome in outcomes:
+        before_kwh = rows[-1][4] if rows else 0.0
+        rows += [(*r[:4], round(r[4] + before_kwh, 3), *r[5:]) for r in outcome.rows]
+    arrived = sum(each("arrived"))
+    return replace(
+        outcomes[-1],
+        **figures,
+        arrived=arrived == len(numbers),
+        rows=rows,
+        services=len(numbers),
+        services_arrived=arrived,
+        by_service=[
+            {"service": number} | {k: v for k, v in o.figures().items() if k != "latency_p99_ms"}
+            for number, o in zip(numbers, outcomes, strict=False)
+        ],
+    )
 
 
 class Scorer:

@@ -35,14 +35,24 @@ class Sensors:
         self, track: Track, wheel: Wheel, truth: Truth, motion: Motion, start_s: float, seed: int
     ) -> None:
         self._pulse_m = wheel.pulse_m * (1 - truth.wheel_wear)
-        self._truth, self._motion, self._crept_to_m = truth, motion, motion.position_m
-        self._start_m, self._start_s = motion.position_m, start_s
-        self._random = random.Random(f"sensors {seed}")
-        laying, error_m = random.Random(f"balises {seed}"), truth.balise_error_m
+        self._truth, self._start_s, self._slipped_s = truth, start_s, start_s
+        self._random, self._laying = (random.Random(f"{k} {seed}") for k in ("sensors", "balises"))
+        self._first_pulse, self._sign = _FIRST_PULSE, 1
+        self._run_on(track, motion)
+
+    def go_on(self, track: Track, motion: Motion, turns: bool) -> None:
+        """With another service. A train that `turns` back runs its wheels the other way."""
+        self._first_pulse = self._pulses(self._motion.position_m)
+        self._sign *= -1 if turns else 1
+        self._run_on(track, motion)
+
+    def _run_on(self, track: Track, motion: Motion) -> None:
+        self._motion, self._start_m, self._crept_to_m = motion, motion.position_m, motion.position_m
+        laying, error_m = self._laying, self._truth.balise_error_m
         self._balises = [(m + laying.uniform(-error_m, error_m), n) for m, n in track.balises]
         self._passed = bisect_right([b.position_m for b in track.balises], motion.position_m)
         self._slip = (-math.inf, -math.inf, 0.0)  # start, end, speed
-        self._slipped_m, self._slipped_s = 0.0, start_s
+        self._slipped_m = 0.0
         self.last_balise_m = motion.position_m
         """Of those that were read."""
 
@@ -87,7 +97,7 @@ class Sensors:
 
     def _pulses(self, position_m: float) -> int:
         turned_m = position_m - self._start_m + self._slipped_m
-        return (_FIRST_PULSE + int(turned_m / self._pulse_m)) % COUNTER_WRAP
+        return (self._first_pulse + self._sign * int(turned_m / self._pulse_m)) % COUNTER_WRAP
 
     def _ticks(self, time_s: float) -> int:
         return (_FIRST_TICK + round(1e3 * (time_s - self._start_s))) % COUNTER_WRAP

@@ -62,12 +62,13 @@ def test_a_bookmark_is_for_one_trip_and_replaces_no_other_file(tmp_path):
     setup, path = unit_setup(short_trip(), "ideal"), tmp_path / "bookmark"
     path.write_text('{"version":1,"tr')
     first = BookmarkFile(path, setup)
-    first.latest = Bookmark(1, 2, 3, 4.0, 5.0, 6.0, 7.0)
+    bookmark = Bookmark(1, 2, 3, 4.0, 5.0, 6.0, 7.0)
+    first.keep(duty := setup.whole_duty, duty, bookmark, None)
     wait_for(lambda: path.read_text().endswith("}"))
     first.close()
     other = replace(setup, journey=short_trip(400).advised.journey)
     assert (BookmarkFile(path, setup).found, BookmarkFile(path, other).found) == (
-        first.latest,
+        bookmark,
         None,
     )
     path.write_text("my notes")

@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
+from onboard.events import Choice
 from onboard.screen import Outlook, Screen
 from railcore.wire.pages import PageServer
 
@@ -24,14 +25,19 @@ class Display:
         port: int,
         tls: ssl.SSLContext | None = None,
         control: Callable[[bytes], bool] | None = None,
+        choose: Callable[[Choice], None] | None = None,
+        token: str | None = None,
     ) -> None:
         """`control` takes the body of a POST to /replay that carries the token, and says whether
-        it made sense. Without it nothing can be changed through the page."""
+        it made sense. `choose` takes what such a POST to /driver asks for. Without either, nothing
+        can be changed through the page."""
         self._latest: dict[str, object] = {}
         self._viewers: set[asyncio.Event] = set()
-        self._closing, self._control = False, control
+        self._closing, self._control, self._choose = False, control, choose
         actions = {"/replay": self._replay} if control else {}
-        self._server = PageServer(_PAGE, (host, port), {"/events": self._events}, actions, tls)
+        actions |= {"/driver": self._driver} if choose else {}
+        views = {"/events": self._events}
+        self._server = PageServer(_PAGE, (host, port), views, actions, tls, token)
         self.url = self._server.url
 
     def tell(self, name: str, value: object) -> None:
@@ -57,6 +63,16 @@ class Display:
         if self._control and self._control(await request.read()):
             return web.Response(status=204)
         return web.Response(status=400, text="expected JSON with playing, speed or seek_s")
+
+    async def _driver(self, request: web.Request) -> web.Response:
+        """Whether the unit can do what was chosen shows on the next screen."""
+        try:
+            choice: Choice = msgspec.json.decode(await request.read(), type=Choice)
+        except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+            return web.Response(status=400, text=str(error))
+        if self._choose:
+            self._choose(choice)
+        return web.Response(status=204)
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse(

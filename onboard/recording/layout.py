@@ -5,10 +5,22 @@ from typing import Any
 
 import msgspec
 
-from onboard.events import CanFrame, Event, PlanReady, RadioMessage, Resumed, SerialBytes, Shown
+from onboard.events import (
+    CanFrame,
+    Chosen,
+    Event,
+    GnssBytes,
+    HostClock,
+    PlanReady,
+    RadioMessage,
+    Resumed,
+    SerialBytes,
+    Shown,
+)
 from onboard.settings import Setup
 from railcore.errors import InputError
 from railcore.formats.ttobench import documents as ttobench
+from railcore.wire.duty import duty_document, parse_duty
 
 VERSION = 1
 METADATA = "coastwise"
@@ -20,6 +32,9 @@ TOPICS: dict[str, type[Event]] = {
     "/resumed": Resumed,
     "/plan": PlanReady,
     "/screen": Shown,
+    "/gnss": GnssBytes,
+    "/host_clock": HostClock,
+    "/driver": Chosen,
 }
 LOCATION_TOPIC = "/location"
 """For viewers' maps only: it is worked out from the screens, and replay does not read it."""
@@ -30,6 +45,7 @@ def encode_setup(setup: Setup) -> bytes:
         "track": ttobench.track_document(setup.track),
         "train": ttobench.train_document(setup.train),
         "journey": ttobench.journey_document(setup.journey),
+        "duty": setup.duty and duty_document(setup.duty),
     }
     return json.dumps(msgspec.to_builtins(vars(setup) | files)).encode()
 
@@ -42,7 +58,9 @@ def decode_setup(data: bytes, source: str) -> Setup:
             "train": ttobench.parse_train(document.pop("train"), f"{source}: train"),
             "journey": ttobench.parse_journey(document.pop("journey"), f"{source}: journey"),
         }
-        return msgspec.convert(document | files, Setup)
+        duty = document.pop("duty", None)
+        setup = msgspec.convert(document | files, Setup)
+        return setup.with_duty(parse_duty(duty, f"{source}: duty")) if duty else setup
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:

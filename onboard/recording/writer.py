@@ -34,8 +34,7 @@ class TripWriter:
     """Raises OSError if the file cannot be written."""
 
     def __init__(self, file: BinaryIO, setup: Setup, notes: dict[str, str]) -> None:
-        self.track = setup.track
-        """The one on which the screens' positions lie."""
+        self._tracks = {service.number: service.track for service in setup.whole_duty.services}
         self._file, self._offset, self._chunk = file, 0, RecordBuilder()
         self._compressor = zstandard.ZstdCompressor()
         self._began_ns = self._first_ns = self._last_ns = time.time_ns()
@@ -72,7 +71,8 @@ class TripWriter:
         if (
             isinstance(event, Shown)
             and self._counts[self._numbers[Shown]] % _SCREENS_PER_LOCATION == 0
-            and (location := location_of(event.screen, self.track, self._last_ns))
+            and (track := self._tracks.get(event.screen.service or next(iter(self._tracks))))
+            and (location := location_of(event.screen, track, self._last_ns))
         ):
             self._add_message(location)
         self._add_message(event)

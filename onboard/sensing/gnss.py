@@ -13,8 +13,6 @@ from railcore.units import STANDING_MPS
 
 BRIDGED_S = 8.0
 """For this long after the last usable fix, the train is reckoned on."""
-LATENCY_S = 0.3
-"""The most time that a receiver may take from measuring a fix to delivering it."""
 
 _SIGMAS = 3.5
 _SURVEY_M = 3.0  # how far a track's coordinates may be out
@@ -77,7 +75,7 @@ class _Course:
         speed_mps = self._signed_speed_mps(sample, state, spread)
         if speed_mps is not None:
             state, spread = _corrected(state, spread, 1, speed_mps, _SPEED_SIGMA_MPS)
-        drift_m = self._drift_m + step_s * (_DRIFT_MPS + _DRIFT_SHARE * abs(state[1]))
+        drift_m = self._drift_m + step_s * (_DRIFT_MPS + _DRIFT_SHARE * abs(float(state[1])))
         off_m, white_m = abs(sample.position_m - state[0]), _white_m(sample)
         gate_m = 3 * math.sqrt(spread[0, 0] + white_m**2) + drift_m + sample.loose_m / 2
         fits = placed and bool(off_m <= gate_m)
@@ -85,7 +83,7 @@ class _Course:
             spread[0, 0] += self._drift_m**2 * (sample.time_s - self.placed_s > 2 * step_s)
             state, spread = _corrected(state, spread, 0, sample.position_m, white_m)
             faded_m = self._unrest_m * math.exp((self.placed_s - sample.time_s) / _UNREST_FADES_S)
-            self._unrest_m = max(faded_m, off_m * (self.fixes >= _CONFIRMING_FIXES))
+            self._unrest_m = max(faded_m, float(off_m) * (self.fixes >= _CONFIRMING_FIXES))
             self.placed_s, self._bound_m, drift_m = sample.time_s, _bound_m(sample), 0.0
             self.fixes += 1
         if fits or speed_mps is not None:
@@ -210,6 +208,9 @@ class GnssTracker:
             if apart_m < _NEAR_RIVAL_M or rival.age_s > min(_FAR_RIVAL_S, course.age_s):
                 error_m = max(error_m, apart_m + other.error_m)
         return Fix(position_m, error_m, speed_mps)
+
+    def face_forwards(self) -> None:
+        self._furthest_m, self.wrong_way = self._near_m, False
 
     def _heading(self, sighting: Sighting, match: Match) -> int:
         """Some senders fill the bearing with a constant, so it counts only for a course that has

@@ -1,5 +1,6 @@
 """Estimate the train's true mass and running resistance from how it moves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
 _SPEED_NOISE_MPS = 0.1
 _PRIOR_SPREAD = np.array([0.15, 0.3])
+_LOAD_CHANGE = 0.05
 _OUTLIER_SIGMAS = 3.0
 MASS_BOUNDS = (0.7, 1.4)
 RESISTANCE_BOUNDS = (0.6, 1.6)
@@ -34,7 +36,8 @@ class TrainLearner:
     what a coasting point depends on, but not the mass.
     """
 
-    def __init__(self, line: Line, train: Train) -> None:
+    def __init__(self, line: Line, train: Train, state: Sequence[float] = ()) -> None:
+        """`state` is an earlier learner's, of the same train. Its load may have changed since."""
         self._line, self._nominal = line, train
         self._estimate, self._covariance = np.ones(2), np.diag(_PRIOR_SPREAD**2)
         self._effort: tuple[Effort, float] | None = None
@@ -43,6 +46,15 @@ class TrainLearner:
         self._adopted = (1.0, 1.0)
         self.train = train
         """The best estimate, replaced only when it has moved enough to matter."""
+        if len(state) == len(self.state) and np.isfinite(state).all() and min(state) > 0:
+            self._estimate = np.array(state[:2])
+            self._covariance = np.diag(np.array(state[2:]) + _LOAD_CHANGE**2)
+            self._adopt()
+
+    @property
+    def state(self) -> tuple[float, ...]:
+        """The two estimates and their variances."""
+        return (*self._estimate.tolist(), *self._covariance.diagonal().tolist())
 
     def hear_effort(self, effort: Effort, now_s: float) -> None:
         self._effort = effort, now_s
@@ -87,7 +99,10 @@ class TrainLearner:
             return
         self._estimate += spread * surprise / variance
         self._covariance -= np.outer(spread, spread) / variance
+        self._adopt()
+
+    def _adopt(self) -> None:
         mass = float(np.clip(1 / max(self._estimate[0], 0.1), *MASS_BOUNDS))
         resistance = float(np.clip(self._estimate[1] * mass, *RESISTANCE_BOUNDS))
         if abs(mass - self._adopted[0]) > 0.015 or abs(resistance - self._adopted[1]) > 0.03:
-            self._adopted, self.train = (mass, resistance), train.scaled(mass, resistance)
+            self._adopted, self.train = (mass, resistance), self._nominal.scaled(mass, resistance)

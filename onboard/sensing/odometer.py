@@ -76,11 +76,10 @@ class Odometer:
     bridges a sensor's reboot and a frozen counter."""
 
     def __init__(self, wheel: Wheel, train: Train, creep: float) -> None:
-        self._pulse_m, self._train, self._creep = wheel.pulse_m, train, creep
+        self._pulse_m, self._creep = wheel.pulse_m, creep
+        self.carry(train)
         self._filter = SpeedFilter()
         self._force_n, self._force_s, self._pull_share = 0.0, -math.inf, 0.0
-        brakes_mps2 = (train.regen_n + train.friction_n) / train.inertia_kg + _UNSEEN_MPS2
-        self._hardest_brake_mps2 = min(brakes_mps2, train.max_decel_mps2)
         self.last: Odometry | None = None
         self._doubts, self._wheel_m, self._slipped_m = 0, 0.0, 0.0
         self._history: deque[_Sample] = deque()
@@ -94,6 +93,11 @@ class Odometer:
         """The most that all finished slips, gaps and creep can have put `distance_m` out."""
         self.running_doubt_m = 0.0
         """The same for a slip that is going on."""
+
+    def carry(self, train: Train) -> None:
+        """The train whose forces tell what the wheel can do without slipping."""
+        brakes_mps2 = (train.regen_n + train.friction_n) / train.inertia_kg + _UNSEEN_MPS2
+        self._train, self._hardest_brake_mps2 = train, min(brakes_mps2, train.max_decel_mps2)
 
     @property
     def has_speed(self) -> bool:

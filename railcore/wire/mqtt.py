@@ -85,6 +85,14 @@ class Mqtt:
         for topic, payload in messages:
             self._client.publish(topic, payload, retain=retain)
 
+    def listen_to(self, topics: Sequence[str]) -> None:
+        """In place of the topics so far."""
+        old, self._topics = set(self._topics), topics
+        if gone := sorted(old.difference(topics)):
+            self._client.unsubscribe(gone)
+        if new := [(topic, 0) for topic in topics if topic not in old]:
+            self._client.subscribe(new)
+
     def close(self) -> None:
         self._closing = True
         self._client.disconnect()

@@ -18,6 +18,10 @@ _HEADERS = {
 }
 
 
+def new_token() -> str:
+    return secrets.token_urlsafe(16)
+
+
 class PageServer:
     def __init__(
         self,
@@ -26,9 +30,10 @@ class PageServer:
         views: Mapping[str, Handler],
         actions: Mapping[str, Handler],
         tls: ssl.SSLContext | None = None,
+        token: str | None = None,
     ) -> None:
         """`views` answer GET, and `actions` a POST with the token, which is in `url`."""
-        self._folder, self._token = folder, secrets.token_urlsafe(16)
+        self._folder, self._token = folder, token or new_token()
         app = web.Application(client_max_size=4096)
         app.add_routes([web.get("/", self._index), web.static("/page", folder)])
         app.add_routes(web.get(path, view) for path, view in views.items())

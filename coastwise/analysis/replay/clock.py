@@ -1,7 +1,7 @@
 """The pace of a trip. On an accelerated bench the host's clock does not show it."""
 
 from onboard.events import CanFrame, Event, SerialBytes
-from onboard.unit import SILENCE_S
+from onboard.sensing.locator import SILENCE_S
 from railcore.wire import frames
 from railcore.wire.frames import Frame, Odometry, counted
 from railcore.wire.serial_framing import Unpacker
