@@ -63,6 +63,8 @@ class SignalView(msgspec.Struct, frozen=True):
     name: str
     position_m: float
     clears_in_s: float | None
+    needed: bool = False
+    """It is not at danger now, but a train ahead has yet to pass it."""
 
 
 class Condition(StrEnum):

@@ -105,6 +105,8 @@ class Unit:
         self._located: Located | None = None
         self._fix: Fix | None = None
         self._has_moved = False
+        self._authority_m: float | None = None
+        """The furthest end of authority that has been heard on this track."""
         self._reported_s, self._centre_ahead_s, self._host_utc_s = -math.inf, 0.0, 0.0
         self._asked: tuple[Assignment, PlanRequest] | None = None
         self._viewed: tuple[tuple[object, ...], DutyView] | None = None
@@ -315,7 +317,7 @@ class Unit:
         self._locator.follow(course, start)
         if setup.duty or setup.gnss or before:
             self._locator.direction.reconsider()
-        self._fix = None
+        self._fix = self._authority_m = None
         self.bookmark = self.bookmark and replace(self.bookmark, error_m=NOWHERE_M)
 
     def _resume(self, now_s: float) -> None:
@@ -361,7 +363,9 @@ class Unit:
             self._reported_s, number = now_s, roster.day.state.service
             self.bookmark = self.bookmark if is_lost else self._locator.bookmark(fix, now_s)
             sent_s = now_s + self._centre_ahead_s
-            report = PositionReport(number, sent_s, fix.position_m, fix.speed_mps, fix.error_m)
+            report = PositionReport(
+                number, sent_s, fix.position_m, fix.speed_mps, fix.error_m, self._authority_m
+            )
             self._mailbox.outgoing.append(messages.message(messages.position_topic(number), report))
         is_due = fix or not self.memory or self.memory.day is not roster.day.state
         if is_due and not (self._resuming and self._resuming.memory):
@@ -433,6 +437,8 @@ class Unit:
             self._centre_ahead_s = whole_days_s(bulletin.issued_s - now_s, days)
             bulletin = bulletin_near(bulletin, now_s) if self._centre_ahead_s else bulletin
             self._assignment.signals.receive(bulletin, now_s)
+            if bulletin.authority:
+                self._authority_m = max(bulletin.authority.end_m, self._authority_m or 0.0)
         elif subject == "prices" and number == day.state.service:
             self._assignment.prices.hear(payload, now_s)
 
