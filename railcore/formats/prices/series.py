@@ -2,32 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from railcore.errors import InputError
-from railcore.formats.notes import note
-from railcore.formats.prices.spans import Span, Stamps, time_of_day
-from railcore.formats.sheets.cells import Row
-from railcore.formats.sheets.tables import Table, has_table, read_table
+from railcore.formats.notes import collected, note
+from railcore.formats.prices.columns import PER_ENERGY, PRICE_WORDS, chosen, price_columns, unit_of
+from railcore.formats.prices.layout import TimeColumns, has_dates, is_utc, price_table, time_columns
+from railcore.formats.prices.spans import Span, Stamps, hours_of
+from railcore.formats.sheets.cells import Row, read_sheets
+from railcore.formats.sheets.tables import NO_VALUE, Table, name_other_sheets
 from railcore.formats.text import PathLike
 from railcore.prices import PriceSeries, Zones, wall_s
 from railcore.units import DAY_S, HOUR_S
 
-_DATES = ("date", "data", "datum", "doba", "day", "delivery date")
-_STARTS = ("mtu", "datum von", "start date", "start", "from", "timestamp", "datetime", "time")
-_HOURS = ("hours", "hour", "godzina", "stunde", "time")
-_ENDS = ("datum bis", "end date", "end", "to", "until")
-_NOT_PRICES = ("area", "sequence", "currency", "intraday period", "zone", "name")
-_PRICE_WORDS = re.compile(r"price|preis|cena|tariff|^rce$")
-_UNIT = re.compile(r"([^\s/(\[_]*)\s*(?:/|per[ _]|_)\s*([mk])wh", re.IGNORECASE)
 _CENTRAL = "Europe/Berlin"
-_ZONE_NAMES = {"cet": _CENTRAL, "eet": "Europe/Helsinki", "wet": "Europe/Lisbon", "utc": "UTC"}
+_ZONE_NAMES = {"cet": _CENTRAL, "eet": "Europe/Helsinki", "wet": "Europe/Lisbon", "mez": _CENTRAL}
 _MARKET_KEYS = ("datum von", "start date", "godzina", "hours")
-_EXPECTED = "a time and a price, such as time,price"
 _DEAREST = 1e7
 
 
@@ -49,114 +43,109 @@ def time_zone(name: str | None) -> tzinfo | None:
         ) from None
 
 
-def _is_header(keys: Sequence[str]) -> bool:
-    return any(key in _STARTS or key in _DATES for key in keys) and sum(map(bool, keys)) > 1
+def _table(path: PathLike) -> Table | None:
+    sheets = read_sheets(path)
+    if table := next(filter(None, map(price_table, sheets)), None):
+        name_other_sheets(table, sheets)
+    return table
 
 
 def is_price_file(path: PathLike) -> bool:
-    def names_prices(keys: Sequence[str]) -> bool:
-        return _is_header(keys) and any(k in _MARKET_KEYS or _PRICE_WORDS.search(k) for k in keys)
-
-    if has_table(path, names_prices):
-        return True
-    if not has_table(path, _is_header):
-        return False
-    table = read_table(path, _is_header, _EXPECTED)
-    return any(_UNIT.search(text) for text in (*table.titles, *table.header.cells))
+    """A table that speaks of prices, or any other with dates and numbers."""
+    with collected():
+        if (table := _table(path)) is None:
+            return False
+        if any(key in _MARKET_KEYS or PRICE_WORDS.search(key) for key in table.keys):
+            return True
+        if any(PER_ENERGY.search(text) for text in (*table.titles, *table.header.cells)):
+            return True
+        return has_dates(table)
 
 
 def load_prices(
     path: PathLike, column: str | None = None, zone_name: str | None = None, first: bool = False
 ) -> PriceFile:
     """Of several price columns one must be named, unless the `first` will do."""
-    table, zone = read_table(path, _is_header, _EXPECTED), time_zone(zone_name)
-    start = table.column(*_DATES, *_STARTS)
-    assert start is not None
-    hour = table.column(*_HOURS) if table.keys[start] in _DATES else None
-    end = table.column(*_ENDS)
-    columns = _price_columns(table, {start, hour, end})
-    name = _chosen(table, list(columns), column, first)
-    currency, scale = _unit(table, columns[name])
-    priced = [(row, table.number(row, columns[name])) for row in table.rows]
-    rows = [row for row, price in priced if price is not None]
-    prices = [price * scale for _, price in priced if price is not None]
-    for row in (row for row, price in zip(rows, prices, strict=True) if abs(price) > _DEAREST):
-        raise table.error(row, columns[name], f"beyond ±{_DEAREST:,.0f} per MWh")
-    if hour is None and all(":" in (c := r.cell(start)) and time_of_day(c) for r in rows[:1]):
-        zones = _zones(table, rows, start, end, prices)._replace(currency=currency)
-        return PriceFile(zones, name, list(columns), zone)
-    if len(rows) < len(priced):
-        note(table.source, f"rows without a price: {len(priced) - len(rows)}")
-    dated = [row for row, price in priced if price is not None or row.cell(start)]
-    assumed = zone or _implied_zone(table, start)
-    spans = Stamps(table, dated, start, hour, end).spans(assumed or UTC)
-    if not zone and any(span.start.tzinfo is None for span in spans):
-        note(table.source, f"local times are taken as {assumed or 'UTC'}; --timezone changes that")
-    values = [table.number(row, columns[name]) for row in dated]
-    series = _series(table, dated, spans, values, assumed or UTC, start)
-    series[3] *= scale
-    starts_s, ends_s, offsets_s, per_mwh = series
-    found = PriceSeries(table.source, starts_s, ends_s, offsets_s, per_mwh, currency)
-    return PriceFile(found, name, list(columns), assumed)
+    if (table := _table(path)) is None:
+        raise InputError(f"{path}: holds no table with a time and a price, such as time,price")
+    times, zone = time_columns(table), time_zone(zone_name)
+    found = price_columns(table, times)
+    name, k, rows, _ = chosen(table, found, column, first)
+    names, (currency, scale) = [each.name for each in found], unit_of(table, k)
+    rows = [row for row in rows if row.cell(times.start) or row.cell(k) not in NO_VALUE]
+    prices = [_price(table, row, k, scale) for row in rows]
+    if all(price is None for price in prices):
+        raise table.error(table.header, k, f"'{name}' holds no price")
+    if (
+        times.hour is None
+        and not rows[0].cell(times.start).isdigit()
+        and hours_of(rows[0].cell(times.start))
+    ):
+        zones = _zones(table, rows, times, prices)._replace(currency=currency)
+        return PriceFile(zones, name, names, zone)
+    assumed = zone or _implied_zone(table, times.start)
+    spans = _spans(table, rows, times, zone, assumed)
+    series = _held_for_the_hour(_series(table, rows, spans, prices, assumed or UTC, times.start))
+    if (unpriced := np.isnan(series[3])).any():
+        note(table.source, f"rows without a price: {unpriced.sum()}")
+    starts_s, ends_s, offsets_s, per_mwh = series[:, ~unpriced]
+    dated = PriceSeries(table.source, starts_s, ends_s, offsets_s, per_mwh, currency)
+    return PriceFile(dated, name, names, assumed)
 
 
-def _price_columns(table: Table, taken: set[int | None]) -> dict[str, int]:
-    """Those whose headings speak of prices, or failing that all that hold numbers."""
-    numeric = [
-        k
-        for k, key in enumerate(table.keys)
-        if key and k not in taken and key not in _NOT_PRICES
-        if any(re.match(r"[-+−]?[.,]?\d", row.cell(k)) for row in table.rows)
-        or (_PRICE_WORDS.search(key) and any(len(row.cell(k)) > 1 for row in table.rows))
-    ]
-    cells, columns = table.header.cells, {}
-    named = [k for k in numeric if _PRICE_WORDS.search(table.keys[k]) or _UNIT.search(cells[k])]
-    for k in named or numeric:
-        name = re.split(r"\s*[(\[]", cells[k])[0] or cells[k]
-        name = cells[k] if name in columns else name
-        if name in columns:
-            raise table.error(table.header, None, f"two columns are named '{name}'")
-        columns[name] = k
-    if not columns:
-        raise table.error(table.header, None, "no column holds a price")
-    return columns
+def _price(table: Table, row: Row, column: int, scale: float) -> float | None:
+    if (cell := row.cell(column)) in (*NO_VALUE, "n/e"):
+        return None
+    price = scale * table.parse(type(cell)(cell.strip("€£$ ")), row, column)
+    if abs(price) > _DEAREST:
+        raise table.error(row, column, f"beyond ±{_DEAREST:,.0f} per MWh")
+    return price
 
 
-def _chosen(table: Table, names: list[str], wanted: str | None, first: bool) -> str:
-    listed = "; ".join(names)
-    if wanted is None:
-        if len(names) > 1 and not first:
-            cause = f"there are {len(names)} price columns; choose one with --column: {listed}"
-            raise InputError(f"{table.source}: {cause}")
-        if len(names) > 1:
-            note(table.source, f"this is the first of {len(names)} price columns; see --column")
-        return names[0]
-    key = wanted.strip().casefold()
-    short = re.split(r"\s*[(\[]", key)[0]
-    found = [name for name in names if name.casefold() == key]
-    found = found or [name for name in names if name.casefold() == short]
-    found = found or [name for name in names if key and name.casefold().startswith(key)]
-    if len(found) != 1:
-        cause = "fits several price columns" if found else "is not a price column"
-        raise InputError(f"{table.source}: '{wanted}' {cause}; there are: {listed}")
-    return found[0]
+def _spans(
+    table: Table, rows: list[Row], times: TimeColumns, named: tzinfo | None, assumed: tzinfo | None
+) -> list[Span]:
+    """A column headed UTC is in UTC, whatever zone the user names for local time."""
+    if not is_utc(table, times.start):
+        spans = Stamps(table, rows, *times[:3]).spans(assumed or UTC)
+        if not named and any(span.start.tzinfo is None for span in spans):
+            note(
+                table.source,
+                f"local times are taken as {assumed or 'UTC'}; --timezone changes that",
+            )
+        return spans
+    spans = Stamps(table, rows, *times[:3]).spans(UTC)
+    spans = [Span(start.replace(tzinfo=start.tzinfo or UTC), length) for start, length in spans]
+    if times.local is None:
+        return spans
+    walls = Stamps(table, rows, times.local, None, None).spans(UTC)
+    for k, ((start, length), (wall, _)) in enumerate(zip(spans, walls, strict=True)):
+        if abs(ahead_s := wall_s(wall) - start.timestamp()) <= 14 * HOUR_S:
+            spans[k] = Span(start.astimezone(timezone(timedelta(seconds=ahead_s))), length)
+    return spans
 
 
-def _unit(table: Table, column: int) -> tuple[str, float]:
-    """The currency, and what makes a price one per MWh."""
-    texts = (table.units[column] or "", table.header.cell(column), *table.titles)
-    if not (found := next(filter(None, map(_UNIT.search, texts)), None)):
-        note(table.source, "the file names no unit; prices are taken as per MWh")
-        return "PLN" if table.keys[column] == "rce" else "", 1.0
-    money, scale = found[1].upper(), 1e3 if found[2].lower() == "k" else 1.0
-    if money in ("CT", "C", "CENT", "CENTS", "P", "GR", "ØRE", "ÖRE"):
-        return "", scale / 100
-    money = {"€": "EUR", "£": "GBP", "ZŁ": "PLN"}.get(money, money)
-    return money if re.fullmatch("[A-Z]{3}", money) else "", scale
+def _held_for_the_hour(series: np.ndarray) -> np.ndarray:
+    """A download by quarter hours gives an hourly price in the first quarter only. One such hour
+    among others with all their prices is a gap."""
+    starts_s, _, _, prices = series
+    hours, first, sizes = np.unique(starts_s // HOUR_S, return_index=True, return_counts=True)
+    priced = np.add.reduceat(~np.isnan(prices), first)
+    hourly = (
+        (sizes > 1) & (priced == 1) & ~np.isnan(prices[first]) & (starts_s[first] % HOUR_S == 0)
+    )
+    hourly &= np.append(hourly[1:], len(hours) == 1) | np.append(False, hourly[:-1])
+    series[1, first[hourly]] = starts_s[first[hourly]] + HOUR_S
+    return series[:, ~(np.repeat(hourly, sizes) & np.isnan(prices))]
 
 
 def _implied_zone(table: Table, start: int) -> tzinfo | None:
-    heading = table.header.cell(start).lower()
+    heading = f"{table.header.cell(start)} {table.units[start]}".lower()
+    if is_utc(table, start):
+        return UTC
+    if fixed := re.search(r"(?:utc|gmt) ?([-+]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?", heading):
+        ahead = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(ahead if fixed[1] == "+" else -ahead)
     named = next((zone for mark, zone in _ZONE_NAMES.items() if mark in heading), None)
     return time_zone(named or (_CENTRAL if set(table.keys) & set(_MARKET_KEYS) else None))
 
@@ -170,7 +159,7 @@ def _series(
     column: int,
 ) -> np.ndarray:
     """Starts, ends, offsets and prices. A local time that comes twice is first the earlier one.
-    A row without a price ends the one before it."""
+    A row without a price ends the one before it, and has NaN."""
     found: dict[float, tuple[float, float, float]] = {}
     ahead = list(zip(rows, spans, prices, strict=True))
     backwards = wall_s(spans[0].start) > wall_s(spans[-1].start)
@@ -200,7 +189,7 @@ def _series(
     lengths_s[~(lengths_s > 0)] = np.inf
     ends_s = np.minimum(starts_s + lengths_s, np.append(starts_s[1:], np.inf))
     ends_s[-1] = ends_s[-1] if np.isfinite(ends_s[-1]) else starts_s[-1] + HOUR_S
-    return np.stack((starts_s, ends_s, offsets_s, values))[:, ~np.isnan(values)]
+    return np.stack((starts_s, ends_s, offsets_s, values))
 
 
 def _offset_later(start: datetime, length: timedelta | None) -> timedelta | None:
@@ -209,19 +198,26 @@ def _offset_later(start: datetime, length: timedelta | None) -> timedelta | None
 
 
 def _zones(
-    table: Table, rows: Sequence[Row], start: int, end: int | None, prices: list[float]
+    table: Table, rows: Sequence[Row], times: TimeColumns, prices: list[float | None]
 ) -> Zones:
-    def day_s(row: Row, column: int) -> float:
-        if not (row.cell(column) and (found := time_of_day(row.cell(column)))):
+    def span_s(row: Row, column: int) -> tuple[float, float | None]:
+        if not (found := hours_of(row.cell(column))):
             raise table.error(row, column, f"'{row.cell(column)[:40]}' is not a time such as 06:00")
-        return found[0].total_seconds() % DAY_S
+        end = found[0] + found[1] if found[1] else None
+        return found[0].total_seconds() % DAY_S, end.total_seconds() % DAY_S if end else None
 
-    for row in (row for row in table.rows if row not in rows):
-        raise table.error(row, None, "this zone has no price")
-    zones = sorted((day_s(row, start), k) for k, row in enumerate(rows))
-    for (from_s, k), (next_s, other) in zip(zones, [*zones[1:], zones[0]], strict=True):
+    zones = []
+    for k, (row, price) in enumerate(zip(rows, prices, strict=True)):
+        if price is None:
+            raise table.error(row, None, "this zone has no price")
+        from_s, to_s = span_s(row, times.start)
+        zones.append((from_s, k, to_s if times.end is None else span_s(row, times.end)[0], price))
+    zones.sort()
+    for (from_s, k, to_s, _), (next_s, other, *_) in zip(
+        zones, [*zones[1:], zones[0]], strict=True
+    ):
         if from_s == next_s and k != other:
-            raise table.error(rows[other], start, "another zone starts at this time")
-        if end is not None and day_s(rows[k], end) != next_s:
-            raise table.error(rows[k], end, "each zone must end where the next one starts")
-    return Zones(tuple(s for s, _ in zones), tuple(prices[k] for _, k in zones))
+            raise table.error(rows[other], times.start, "another zone starts at this time")
+        if to_s not in (None, next_s):
+            raise table.error(rows[k], times.end, "each zone must end where the next one starts")
+    return Zones(tuple(zone[0] for zone in zones), tuple(zone[3] for zone in zones))

@@ -56,7 +56,7 @@ class Table:
         self.meanings = [found.meaning for found in self._headings]
         """Each a key of `vocabulary.MEANINGS`, or None."""
         self.rows = [row for row in sheet.rows[first:] if row.cells != self.header.cells]
-        if self.rows and _holds_units(self.rows[0]):
+        if self.rows and holds_units(self.rows[0]):
             below = self.rows.pop(0)
             self.units = [
                 u or below.cell(k).strip("()[]-") or None for k, u in enumerate(self.units)
@@ -195,7 +195,7 @@ class Table:
         return self._doubtful[column]
 
 
-def _holds_units(row: Row) -> bool:
+def holds_units(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell not in NO_VALUE]
     figures = [c for c in cells if re.match(r"[-+]?\d", c) and not ONE_IN_UNIT.fullmatch(c)]
     return not cells or (
