@@ -88,10 +88,11 @@ def flash(files: Mapping[str, bytes], port: str) -> None:
         for name in names:
             Path(folder, name).write_bytes(files[name])
         device = f"port:{Path(port).absolute() if Path(port).exists() else port}"
-        command = [sys.executable, "-m", "mpremote", "connect", device, "cp", *names, ":"]
+        command = [sys.executable, "-m", "mpremote", "connect", device, "resume"]
+        copies = [word for name in names for word in ("cp", name, f":{name}", "+")]
         try:
             done = subprocess.run(
-                [*command, "+", "reset"],
+                [*command, *copies, "reset"],
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
