@@ -2,7 +2,7 @@
 
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ground_sim.bench.screen_feed import ScreenFeed
 from ground_sim.faults.injector import Injector
 from ground_sim.scenario.script import Fault, FaultKind
+from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
 from ground_sim.world.line import World
 from onboard.screen import Reason, Screen
@@ -21,6 +22,8 @@ from railcore.wire.messages import ALL_POSITIONS_TOPIC, Message
 from railcore.wire.mqtt import Login, Mqtt
 
 _START_WITHIN_S = 30.0
+_PAUSE_POLL_S = 0.03
+_RESUME_WITHIN_S = 1.0
 _UNIT_LAG_S = 0.35  # in simulated time
 _CENTRE_LAG_S = 1.35  # it answers once a second
 
@@ -42,6 +45,48 @@ class Wiring(SettingsTable, frozen=True, kw_only=True):
 class Sabotage(NamedTuple):
     injector: Injector
     switch: Switch
+    judge: Judge | None = None
+
+    def inject(self, fault: Fault) -> None:
+        """Add a fault while the run goes on."""
+        self.injector.add(fault)
+        if self.judge:
+            self.judge.add(fault)
+
+
+class Observer:
+    """Sees all that happens in a run, and may set its pace or end it. This one does nothing.
+
+    `told` and the position reports in `carried` come on other threads.
+    """
+
+    is_over = False
+    """Set this to end the run."""
+
+    def begin(self, sabotage: Sabotage, radio_is_relayed: bool) -> None:
+        """All the parts have answered."""
+
+    def speed(self, given: float) -> float:
+        """Times real time, at most. 0 pauses the run."""
+        return given
+
+    def step(self, world: World, screen: Screen | None) -> None:
+        """The world is about to advance."""
+
+    def idle(self, world: World) -> None:
+        """The world stands still: the run is paused, or over."""
+
+    def sent(self, items: Iterable[Frame | bytes]) -> None:
+        """These went into the sensor link."""
+
+    def carried(self, messages: Iterable[Message]) -> None:
+        """These went over the radio, to or from the centre."""
+
+    def timed(self, latency_s: float) -> None:
+        """A screen answered a frame."""
+
+    def told(self, name: str, data: bytes | None) -> None:
+        """An event came from the unit's page. A screen of None means that the page is lost."""
 
 
 class SimSettings(Wiring, frozen=True, kw_only=True):
@@ -49,37 +94,48 @@ class SimSettings(Wiring, frozen=True, kw_only=True):
 
 
 def run_live(
-    world: World, wiring: Wiring, speed: float, watch: Watcher, sabotage: Sabotage | None = None
+    world: World,
+    wiring: Wiring,
+    speed: float,
+    watch: Watcher,
+    sabotage: Sabotage | None = None,
+    observer: Observer | None = None,
 ) -> Outcome:
     """Time runs `speed` times faster than real time while unit and centre keep up, and at real
     time while they lag or the unit plans. A busy machine therefore slows a run but does not hand
     the unit delays that it would never meet in a cab. `watch` is called on every step."""
+    sabotage = sabotage or Sabotage(Injector((), "", 0), lambda *_: False)
+    observer = observer or Observer()
+
+    def pass_up(report: Message) -> None:
+        observer.carried([report])
+        radio.publish([report] if world.passes_up() else [])
+
     try:
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
-            live = _Live(world, link, sabotage or Sabotage(Injector((), "", 0), lambda *_: False))
+            live = _Live(world, link, sabotage, observer)
             topics = world.topics(relays=bool(wiring.unit_broker))
             radio = stack.enter_context(
                 closing(Mqtt(wiring.broker, topics, live.hear, wiring.login))
             )
             if wiring.unit_broker:
                 live.relay = Mqtt(
-                    wiring.unit_broker,
-                    [ALL_POSITIONS_TOPIC],
-                    lambda report: radio.publish([report] if world.passes_up() else []),
-                    wiring.unit_broker_login,
+                    wiring.unit_broker, [ALL_POSITIONS_TOPIC], pass_up, wiring.unit_broker_login
                 )
                 stack.callback(live.relay.close)
-            stack.enter_context(closing(ScreenFeed(wiring.page, live.see)))
+            stack.enter_context(closing(ScreenFeed(wiring.page, live.see, observer.told)))
             live.meet(radio, wiring)
+            observer.begin(sabotage, radio_is_relayed=bool(wiring.unit_broker))
             return live.run(radio, speed, watch)
     except LinkError as error:
         raise InputError(f"sensor link: {error}") from None
 
 
 class _Live:
-    def __init__(self, world: World, link: Link, sabotage: Sabotage) -> None:
-        self._world, self._link, (self._injector, self._switch) = world, link, sabotage
+    def __init__(self, world: World, link: Link, sabotage: Sabotage, observer: Observer) -> None:
+        self._world, self._link, self._observer = world, link, observer
+        self._injector, self._switch = sabotage.injector, sabotage.switch
         self._muted: set[FaultKind] = set()
         self._unit_has_heard = False
         self._inbox: queue.SimpleQueue[Message | tuple[float, Screen | None]] = queue.SimpleQueue()
@@ -106,19 +162,31 @@ class _Live:
             self._wait(time.monotonic() + PERIOD_S, lambda: False)
 
     def run(self, radio: Mqtt, speed: float, watch: Watcher) -> Outcome:
-        world, due_s = self._world, time.monotonic()
-        while not world.over:
+        world, observer, due_s = self._world, self._observer, time.monotonic()
+        was_paused = False
+        while not (world.over or observer.is_over):
+            if not (wanted := observer.speed(speed)):
+                observer.idle(world)
+                self._wait(time.monotonic() + _PAUSE_POLL_S, lambda: False)
+                was_paused = True
+                continue
             for fault, begins in self._injector.switches(world.now_s):
                 self._sabotage(fault, begins)
             sent_s = self._sent_wall_s[round(world.now_s / PERIOD_S)] = time.monotonic()
             self._sent_wall_s.pop(round(world.now_s / PERIOD_S) - 600, None)
             self._send(*world.emit(), radio)
-            pace = min(speed, 1) if self._injector.needs_real_time(world.now_s) else speed
+            pace = min(wanted, 1) if self._injector.needs_real_time(world.now_s) else wanted
             due_s = max(due_s + PERIOD_S / pace, sent_s - 0.05)
             self._wait(due_s, lambda: False)
             self._wait(sent_s + PERIOD_S, self._all_keep_up)
+            if was_paused:  # the unit withdrew its advice in the silence
+                self._wait(sent_s + _RESUME_WITHIN_S, self._unit_hears)
+                was_paused = False
             watch(world, self._screen)
+            observer.step(world, self._screen)
             world.advance(self._screen.advice if self._screen else None)
+        observer.is_over = True
+        observer.idle(world)
         return world.outcome(self._latencies_s)
 
     def _sabotage(self, fault: Fault, begins: bool) -> None:
@@ -140,18 +208,24 @@ class _Live:
         return "" if self._unit_has_heard else f"the unit over {wiring.link.port}"
 
     def _send(self, frames: list[Frame], messages: list[Message], radio: Mqtt) -> None:
-        for item in (
-            [] if FaultKind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames)
-        ):
+        items = [] if FaultKind.UNPLUGGED in self._muted else self._injector.spoil_frames(frames)
+        for item in items:
             if isinstance(item, bytes):
                 self._link.send_noise(item)
             else:
                 self._link.send(item)
         radio.publish(messages)
+        self._observer.sent(items)
+        self._observer.carried(messages)
         if self.relay:
             now_s = self._world.now_s
             arrivals = self._injector.spoil_messages(self._world.radio.arrivals(now_s), now_s)
-            self.relay.publish([] if FaultKind.BROKER_RESTART in self._muted else arrivals)
+            arrivals = [] if FaultKind.BROKER_RESTART in self._muted else arrivals
+            self.relay.publish(arrivals)
+            self._observer.carried(arrivals)
+
+    def _unit_hears(self) -> bool:
+        return self._screen is not None and self._screen.advice.reason is not Reason.NO_ODOMETRY
 
     def _all_keep_up(self) -> bool:
         screen, now_s = self._screen, self._world.now_s
@@ -177,10 +251,15 @@ class _Live:
                 match self._inbox.get(timeout=left_s):
                     case (str() as topic, bytes() as payload):
                         self._world.receive((topic, payload))
+                        if not (self.relay and topic in self._world.radio.topics):
+                            self._observer.carried([(topic, payload)])
                     case (float() as seen_s, Screen() | None as screen):
                         self._screen = screen
-                        if screen and screen.advice.reason is not Reason.NO_ODOMETRY:
-                            self._unit_has_heard = True
+                        self._unit_has_heard |= self._unit_hears()
                         if screen and screen.time_s is not None:
-                            sent_s = self._sent_wall_s.pop(round(screen.time_s / PERIOD_S), None)
-                            self._latencies_s += [] if sent_s is None else [seen_s - sent_s]
+                            self._time(round(screen.time_s / PERIOD_S), seen_s)
+
+    def _time(self, step: int, seen_s: float) -> None:
+        if (sent_s := self._sent_wall_s.pop(step, None)) is not None:
+            self._latencies_s.append(seen_s - sent_s)
+            self._observer.timed(seen_s - sent_s)

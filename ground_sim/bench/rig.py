@@ -43,9 +43,15 @@ class Rig:
         record: Path | None = None,
         centre_broker: str | None = None,
         sfera: bool = False,
+        any_fault: bool = False,
+        page_port: int = 0,
     ) -> None:
         """Without `centre_broker` the centre starts its own. A unit that is restarted records to
-        a new file, with a number added to the name."""
+        a new file, with a number added to the name.
+
+        With `any_fault` the rig is ready for faults that are not in the scenario. Those on the
+        radio need a second broker, which is left out if the user names one broker for all.
+        """
         check_bench_extra()
         for address in {centre_broker, bench.broker} - {None, VIRTUAL}:
             broker_address(str(address))
@@ -67,10 +73,11 @@ class Rig:
 
             self._embedded = stack.enter_context(ExitStack())
             self._unit_broker = None if bench.broker == VIRTUAL else bench.broker
-            if not self._unit_broker and (spoilt or scenario.network):
+            may_spoil = any_fault and not (sfera or centre_broker)
+            if not self._unit_broker and (spoilt or may_spoil or scenario.network):
                 self._unit_broker = self._embedded.enter_context(embedded_broker(0))
 
-            faulty = scenario.script.uses(*IN_THE_UNIT)
+            faulty = any_fault or scenario.script.uses(*IN_THE_UNIT)
             module = "ground_sim.bench.faulty_unit" if faulty else "coastwise"
             self._unit = stack.enter_context(closing(Part("onboard", bench.unit, module)))
             stack.callback(self._collect_trips)
@@ -82,7 +89,7 @@ class Rig:
                 "broker": self._unit_broker or broker,
                 "login": bench.unit.login,
                 "sfera": today if sfera else None,
-                "page": {"host": bench.unit.host, "port": 0},
+                "page": {"host": bench.unit.host, "port": page_port},
             }
             page = self._start_unit()
             self._settings["page"]["port"] = int(page.rstrip("/").rpartition(":")[2])

@@ -15,9 +15,15 @@ _FEED_SILENCE_S = 2.0
 
 
 class ScreenFeed:
-    """Calls `show` with each screen, and with None whenever the page is lost."""
+    """Calls `show` with each screen, and with None whenever the page is lost. `tell` gets the name
+    and the text of every event, and likewise None for a screen that is lost."""
 
-    def __init__(self, page_url: str, show: Callable[[Screen | None], None]) -> None:
+    def __init__(
+        self,
+        page_url: str,
+        show: Callable[[Screen | None], None],
+        tell: Callable[[str, bytes | None], None] = lambda *_: None,
+    ) -> None:
         try:
             parts = urlsplit(page_url)
             host, port = parts.hostname, parts.port
@@ -25,7 +31,7 @@ class ScreenFeed:
             host = None
         if not (host and page_url.startswith("http://")):
             raise InputError(f"page: '{page_url}' is not an address like http://127.0.0.1:8080/")
-        self._host, self._port, self._show = host, port, show
+        self._host, self._port, self._show, self._tell = host, port, show, tell
         self._closing = threading.Event()
         threading.Thread(target=self._follow, daemon=True).start()
 
@@ -41,8 +47,11 @@ class ScreenFeed:
                         return
                     if line.startswith(b"event:"):
                         event = line[6:].strip()
-                    elif line.startswith(b"data:") and event == b"screen":
-                        self._show(msgspec.json.decode(line[5:], type=Screen))
+                    elif line.startswith(b"data:"):
+                        self._tell(event.decode(errors="replace"), line[5:].strip())
+                        if event == b"screen":
+                            self._show(msgspec.json.decode(line[5:], type=Screen))
+            self._tell("screen", None)
             self._show(None)
             self._closing.wait(0.2)
 

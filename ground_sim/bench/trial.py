@@ -1,6 +1,6 @@
 """One scenario over wires, with its faults, judged against its expectations."""
 
-from ground_sim.bench.live import Sabotage, Switch, Watcher, Wiring, run_live
+from ground_sim.bench.live import Observer, Sabotage, Switch, Watcher, Wiring, run_live
 from ground_sim.faults.injector import Injector
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import IN_THE_UNIT, ON_THE_RADIO
@@ -21,6 +21,7 @@ def run_trial(
     switch: Switch | None,
     watch: Watcher = lambda *_: None,
     slack_s: float = 0.0,
+    observer: Observer | None = None,
 ) -> Outcome:
     """Without `switch`, the unit and the broker are somebody else's."""
     script = scenario.script
@@ -35,6 +36,7 @@ def run_trial(
         watch(world, screen)
 
     injector = Injector(script.faults, scenario.advised.train_id, seed)
-    sabotage = Sabotage(injector, switch or (lambda *_: False))
-    outcome = run_live(make_world(scenario, driver, seed), wiring, speed, observe, sabotage)
+    sabotage = Sabotage(injector, switch or (lambda *_: False), judge)
+    world = make_world(scenario, driver, seed)
+    outcome = run_live(world, wiring, speed, observe, sabotage, observer)
     return judge.judged(outcome) if script.is_trial else outcome

@@ -23,15 +23,21 @@ _REAL_TIME_AFTER_S = {FaultKind.BROKER_RESTART: 6.0, FaultKind.UNIT_KILLED: 1.0}
 
 class Injector:
     def __init__(self, faults: Sequence[Fault], train_id: str, seed: int) -> None:
-        self._faults, self._random = faults, random.Random(f"faults {seed}")
+        self._faults, self._random = list(faults), random.Random(f"faults {seed}")
         self._topic = messages.signals_topic(train_id)
-        self.clock_steps_s = [round(f.by_s) for f in faults if f.kind is FaultKind.CLOCK_STEP]
         self._on: list[Fault] = []
         self._held: list[Frame] = []
         self._delayed: list[tuple[float, Message]] = []
         self._last: Odometry | None = None
         self._zero = Odometry(0, 0, 0)  # what reboots and freezes have taken off the counters
         self._bulletin: Bulletin | None = None
+
+    def add(self, fault: Fault) -> None:
+        self._faults = [*self._faults, fault]
+
+    @property
+    def clock_steps_s(self) -> list[int]:
+        return [round(fault.by_s) for fault in self._faults if fault.kind is FaultKind.CLOCK_STEP]
 
     def switches(self, now_s: float) -> list[tuple[Fault, bool]]:
         """The faults that begin or end now. Call this first in each period."""
@@ -72,8 +78,6 @@ class Injector:
         return out + list(late)
 
     def spoil_messages(self, arrivals: list[Message], now_s: float) -> list[Message]:
-        if not self._faults:
-            return arrivals
         delay = self.active(FaultKind.RADIO_DELAY)
         for message in arrivals:
             if message[0] == self._topic and (bulletin := messages.parse(message[1], Bulletin)):

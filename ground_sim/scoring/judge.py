@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import msgspec
 
-from ground_sim.scenario.script import Expectation, Reaction, Script, Verdict
+from ground_sim.scenario.script import Expectation, Fault, Reaction, Script, Verdict
 from ground_sim.scoring.outcome import Outcome
 from onboard.screen import Screen
 
@@ -15,11 +15,15 @@ class Judge:
         for a bench on a machine that has other work."""
         self._script, self._slack_s = script, slack_s
         self._verdicts: dict[int, str] = {}  # empty for one that holds
-        self._reactions = [Reaction(fault) for fault in script.faults]
+        self.reactions = [Reaction(fault) for fault in script.faults]
+
+    def add(self, fault: Fault) -> None:
+        """One that is not in the script."""
+        self.reactions = [*self.reactions, Reaction(fault)]
 
     def observe(self, now_s: float, screen: Screen | None) -> None:
         advised = screen is not None and screen.advice.action is not None
-        for reaction in self._reactions:
+        for reaction in self.reactions:
             fault = reaction.fault
             if reaction.withdrawn_s is None:
                 if not advised and fault.at_s <= now_s + 1e-6 < fault.end_s + 1:
@@ -47,7 +51,7 @@ class Judge:
                 found.append(f"{name} is {value:g}, outside {low:g} to {high:g}")
         if not (outcome.arrived or self._script.until_s):
             found.append("the train never arrived")
-        return replace(outcome, verdict=Verdict(found, self._reactions))
+        return replace(outcome, verdict=Verdict(found, self.reactions))
 
 
 def _meets(screen: Screen | None, expected: Expectation) -> bool:

@@ -22,6 +22,9 @@ _RETHINK_S = 30.0
 class Driver:
     """This one runs flat out."""
 
+    on_the_mark_m = 2.0
+    """A train that stands no further than this short of a stop has called there."""
+
     def __init__(self, step_s: float) -> None:
         self.step_s = step_s
         self.red_m = math.inf

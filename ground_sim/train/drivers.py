@@ -3,11 +3,12 @@
 from ground_sim.train.advised import Human, Ideal, Literal, PairedHuman
 from ground_sim.train.driver import Driver, Unadvised
 from ground_sim.train.experienced import Experienced
+from ground_sim.train.manual import Manual
 from railcore.line import Line
 
 ADVISED = ("ideal", "literal", "human", "paired")
 """Those who look at the screen."""
-REACTION_S = {"ideal": 0.0, "literal": 4.0, "human": 5.0, "paired": 5.0}
+REACTION_S = {"ideal": 0.0, "literal": 4.0, "human": 5.0, "paired": 5.0, "manual": 4.0}
 REACTION_S |= dict.fromkeys(("experienced", "unadvised", "flat-out"), 0.0)
 """By driver: the reaction time that the unit is told to allow for."""
 
@@ -25,6 +26,8 @@ def make_driver(name: str, line: Line, step_s: float, seed: int, reaction_s: flo
             return PairedHuman(line, step_s, seed)
         case "experienced":
             return Experienced(line, step_s, seed)
+        case "manual":
+            return Manual(step_s)
         case "unadvised":
             return Unadvised(line, step_s)
     return Driver(step_s)

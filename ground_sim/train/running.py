@@ -24,7 +24,6 @@ from railcore.wire.messages import TemporaryLimit
 from wayside.traffic.service import Service
 
 SIGNAL_STAND_OFF_M = 15.0
-_ON_THE_MARK_M = 2.0
 _SIGHT_M = 8000.0  # further than any braking distance
 _GOES_BY_SIGHT_S = 60.0  # of being told to wait at a signal that shows proceed
 
@@ -62,7 +61,7 @@ class RunningTrain:
         self.reaction_s = usual_s if reaction_s is None else reaction_s
         if isinstance(driver, str):
             driver = make_driver(driver, line, step_s, seed, self.reaction_s)
-        self._driver, self._lookout = driver, Lookout(self.motion, line, step_s)
+        self.driver, self._lookout = driver, Lookout(self.motion, line, step_s)
         self.temporary_limits: tuple[TemporaryLimit, ...] = ()
         self._called_at = points[0]
         self._to_come = list(points[1:])
@@ -95,13 +94,13 @@ class RunningTrain:
         """The driver reads the screen while waiting, and the brake releases."""
         motion = self.motion
         if advice and not self.arrived:
-            self._driver.wish_mps2(motion, self.leg, advice, now_s)
+            self.driver.wish_mps2(motion, self.leg, advice, now_s)
         if motion.speed_mps == 0 and (motion.friction_n or motion.electric_n):
             motion.advance(0.0, self.step_s)
 
     def _run(self, now_s: float, red_m: float, advice: Advice | None) -> None:
         """One step towards the next stop, with the first signal at danger at `red_m`."""
-        motion, driver, end = self.motion, self._driver, self.leg[-1]
+        motion, driver, end = self.motion, self.driver, self.leg[-1]
         before_m, speed = motion.position_m, motion.speed_mps
         driver.red_m = red_m - SIGNAL_STAND_OFF_M
         wish = driver.wish_mps2(motion, self.leg, self._believed(advice, red_m), now_s)
@@ -115,7 +114,7 @@ class RunningTrain:
         to_go_m = end.position_m - motion.position_m
         if to_go_m <= 0 and not end.is_stop:
             self._arrive(now_s + self.step_s)
-        elif to_go_m < _ON_THE_MARK_M and motion.speed_mps == 0:
+        elif to_go_m < driver.on_the_mark_m and motion.speed_mps == 0:
             run_m = motion.position_m - before_m
             self._arrive(now_s + min(2 * run_m / max(speed, 1e-6), self.step_s))
         elif motion.speed_mps == 0 < speed and self._stopped_for_m != red_m < end.position_m:
