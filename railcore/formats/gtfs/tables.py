@@ -5,7 +5,6 @@ import io
 import math
 from collections.abc import Container, Iterator
 from datetime import date
-from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
@@ -20,6 +19,7 @@ _REQUIRED = ("routes", "trips", "stops", "stop_times")
 _READ_WHOLE_BYTES = 8 * 2**20
 _LONGEST_LINE = 2**16
 _TITLE_LINES = 10
+_DEEPEST = 4
 
 
 class Record(NamedTuple):
@@ -96,7 +96,7 @@ class FeedTables:
     def __init__(self, path: Path) -> None:
         self.path = path
         if path.is_dir():
-            files = chain(path.glob("[!.]*"), path.glob("[!.]*/[!.]*"))
+            files = (f for depth in range(_DEEPEST) for f in path.glob("[!.]*/" * depth + "[!.]*"))
             names = [file.relative_to(path).as_posix() for file in files if file.is_file()]
         else:
             names = archives.members(path)
