@@ -28,6 +28,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.recording
 	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.formats
+	$(BIN)/python -m benchmarks.imports
 	$(BIN)/python -m benchmarks.forecast
 	$(BIN)/python -m benchmarks.fleet
 
@@ -35,6 +36,7 @@ campaign: setup
 	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
 	$(BIN)/python -m hil_tests.ground_sim.cluster
 	$(BIN)/python -m hil_tests.installs
+	$(BIN)/python -m hil_tests.coastwise.importing.campaign
 	$(BIN)/python -m hil_tests.emulated_pi
 	$(BIN)/python -m hil_tests.ground_sim.campaign
 	$(BIN)/python -m hil_tests.network.campaign

@@ -19,7 +19,7 @@ _REQUIRED = ("routes", "trips", "stops", "stop_times")
 _READ_WHOLE_BYTES = 8 * 2**20
 _LONGEST_LINE = 2**16
 _TITLE_LINES = 10
-_DEEPEST = 4
+_DEEPEST = 5
 
 
 class Record(NamedTuple):
@@ -95,11 +95,7 @@ def clock_text(time_s: float) -> str:
 class FeedTables:
     def __init__(self, path: Path) -> None:
         self.path = path
-        if path.is_dir():
-            files = (f for depth in range(_DEEPEST) for f in path.glob("[!.]*/" * depth + "[!.]*"))
-            names = [file.relative_to(path).as_posix() for file in files if file.is_file()]
-        else:
-            names = archives.members(path)
+        names = _in_folder(path) if path.is_dir() else archives.members(path)
         folders: dict[PurePosixPath, dict[str, str]] = {}
         for name in sorted(names, key=lambda name: (name.count("/"), name)):
             file = PurePosixPath(name.replace("\\", "/").lower())
@@ -146,6 +142,15 @@ class FeedTables:
             except csv.Error as error:
                 place = f"line {above + ended + 1}"
                 raise InputError(f"{source}: {place}: not valid CSV: {error}") from None
+
+
+def _in_folder(folder: Path) -> list[str]:
+    """Its files, down to the first level that holds a table of a feed."""
+    files: list[Path] = []
+    for depth in range(_DEEPEST):
+        if not any(file.stem.lower() in _REQUIRED for file in files):
+            files += filter(Path.is_file, folder.glob("[!.]*/" * depth + "[!.]*"))
+    return [file.relative_to(folder).as_posix() for file in files]
 
 
 def _lines(file: IO[bytes], source: str) -> Iterator[str]:
