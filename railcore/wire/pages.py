@@ -35,8 +35,8 @@ class PageServer:
         """`views` answer GET, and `actions` a POST with the token, which is in `url`."""
         self._folder, self._token = folder, token or new_token()
         app = web.Application(client_max_size=4096)
-        app.add_routes([web.get("/", self._index), web.static("/page", folder)])
-        app.add_routes(web.get(path, view) for path, view in views.items())
+        app.add_routes([web.static("/page", folder)])
+        app.add_routes(web.get(path, view) for path, view in {"/": self._index, **views}.items())
         app.add_routes(web.post(path, self._guarded(action)) for path, action in actions.items())
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         self.loop = asyncio.new_event_loop()
