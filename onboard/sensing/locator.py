@@ -154,7 +154,6 @@ class Locator:
         if (tracker and tracker.off_route) or self.positioner.off_route:
             return Reason.OFF_ROUTE
         if self._runs_back(fix):
-            self._shown = (-math.inf, 0.0)
             return Reason.WRONG_WAY
         if fix is None or time_s is None:
             if wheel_works:

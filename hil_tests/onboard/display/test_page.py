@@ -20,7 +20,24 @@ from hil_tests.browser import (
     tablet,
 )
 from onboard.display.server import Display
-from onboard.screen import Advice, Condition, Health, Outlook, Reason, Route, Screen, SignalView
+from onboard.events import PickService, SetCall, SetLimit
+from onboard.screen import (
+    Advice,
+    CallView,
+    ClockSource,
+    Condition,
+    DutyView,
+    Health,
+    LimitView,
+    Mode,
+    Outlook,
+    Reason,
+    Refusal,
+    Route,
+    Screen,
+    ServiceView,
+    SignalView,
+)
 from railcore.planner.phases import Action
 
 LONG = "Llanfairpwllgwyngyllgogerychwyrndrobwllllantysiliogogogoch " * 3
@@ -32,6 +49,28 @@ ROUTE = Route(
     stops=[(0, "A"), (3000, "<b>x</b>")],
     signals=[(500, "12"), (1200, "14")],
 )
+DUTY = DutyView(
+    name="day",
+    service="IC 1",
+    times_of_day=True,
+    services=[
+        ServiceView("IC 1", "A", "<b>x</b>", 28800, 29400),
+        ServiceView("IC 2", "<b>x</b>", "Zürich", 30000, 30600),
+    ],
+    calls=[
+        CallView("A", 0, "booked", None, 28800, done=True),
+        CallView("Halt", 900, "passing"),
+        CallView("Mill", 1500, "skipped", 28950, 28980),
+        CallView("<b>x</b>", 3000, "booked", 86390, None, 42),
+    ],
+    limits=[LimitView(200, 700, 30, True), LimitView(900, 1000, 60, False)],
+    trains=["EMU", "Spare"],
+    train="EMU",
+    units=1,
+    most_units=6,
+    posts=(12_000, -1),
+    sensors=["odometry", "balises", "gnss", "radio", "clock"],
+)
 HOLD = Screen(
     Advice(Action.HOLD, Reason.SIGNAL_FORECAST, 70, 900, "14"),
     radio_ok=True,
@@ -41,11 +80,13 @@ HOLD = Screen(
     limit_kmh=120,
     next_action=Action.POWER,
     next_in_s=40,
+    next_target_kmh=100,
     stop="<b>x</b>",
     stop_m=3000,
     late_s=12,
     signals=(SignalView("14", 1200, 38),),
-    health=Health(Condition.OK, Condition.DOUBTFUL, Condition.OK),
+    health=Health(Condition.OK, Condition.DOUBTFUL, Condition.OK, Condition.OK, Condition.OK),
+    clock=ClockSource.GNSS,
     net_kwh=41.6,
 )
 COAST = replace(HOLD, advice=Advice(Action.COAST, Reason.TIMETABLE), in_hand_s=25)
@@ -61,15 +102,18 @@ class Unit:
     """A display that repeats `screen`, as the unit does, unless that is None."""
 
     def __init__(self):
-        self.screen = HOLD
+        self.screen, self.chosen = HOLD, []
         self.start(0)
 
     def start(self, port):
         with ThreadPoolExecutor(1) as elsewhere:  # Playwright runs an event loop on this thread
-            self.display = elsewhere.submit(Display, "127.0.0.1", port).result()
+            self.display = elsewhere.submit(
+                Display, "127.0.0.1", port, choose=self.chosen.append
+            ).result()
         self._done = threading.Event()
         self.display.tell("route", ROUTE)
-        self.url = self.display.url
+        self.display.tell("duty", DUTY)
+        self.url, _, self.token = self.display.url.partition("#")
         self._sender = threading.Thread(target=self._repeat)
         self._sender.start()
 
@@ -119,7 +163,9 @@ def test_the_page_shows_the_screen_and_asks_no_other_origin(page, unit):
     page.on("request", lambda request: asked.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))  # such as the CSP's
     visit(page, unit)
-    expect_texts(page, action="Hold", target="70 km/h", until="for 800 m", next="Power in 40 s")
+    expect_texts(
+        page, action="Hold", target="70 km/h", until="for 800 m", next="In 40 s: Power to 100"
+    )
     expect_texts(page, reason="Signal 14 expected to clear in about 40 s", clock="08:01:02")
     expect_texts(page, speed="71 km/h", limit="120", late="12 s late", energy="≈ 42")
     expect_texts(page, stop="<b>x</b>", train="<i>IC 1</i>", balises="Balises: doubtful")
@@ -133,12 +179,100 @@ def test_the_page_shows_the_screen_and_asks_no_other_origin(page, unit):
     unit.display.tell("recording", "stopped")
     unit.screen = replace(COAST, radio_ok=False, next_in_s=9, energy_measured=True, late_s=-20)
     expect_texts(page, reason="25 s in hand", target="", energy="42", late="20 s early")
-    expect(page.locator(".due")).to_contain_text("Power in 9 s")
+    expect(page.locator(".due")).to_contain_text("In 9 s: Power to 100")
     expect(page.locator("#notices")).to_contain_text(re.compile("No radio.*Recording has stopped"))
 
     unit.screen = Screen(Advice(None, Reason.ARRIVED))
     expect_texts(page, action="Arrived", speed="", next="")
     assert [url for url in asked if not url.startswith(unit.url)] == complaints == []
+
+
+def test_braking_now_cannot_be_taken_for_braking_later(page, unit):
+    unit.screen = replace(HOLD, next_action=Action.BRAKE, next_in_s=5, next_target_kmh=60)
+    visit(page, unit)
+    expect_texts(page, now="Now", action="Hold", coming="Later In 5 s: Brake to 60")
+    unit.screen = replace(HOLD, advice=Advice(Action.BRAKE, Reason.LIMIT, 60, 840))
+    expect_texts(page, action="Brake now", target="60 km/h", until="over 740 m")
+
+
+def test_the_calls_the_clock_and_a_refusal_are_shown(page, unit):
+    refusal = Refusal("orders", "limits[1]: <i>bad</i>")
+    signals = (SignalView("14", 1200, 38, needed=True),)
+    unit.screen = replace(HOLD, day_s=59, refusal=refusal, signals=signals, mode=Mode.OFFERED)
+    visit(page, unit)
+    cells = ["Mill", "08:02:30", "skipped", "<b>x</b>", "23:59:50", "00:00:42", *[""] * 6]
+    expect(page.locator("#calls > :not(.label)")).to_have_text(cells)
+    expect(page.locator("#calls .behind")).to_have_text("00:00:42")
+    expect_texts(page, clock="00:00:59", gnss="GNSS: OK", **{"clock-source": "GNSS"})
+    expect_texts(page, notices="Orders refused: limits[1]: <i>bad</i>. Check the train number.")
+    expect(page.locator(".awaited .detail")).to_have_text("ours in ≈ 40 s")
+    expect(page.locator(".danger")).to_have_count(0)
+
+
+def test_names_that_start_alike_are_never_cut_to_look_alike(page, unit):
+    stem = "Frankfurt am Main Flughafen Terminal"
+    names = [f"{stem} {side} Bahnsteig {k}" for side in ("Nord", "Süd") for k in (1, 2)]
+    names += [f"{stem}{'x' * k}" for k in range(40, 44)]
+    unit.display.tell("route", replace(ROUTE, stops=list(enumerate(names)), signals=[]))
+    calls = [CallView(name, 1000 + k, "booked") for k, name in enumerate(names)]
+    unit.display.tell("duty", replace(DUTY, calls=calls))
+    visit(page, unit)
+    seen = []
+    for name in names:
+        unit.screen = replace(HOLD, stop=name)
+        expect(page.locator("#stop")).to_have_attribute("title", name)
+        seen.append(page.inner_text("#stop"))
+        assert page.eval_on_selector("#stop", "(e) => e.scrollWidth <= e.clientWidth")
+    listed = page.locator("#calls .name").all_inner_texts()
+    assert len(set(seen)) == len(names) and len(set(listed)) == 4
+    assert listed[0].endswith("1") and "Süd" in listed[2]
+
+
+@pytest.mark.parametrize("viewport", [LANDSCAPE, PORTRAIT], ids=["landscape", "portrait"])
+def test_the_driver_s_choices_fit_beside_the_advice(page, unit, viewport):
+    page.set_viewport_size(viewport)
+    visit(page, unit, f"#{unit.token}")
+    page.click("#choose")
+    for language in LANGUAGES:
+        switch_language(page, language)
+        for tab in ("service", "calls", "consist", "limits"):
+            page.click(f"#tab-{tab}")
+            expect(page.locator(f"#page-{tab}")).to_be_visible()
+            assert layout_faults(page) == [], (language, tab)
+
+
+def test_the_driver_s_choices_need_the_token_and_go_by_the_posts(page, unit):
+    visit(page, unit)
+    page.click("#choose")
+    expect(page.locator("#choice-note")).to_contain_text("no token")
+    expect(page.locator("#search")).to_be_disabled()
+    visit(page, unit, "#token=wrong")
+    page.get_by_role("button", name="Choose", exact=True).click()
+    expect(page.locator("#choice-note")).to_contain_text("refused")
+    assert unit.chosen == []
+
+    visit(page, unit, f"#{unit.token}")
+    page.fill("#search", "zuri")
+    expect(page.locator("#service-list strong")).to_have_text(["IC 2"])
+    page.get_by_role("button", name="Choose", exact=True).click()
+    page.click("#tab-calls")
+    page.locator("#call-list li", has_text="Halt").get_by_role("button").click()
+    page.click("#tab-limits")
+    expect(page.locator("#limit-list small")).to_have_text(
+        ["km 11.80 – 11.30", "km 11.10 – 11.00, from the centre"]
+    )
+    page.locator("#limit-list").get_by_role("button").click()
+    for speed in ("fast", "40"):
+        for field, text in (("from", "10,5"), ("to", "10"), ("speed", speed)):
+            page.fill(f"#limit-{field}", text)
+        page.click("#limit-enter")
+    expect(page.locator("#limit-speed")).to_have_value("")
+    assert set(unit.chosen) == {
+        PickService("IC 2"),
+        SetCall("IC 1", 900, stops=True),
+        SetLimit("IC 1", 200, 700, None),
+        SetLimit("IC 1", 1500, 2000, 40),
+    }
 
 
 def test_a_forecast_that_has_run_out_leaves_the_signal_red(page, unit):
@@ -176,6 +310,8 @@ def test_long_names_on_a_crowded_line_with_every_notice_fit(page, unit, viewport
     limits = [(m, 160 + m % 7 * 20) for m, _ in places]
     gradients = [(m, m % 80 - 45) for m, _ in places]
     unit.display.tell("route", Route(LONG, limits, gradients, places, places))
+    calls = [CallView(name, m, "added", 100, 130, 160) for m, name in places]
+    unit.display.tell("duty", replace(DUTY, calls=calls))
     unit.display.tell("recording", "stopped")
     unit.display.tell("replay", REPLAY)
     crowded = replace(
@@ -186,18 +322,18 @@ def test_long_names_on_a_crowded_line_with_every_notice_fit(page, unit, viewport
         late_s=-170,
         net_kwh=12345,
         signals=tuple(SignalView(LONG, m, 170) for m in (100, 2900, 2950, 3000, 8000, 8090)),
-        health=Health(*[Condition.DOUBTFUL] * 3),
+        health=Health(*[Condition.DOUBTFUL] * 5),
     )
     page.set_viewport_size(viewport)
     page.add_init_script("delete Navigator.prototype.wakeLock")
     visit(page, unit)
     for advice, state in [
-        (Advice(Action.POWER, Reason.SIGNAL_FORECAST, 280, 25000, LONG), "given"),
+        (Advice(Action.POWER, Reason.SIGNAL_FORECAST, 280, 25000, LONG, 12, True), "given"),
         (Advice(None, Reason.SIGNAL_UNKNOWN, place=LONG), "none"),
         (Advice(Action.BRAKE, Reason.RED_SIGNAL, 0, 990, LONG), "given"),
     ]:
         unit.screen = replace(crowded, advice=advice)
-        expect_texts(page, stop=LONG)
+        expect(page.locator("#stop")).to_have_attribute("title", LONG)
         expect(page.locator("#advice")).to_have_attribute("data-state", state)
         for language in LANGUAGES:
             switch_language(page, language)

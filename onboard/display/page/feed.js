@@ -2,7 +2,7 @@
 
 const STALE_MS = 1500;
 const RECONNECT_MS = 3000;
-const EVENTS = ["screen", "outlook", "route", "recording", "replay"];
+const EVENTS = ["screen", "outlook", "route", "duty", "recording", "replay"];
 
 /** The newest value of each event. */
 export let latest = {};

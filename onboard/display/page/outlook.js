@@ -1,9 +1,10 @@
 // The look-ahead. Distance runs upwards, compressed with range; speed runs to the right.
 // From left to right: distance, gradient, limits with the plan, and the line with its places.
 
+import { fitting } from "./names.js";
 import { place } from "./placing.js";
 import { SHAPES } from "./shapes.js";
-import { element } from "./text.js";
+import { element, made } from "./text.js";
 import { decimal, distance, forecast, whole, words } from "./words.js";
 
 const RANGE_M = 8000;
@@ -11,6 +12,7 @@ const NEAR_M = 600; // the scale is nearly linear up to here
 const SCALE_KM = [0, 0.5, 1, 2, 4, 8];
 
 export function showOutlook(screen, outlook, route) {
+  if (!element("outlook").clientWidth) return; // the driver's choices are in its place
   const chart = new Chart(screen?.position_m ?? 0);
   drawScale(chart);
   if (screen?.position_m != null) {
@@ -31,6 +33,7 @@ class Chart {
   #shapes = [];
   #labels = [];
   #rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  #family = getComputedStyle(document.body).fontFamily;
   topKmh = 1;
 
   constructor(hereM) {
@@ -75,14 +78,13 @@ class Chart {
   }
 
   label(kind, { left, width, middle, height }, text, detail) {
-    const box = Object.assign(document.createElement("div"), { className: kind });
+    const box = made("div", kind);
     for (const [side, length] of Object.entries({ left, width, height, top: middle - height / 2 })) {
       box.style[side] = `${length}rem`;
     }
-    const add = (className, textContent) =>
-      box.append(Object.assign(document.createElement("span"), { className, textContent }));
-    add(kind.startsWith("place") ? "name" : "", text);
-    if (detail) add("detail", detail);
+    const font = `${detail ? 700 : 400} ${(detail ? 1.25 : 1) * this.#rem}px ${this.#family}`;
+    box.append(kind.startsWith("place") ? made("span", "name", fitting(text, font, width * this.#rem)) : made("span", "", text));
+    if (detail) box.append(made("span", "detail", detail));
     this.#labels.push(box);
   }
 
@@ -157,19 +159,20 @@ function drawPlan(chart, { position_m: at, speed_kmh: speeds }) {
 
 /** Signals at danger and the next stop, nearest first; then what is only there for bearings. */
 function places({ signals, stop, stop_m, position_m }, route) {
-  const essential = signals.map(({ name, position_m: m, clears_in_s }) => {
+  const essential = signals.map(({ name, position_m: m, clears_in_s, needed }) => {
     const wait = forecast(clears_in_s);
+    if (needed) return { kind: "awaited", m, name, detail: wait ? words.awaitedFor(wait) : words.awaited };
     return { kind: "danger", m, name, detail: wait ? words.redFor(wait) : words.red };
   });
   if (stop_m != null) essential.push({ kind: "stop", m: stop_m, name: stop, detail: distance(stop_m - position_m) });
   const others = (kind, shownAs, list = []) =>
     list
-      .filter(([m]) => m >= position_m && !essential.some((shown) => shown.kind === shownAs && shown.m === m))
+      .filter(([m]) => m >= position_m && !essential.some((shown) => shownAs.includes(shown.kind) && shown.m === m))
       .map(([m, name]) => ({ kind, m, name }));
   return [
     ...essential.sort((a, b) => a.m - b.m).map((mark) => ({ ...mark, essential: true })),
-    ...others("station", "stop", route?.stops),
-    ...others("signal", "danger", route?.signals),
+    ...others("station", ["stop"], route?.stops),
+    ...others("signal", ["danger", "awaited"], route?.signals),
   ].filter(({ m }) => m <= position_m + RANGE_M);
 }
 

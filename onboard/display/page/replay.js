@@ -1,12 +1,12 @@
 // Mark a recorded trip as such, and control its playback.
 
+import { post, token } from "./post.js";
 import { showShape } from "./shapes.js";
 import { element, showTexts } from "./text.js";
 import { label, stopwatch, words } from "./words.js";
 
 const SPEEDS = [0.5, 1, 2, 5, 10, 20, 50, 100];
 const [play, speed, seek] = ["replay-play", "replay-speed", "replay-seek"].map(element);
-const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
 
 let playing = false;
 let shownSpeed = null;
@@ -33,24 +33,14 @@ export function showReplay(replay) {
   }
   showTexts({
     "replay-time": `${stopwatch(seek.valueAsNumber)} / ${stopwatch(replay.duration_s)}`,
-    "replay-note": words.replayTrouble[trouble] ?? "",
+    "replay-note": words.actingTrouble[trouble] ?? "",
   });
 }
 
 export function offerReplayControls(changed) {
   async function command(body) {
     underWay++;
-    try {
-      const answer = await fetch("/replay", {
-        method: "POST",
-        headers: { Authorization: `Bearer ${token()}`, "Content-Type": "application/json" },
-        body: JSON.stringify(body),
-        signal: AbortSignal.timeout(10000),
-      });
-      failure = answer.ok ? null : answer.status === 401 ? "refused" : "failed";
-    } catch {
-      failure = "failed";
-    }
+    failure = await post("/replay", body);
     if (failure) shownSpeed = null;
     underWay--;
     changed();

@@ -24,6 +24,7 @@ export const SHAPES = {
   station: "M6 6h12v12H6ZM8 8v8h8V8Z",
   signal: "M12 4l8 8-8 8-8-8ZM12 7l-5 5 5 5 5-5Z",
   danger: "M7.5 1h9L23 7.5v9L16.5 23h-9L1 16.5v-9ZM5 10v4h14v-4Z",
+  awaited: "M7.5 1h9L23 7.5v9L16.5 23h-9L1 16.5v-9ZM8.5 3.5l-5 5v7l5 5h7l5-5v-7l-5-5Z",
   forecast: "M4 1h16v2h-2v4l-4 5 4 5v4h2v2H4v-2h2v-4l4-5-4-5V3H4ZM8 3v3.3l4 4.7 4-4.7V3Z",
   train: `M8 1h8q4 0 4 4v11q0 3-3 3l3 4h-3l-2.5-4h-5L7 23H4l3-4q-3 0-3-3V5q0-4 4-4ZM6.5 5v6h11V5Z${disc(1.4, 8, 15)}${disc(1.4, 16, 15)}`,
   // Health

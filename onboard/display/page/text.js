@@ -4,6 +4,9 @@ const SMALLEST = 0.5;
 
 export const element = (id) => document.getElementById(id);
 
+export const made = (tag, className = "", textContent = "") =>
+  Object.assign(document.createElement(tag), { className, textContent });
+
 /** Write each text into the element with its id. */
 export function showTexts(texts) {
   for (const [id, text] of Object.entries(texts)) showText(element(id), text);

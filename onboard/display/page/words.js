@@ -4,11 +4,12 @@ import de from "./languages/de.js";
 import en from "./languages/en.js";
 import pl from "./languages/pl.js";
 import uk from "./languages/uk.js";
+import { shortened } from "./names.js";
 
 export const LANGUAGES = { en, pl, de, uk };
 export let words = en;
 
-const LONGEST_NAME = 28;
+const LONGEST_NAME = 28; // more would push the rest of a sentence out
 const ON_TIME_S = 3;
 
 export function speak(language) {
@@ -57,11 +58,12 @@ export function lateness(seconds) {
   return (seconds > 0 ? words.late : words.early)(duration(size));
 }
 
-export function reason({ advice, signals, in_hand_s }) {
+export function reason({ advice, signals, in_hand_s, health }) {
   const { reasons } = words;
-  const place = shortened(advice.place);
+  const place = shortened(advice.place, LONGEST_NAME);
   const signal = signals.find(({ name }) => name === advice.place);
   if (advice.reason === "timetable" && in_hand_s >= 3) return words.inHand(duration(Math.round(in_hand_s)));
+  if (advice.reason === "no_position" && health?.gnss) return words.awaitingFix;
   if (advice.reason === "stop" && !place) return words.nextStop;
   if (advice.reason === "signal_forecast") {
     if (!signal) return reasons.timetable;
@@ -70,10 +72,4 @@ export function reason({ advice, signals, in_hand_s }) {
   }
   const phrase = reasons[advice.reason] ?? "";
   return typeof phrase === "function" ? phrase(place) : phrase;
-}
-
-/** A long name must not push the rest of its sentence out. */
-function shortened(name) {
-  const letters = [...name];
-  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
 }
