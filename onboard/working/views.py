@@ -35,7 +35,7 @@ def duty_view(
         if points[0].position_m < m < points[-1].position_m
         and all(abs(m - other_m) >= SAME_PLACE_M for other_m in booked)
     ]
-    passed_m = max(m for m in (points[0].position_m, *expected_s) if m < next_m)
+    passed_m = max((m for m in expected_s if m < next_m), default=points[0].position_m)
     calls = []
     for m in sorted((*booked, *others_m)):
         point, changes = booked.get(m), day.amendments
