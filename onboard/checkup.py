@@ -19,7 +19,7 @@ from msgspec.structs import replace
 from serial.tools import list_ports
 
 from onboard.screen import ClockSource
-from onboard.sensing.vehicle_bus import VehicleBus
+from onboard.sensing.vehicle_bus import SLOWEST_LIVE_S, VehicleBus, too_seldom, usual_period_s
 from railcore.wire import frames
 from railcore.wire.adapters import is_set_up_by_linux
 from railcore.wire.frames import ERROR, Frame
@@ -151,6 +151,7 @@ def check_link(
         settings = replace(settings, listen_only=True)
     what, unpacker, seen = f"{settings.kind} link {settings.port}", Unpacker(), Counter[str]()
     beat: frames.Heartbeat | None = None
+    moved_s: list[float] = []
     try:
         with closing(open_link(settings)) as link:
             until_s = time.monotonic() + listen_s
@@ -163,11 +164,14 @@ def check_link(
                         bus.read(frame, time.monotonic()) if bus else [frames.decode(frame)]
                     ):
                         seen[type(reading).__name__] += 1
+                        moved_s += [time.monotonic()] * isinstance(reading, frames.Odometry)
                         beat = reading if isinstance(reading, frames.Heartbeat) else beat
     except LinkError as error:
         return Finding(what, False, str(error), opening_remedy(str(error)))
     if seen["Clock"] and clocks is not None:
         clocks.add(ClockSource.BUS)
+    if bus and (period_s := usual_period_s(moved_s)) > 1.1 * SLOWEST_LIVE_S:
+        return Finding(what, False, too_seldom(period_s), "Name a faster signal under [bus].")
     if seen["Odometry"]:
         detail = f"{seen['Odometry']} odometry frames among {seen['frames']}"
         if beat:
@@ -176,6 +180,9 @@ def check_link(
                 f"{beat.unsent} frames unsent and {beat.bad_telegrams} bad telegrams"
             )
         return Finding(what, True, detail)
+    if seen["frames"] and bus:
+        detail = f"{seen['frames']} frames, but no odometry: {bus.why_no_motion()}"
+        return Finding(what, False, detail, "Check the DBC and the names under [bus].")
     if seen["frames"]:
         detail = f"{seen['frames']} frames, but no odometry among them"
         return Finding(what, False, detail, "For a vehicle's own frames, map them under [bus].")

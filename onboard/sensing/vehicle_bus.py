@@ -1,8 +1,10 @@
 """Read a vehicle's own CAN frames, through its DBC, as our sensor readings."""
 
 import math
-from collections.abc import Iterator
+import statistics
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated
 
@@ -70,6 +72,11 @@ def load_bus_map(settings: BusSettings, path: Path) -> BusMap:
     if period_s > SLOWEST_LIVE_S:
         note(settings.dbc, too_seldom(period_s))
     return bus
+
+
+def usual_period_s(times_s: Sequence[float]) -> float:
+    """The median gap between readings, or 0 if there is no gap."""
+    return statistics.median([later - earlier for earlier, later in pairwise(times_s)] or [0.0])
 
 
 def too_seldom(period_s: float) -> str:

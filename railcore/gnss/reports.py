@@ -101,6 +101,13 @@ class ReportReader:
                 self.damaged += 1
         return found
 
+    def finish(self) -> list[GnssReport]:
+        """At the end of a log: the last fix, if it still waits for more sentences."""
+        found: list[GnssReport] = []
+        if self._epoch:
+            self._tell(self._epoch, found)
+        return found
+
     def _from_gpsd(self, line: _GpsdLine) -> list[GnssReport]:
         if line.time is None or line.time.tzinfo is None:
             return []

@@ -1,13 +1,11 @@
 """A CAN tool's log as a trip: our sensor's frames, or a vehicle's own through its DBC."""
 
 import math
-import statistics
 import time
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import can
@@ -16,7 +14,13 @@ from coastwise.analysis.replay.clock import TripClock
 from onboard.events import CanFrame, Event, Shown
 from onboard.recording.reader import Trip
 from onboard.screen import Advice, Reason, Screen
-from onboard.sensing.vehicle_bus import SLOWEST_LIVE_S, BusMap, VehicleBus, too_seldom
+from onboard.sensing.vehicle_bus import (
+    SLOWEST_LIVE_S,
+    BusMap,
+    VehicleBus,
+    too_seldom,
+    usual_period_s,
+)
 from onboard.settings import Setup
 from railcore.errors import InputError
 from railcore.formats.logs.can_logs import CanLogFile
@@ -50,8 +54,7 @@ class CanLog:
         self._look_through()
         if self._choose_channels():
             self._look_through()
-        gaps_s = [later - earlier for earlier, later in pairwise(self._moved_s)]
-        self._period_s = statistics.median(gaps_s) if gaps_s and bus else 0.0
+        self._period_s = usual_period_s(self._moved_s) if bus else 0.0
         if 1.1 * SLOWEST_LIVE_S < self._period_s <= 1.1 * _SLOWEST_LOGGED_S:
             self._fills_s = _FILLED_PERIODS * self._period_s
 

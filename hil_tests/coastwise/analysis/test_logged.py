@@ -9,11 +9,11 @@ from operator import xor
 import numpy as np
 import pytest
 
-from coastwise.analysis.logged.cleaning import HARDEST_MPS2
 from coastwise.analysis.logged.logged_trip import LoggedTrip
 from coastwise.analysis.replay.engine import replay
 from hil_tests.scenes import EXPRESS, SHORT_LINE
 from railcore import InputError
+from railcore.gnss.judgement import HARDEST_MPS2
 from railcore.journey import end_to_end
 from railcore.units import KMH
 

@@ -1,30 +1,30 @@
 """Runs logged by a phone, a GNSS receiver or an event recorder: GPX, NMEA 0183 and tables."""
 
-import datetime as dt
 import math
 import re
 from collections.abc import Sequence
-from functools import reduce
-from operator import xor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from railcore.errors import InputError
-from railcore.formats.notes import note
+from railcore.formats.logs.wrong_times import strays, with_dates_mended
+from railcore.formats.notes import note, some
 from railcore.formats.plain_xml import moment, number, parse_xml
 from railcore.formats.quantities import LATITUDE, LONGITUDE, POSITION, Field
 from railcore.formats.readers import TABLE_SUFFIXES, syntax_of
 from railcore.formats.sheets.tables import has_table, read_table
 from railcore.formats.sheets.times import read_times
 from railcore.formats.text import encoding_of, opening, read_bytes
+from railcore.gnss.reports import ReportReader, checksum
 from railcore.units import DAY_S, Floats
 
 LONGEST_S = 2 * DAY_S
-_KNOT_MPS = 1852 / 3600
 _LOGGED_SPEED = Field("speed", "speed", -1e4, 1e4)
-_SENTENCE = re.compile(r"\$([A-Z]{2}(RMC|GGA),[^*$\r\n]{0,200})(?:\*([0-9A-F]{2}))?", re.IGNORECASE)
+_SENTENCE = re.compile(
+    r"\$([A-Z]{2}(?:RMC|GGA|VTG|ZDA),[^*$\r\n]{0,200})(?:\*([0-9A-F]{2}))?", re.IGNORECASE
+)
 _CLOCK_KEYS = (
     *("timestamp", "time stamp", "datetime", "date time", "date/time", "utc", "time", "utc time"),
     *("time utc", "gps time", "local time", "zeit", "elapsed", "elapsed time", "seconds", "t"),
@@ -79,6 +79,8 @@ def read_run_log(path: Path) -> RunLog:
     rows = np.array(fixes, dtype=float).reshape(-1, 5)
     rows[(rows[:, 1] == 0) & (rows[:, 2] == 0), 1:3] = math.nan  # a receiver without a fix
     rows = rows[np.isfinite(rows[:, 1] + rows[:, 2]) | np.isfinite(rows[:, 3:]).any(axis=1)]
+    rows[:, 0] = with_dates_mended(rows[:, 0], path)
+    rows = rows[~strays(rows[:, 0], path)]
     if disordered := int((np.diff(rows[:, 0]) < 0).sum()):
         note(path, f"the time goes back {disordered} times: the fixes are put in order")
     _, first = np.unique(rows[:, 0], return_index=True)
@@ -110,47 +112,33 @@ def _gpx(path: Path) -> tuple[str, bool, list[_Fix]]:
     return "GPX", True, fixes
 
 
-def _degrees(text: str, side: str, field: Field) -> float:
-    degrees, minutes = divmod(float(text), 100)
-    value = (degrees + minutes / 60) * {"N": 1, "E": 1, "S": -1, "W": -1}[side]
-    if minutes >= 60 or field.fault(value):
-        raise ValueError
-    return value
-
-
 def _nmea(path: Path) -> tuple[str, bool, list[_Fix]]:
-    """RMC sentences, or GGA where there are none. Receivers mix binary messages among them."""
-    data = read_bytes(path)
-    sentences = _SENTENCE.findall(data.decode(encoding_of(data), "replace"))
-    dated = any(kind.upper() == "RMC" for _, kind, _ in sentences)
-    fixes: list[_Fix] = []
-    damaged = 0
-    for body, kind, checksum in sentences:
-        if (kind.upper() == "RMC") != dated:
-            continue
-        try:
-            if checksum and reduce(xor, body.encode()) != int(checksum, 16):
-                raise ValueError
-            _, clock, *cells = body.upper().split(",")
-            if not (cells.pop(0) == "A" if dated else cells[4] not in ("", "0")):
-                continue
-            time_s = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + float(clock[4:])
-            if not 0 <= time_s <= DAY_S:
-                raise ValueError
-            if dated:
-                time_s += dt.datetime.strptime(cells[6] + "Z", "%d%m%y%z").timestamp()
-            elif fixes:
-                time_s += DAY_S * round((fixes[-1][0] - time_s) / DAY_S)
-            place = _degrees(cells[0], cells[1], LATITUDE), _degrees(cells[2], cells[3], LONGITUDE)
-            speed_mps = float(cells[4]) * _KNOT_MPS if dated and cells[4] else math.nan
-            fixes.append((time_s, *place, math.nan, speed_mps))
-        except (ValueError, LookupError):
-            damaged += 1
-    if not fixes:
-        raise InputError(f"{path}: holds no RMC or GGA sentence with a fix ({damaged} are damaged)")
-    if damaged:
-        note(path, f"{damaged} damaged sentences are left out")
-    return "NMEA 0183", dated, fixes
+    """As the live unit reads a receiver. A log may also have been saved in another encoding, or
+    without checksums, and may have binary messages among its sentences."""
+    data, reader = read_bytes(path), ReportReader()
+    lines = (
+        f"${body}*{given or format(checksum(body.encode()), '02X')}\n".upper()
+        for body, given in _SENTENCE.findall(data.decode(encoding_of(data), "replace"))
+    )
+    reports = [*reader.feed("".join(lines).encode()), *reader.finish()]
+    placed = [report for report in reports if report.place]
+    if not placed:
+        cause = f"holds no RMC or GGA sentence with a fix ({reader.damaged} are damaged)"
+        raise InputError(f"{path}: {cause}")
+    if reader.damaged:
+        note(path, f"{reader.damaged} damaged sentences are left out")
+    if len(placed) < len(reports):
+        note(path, f"{len(reports) - len(placed)} times have no measured fix, and are left out")
+    undated = sum(not report.dated for report in placed)
+    shift_s = 0.0  # a receiver knows the time of day before it knows the date
+    if 0 < undated < len(placed):
+        shift_s = DAY_S * round((placed[undated].utc_s - placed[undated - 1].utc_s) / DAY_S)
+    fixes = [
+        (time_s + shift_s * (not dated), *place, math.nan, math.nan if mps is None else mps)
+        for time_s, dated, place, _, mps, _ in placed
+        if place
+    ]
+    return "NMEA 0183", undated < len(placed), fixes
 
 
 def _table(path: Path) -> tuple[str, bool, list[_Fix]]:
@@ -179,6 +167,9 @@ def _table(path: Path) -> tuple[str, bool, list[_Fix]]:
         columns[0] is not None
     ):
         note(table.source, f"{empty} rows have no coordinates")
+    read = (date, clock, *columns)
+    if unused := [cell for k, cell in enumerate(table.header.cells) if cell and k not in read]:
+        table.note(f"columns that are not used: {some(unused, 12)}")
     used = ", ".join(table.header.cell(k) for k in (date, clock, *columns) if k is not None)
     return (
         f"{table.read_as}, from the columns {used}",
