@@ -7,6 +7,7 @@ from coastwise.analysis.inputs import read_journey, read_track_and_train
 from ground_sim.scenario.scenario import Scenario, load_scenario, with_balises
 from railcore import InputError, load_train
 from railcore.fitting import fitted
+from railcore.formats.notes import some
 from wayside.traffic.service import Service
 
 
@@ -36,3 +37,11 @@ def read_scenario(
     else:
         raise InputError("give either a scenario file, or --track and --train")
     return scenario
+
+
+def chosen_services(scenario: Scenario, number: str | None, path: Path) -> list[Scenario]:
+    """Each of its services, or the one with this train number."""
+    each = {one.advised.train_id: one for one in scenario.by_service}
+    if number is not None and number not in each:
+        raise InputError(f"{path}: has no service '{number}', only {some(list(each), 10)}")
+    return list(each.values()) if number is None else [each[number]]

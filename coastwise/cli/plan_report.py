@@ -1,7 +1,7 @@
 """A plan and what it saves, as text, JSON and CSV."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from coastwise.cli.price_options import Pricing
 from railcore.formats.text import write_csv
 from railcore.journey import Journey, Window
 from railcore.line import Line
+from railcore.local_time import time_text, time_zone
 from railcore.planner.corridor import NoRunError
 from railcore.planner.result import Cause, Notice
 from railcore.planner.steady import steady_run
@@ -40,7 +41,10 @@ class Report:
         signals: Sequence[railcore.RedSignal],
         fastest: bool = False,
         pricing: Pricing | None = None,
+        timezone: str | None = None,
     ) -> None:
+        """`timezone` is the one in which to show the times of a dated timetable."""
+        self._zone = time_zone(timezone)
         self._track, self._train, self._journey = track, train, journey
         self.plan = self._thrifty = railcore.plan(track, train, journey, signals, fastest=fastest)
         self._pricing = pricing
@@ -104,10 +108,15 @@ class Report:
                 ("departure", times_s[-1], point.departure_s),
             )
         )
-        span = f" from {opens_s:g} s" * math.isfinite(opens_s)
-        span += f" until {closes_s:g} s" * math.isfinite(closes_s)
+        span = f" from {self._when(opens_s, 'g', ' s')}" * math.isfinite(opens_s)
+        span += f" until {self._when(closes_s, 'g', ' s')}" * math.isfinite(closes_s)
         place = self._track.place_name(point.position_m)
         return f"{notice}; the {name} window at {place},{span}, cannot be met"
+
+    def _when(self, time_s: float, form: str = ".1f", unit: str = "") -> str:
+        if self._journey.has_times_of_day:
+            return time_text(time_s, self._journey, self._zone)
+        return f"{time_s:{form}}{unit}"
 
     def _saving(self, other: Yardstick) -> tuple[float, float | None]:
         """In kWh, and in percent where the other run uses energy on balance."""
@@ -116,14 +125,16 @@ class Report:
 
     def as_text(self) -> str:
         plan = self.plan
+        unit = "" if self._journey.has_times_of_day else " s"
+        zone = "" if self._journey.epoch_utc_s is None else f", with times in {self._zone}"
         lines = [
-            f"{self._train.name} on {self._track.name}",
+            f"{self._train.name} on {self._track.name}{zone}",
             "",
-            "phase   from km     to km    from s      to s        km/h",
+            f"phase   from km     to km {'from' + unit:>9} {'to' + unit:>9}        km/h",
         ]
         lines += [
-            f"{p.action:5} {p.start_m / 1e3:9.3f} {p.end_m / 1e3:9.3f} {p.start_s:9.1f} "
-            f"{p.end_s:9.1f}  {p.start_mps / KMH:3.0f} -> {p.end_mps / KMH:3.0f}"
+            f"{p.action:5} {p.start_m / 1e3:9.3f} {p.end_m / 1e3:9.3f} {self._when(p.start_s):>9} "
+            f"{self._when(p.end_s):>9}  {p.start_mps / KMH:3.0f} -> {p.end_mps / KMH:3.0f}"
             + (f"  notch {notch}" if (notch := plan.notch(p)) else "")
             for p in plan.phases
         ]
@@ -234,6 +245,30 @@ class Report:
         if self._train.motors:
             columns["motor_rise_k"] = plan.rise_k
         write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+
+
+def duty_json(reports: Mapping[str, Report]) -> dict[str, Any]:
+    """The reports are by train number."""
+    each = [{"service": number} | report.as_json() for number, report in reports.items()]
+    summed = ("net_kwh", "drawn_kwh", "time_s", "cost", "fuel_l")
+    return {
+        key: sum(one[key] for one in each) for key in summed if all(key in one for one in each)
+    } | {
+        "arrival_s": each[-1]["arrival_s"],
+        "lateness_s": max(one["lateness_s"] for one in each),
+        "keeps_timetable": all(one["keeps_timetable"] for one in each),
+        "notices": [
+            notice | {"service": one["service"]} for one in each for notice in one["notices"]
+        ],
+        "services": len(each),
+        "by_service": each,
+    }
+
+
+def duty_text(reports: Mapping[str, Report]) -> str:
+    parts = [f"Train {number}: {report.as_text()}" for number, report in reports.items()]
+    net_kwh = sum(report.plan.net_kwh for report in reports.values())
+    return "\n\n".join((*parts, f"The {len(reports)} services take {net_kwh:.1f} kWh net"))
 
 
 def _within(time_s: float, window: Window) -> bool:

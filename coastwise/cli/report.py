@@ -1,4 +1,4 @@
-"""`coastwise report`: debrief a trip, or compare those in a folder."""
+"""`coastwise report`: debrief a trip or a duty, or compare those in a folder."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,16 +44,16 @@ def report(
     entries, results = [], []
     for each in paths:
         try:
-            entry, figures = debrief_trip(each, what_if)
+            found, figures = debrief_trip(each, what_if)
             results.append(figures)
-            if entry.notice:
-                recorded.warn(each, entry.notice)
+            if found[-1].notice:
+                recorded.warn(each, found[-1].notice)
         except InputError as error:
             if not is_folder:
                 raise
-            entry = Entry(each.name, None, str(error))
+            found = [Entry(each.name, None, str(error))]
             recorded.warn(path, f"left out: {error}")
-        entries.append(entry)
+        entries += found
     if not results:
         raise InputError(f"{path}: holds no trip that can be read")
     write_bytes(out, page(path.resolve().name, entries).encode(errors="replace"))

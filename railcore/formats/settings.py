@@ -1,9 +1,11 @@
 """TOML settings and scenarios, checked against a msgspec structure."""
 
+import datetime as dt
 import math
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
@@ -11,6 +13,7 @@ import msgspec
 
 from railcore.braking import BrakeCurve
 from railcore.errors import InputError
+from railcore.formats.dates import parse_stamp
 from railcore.formats.text import read_text
 
 SETTINGS_VERSION = 1
@@ -63,7 +66,21 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
         raise InputError(
             f"{path}: version: {found}; this release reads `version = {SETTINGS_VERSION}`"
         )
-    return checked(data, kind, path, beside)
+    return checked(_in_seconds(data), kind, path, beside)
+
+
+def _in_seconds(value: object, key: str = "") -> object:
+    """A setting in seconds may be written as a time of day: 07:03:00, "07:03" or "24:10"."""
+    if isinstance(value, dict):
+        return {name: _in_seconds(inner, name) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_in_seconds(inner, key) for inner in value]
+    if key.endswith("_s") and isinstance(value, str | dt.time):
+        with suppress(ValueError):
+            stamp = parse_stamp(str(value))
+            if stamp.has_minutes and stamp.day is None and stamp.offset_s is None:
+                return stamp.since_s
+    return value
 
 
 def checked(

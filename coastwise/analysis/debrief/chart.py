@@ -57,15 +57,16 @@ class Chart:
         )
 
     def mark(self, position_m: float, name: str) -> None:
-        """Call in order of position. A name that would run into the last is left to its tooltip."""
-        x, shown = self._x(position_m), name if len(name) <= 24 else name[:23] + "…"
+        """Call in order of position. A name is never cut: one that would run into the last is left
+        to its tooltip."""
+        x = self._x(position_m)
         self._parts.append(
             f'<path class="mark" d="M{x:.1f} {_TOP}V{self._height - _BOTTOM}">'
             f"<title>{escape(name)}</title></path>"
         )
-        if x - 7.5 * len(shown) > max(self._labelled_to, 7.5 * len(self._title)):
+        if x - 7.5 * len(name) > max(self._labelled_to, 7.5 * len(self._title)):
             self._labelled_to = x + 8
-            self._parts.append(f'<text x="{x:.1f}" y="20" text-anchor="end">{escape(shown)}</text>')
+            self._parts.append(f'<text x="{x:.1f}" y="20" text-anchor="end">{escape(name)}</text>')
 
     def svg(self) -> str:
         box, label = f"0 0 {_WIDTH} {self._height}", escape(self._title)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coastwise.analysis.debrief.causes import Hindsight
 from coastwise.analysis.debrief.compliance import followed_advice
 from coastwise.analysis.debrief.logbook import Logbook, LoggedFault, Sample
-from onboard.screen import Reason
 from onboard.settings import Setup
 from railcore import Plan, RedSignal, plan
 from railcore.energy import balance, electric_j
@@ -133,19 +133,21 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
     edges_m = np.linspace(rows_m[0], rows_m[-1], _STRETCHES + 1)
     by_kind = {kind: np.diff(excess_kwh(edges_m, kind)) for kind in _KINDS}
     least_kwh = _WORTH_LISTING * np.maximum(driven.net_j, 0).sum() / KWH
+    hindsight = Hindsight(setup, samples, followed, optimal, other_stops_m)
     losses: list[Loss] = []
+    last_key = None
     for k, kwh in enumerate(np.diff(excess_kwh(edges_m, "lost_j")).tolist()):
-        if kwh > least_kwh:
-            span = [
-                j for j, s in enumerate(samples) if edges_m[k] <= s.position_m <= edges_m[k + 1]
-            ]
-            worst = max(by_kind, key=lambda kind: by_kind[kind][k])
-            why = _why(worst, [samples[j] for j in span], [followed[j] for j in span])
-            loss = Loss(float(edges_m[k]), float(edges_m[k + 1]), kwh, why)
-            if losses and (losses[-1].to_m, losses[-1].why) == (loss.from_m, why):
-                before = losses.pop()
-                loss = before._replace(to_m=loss.to_m, kwh=before.kwh + kwh)
-            losses.append(loss)
+        if kwh <= least_kwh:
+            last_key = None
+            continue
+        worst = max(by_kind, key=lambda kind: by_kind[kind][k])
+        from_m, to_m = float(edges_m[k]), float(edges_m[k + 1])
+        key = hindsight.cause(worst, from_m, to_m).key
+        if key == last_key:
+            before = losses.pop()
+            from_m, kwh = before.from_m, before.kwh + kwh
+        losses.append(Loss(from_m, to_m, kwh, hindsight.cause(worst, from_m, to_m).text))
+        last_key = key
 
     judged = Counter((s.advice.action, f) for s, f in zip(samples, followed, strict=True))
     return Debrief(
@@ -237,19 +239,3 @@ def _as_run(journey: Journey, samples: list[Sample], calls: list[StationCall]) -
             TimingPoint(position_m=end_m, arrival_s=(-math.inf, last.time_s), speed_mps=speeds)
         )
     return Journey(points=tuple(points))
-
-
-def _why(kind: str, samples: list[Sample], followed: list[bool | None]) -> str:
-    what = {
-        "resistance_j": "Faster than the optimum",
-        "friction_brake_j": "Friction braking",
-        "conversion_j": "More traction or braking than the optimum",
-    }[kind]
-    ignored = Counter(s.advice.action for s, f in zip(samples, followed, strict=True) if f is False)
-    if red := next((s.advice for s in samples if s.advice.reason is Reason.RED_SIGNAL), None):
-        return f"{what}: signal {red.place} was at danger"
-    if ignored.total() > len(samples) / 4:
-        return f"{what}: the advice to {ignored.most_common(1)[0][0]} was not followed"
-    if sum(s.advice.action is None for s in samples) > len(samples) / 4:
-        return f"{what}: there was no advice"
-    return what

@@ -8,13 +8,17 @@ from onboard.screen import Advice, Condition, Reason, Screen
 from railcore.units import KMH
 
 OVERSPEED = "Above the limit"
-_WITHDRAWALS = {
-    Reason.NO_ODOMETRY: "No odometry: advice withdrawn",
-    Reason.NO_POSITION: "No position: advice withdrawn",
-    Reason.NO_CLOCK: "No clock: advice withdrawn",
-    Reason.NO_PLAN: "No plan: advice withdrawn",
-    Reason.STALLS: "The train would stall: advice withdrawn",
-    Reason.SIGNAL_UNKNOWN: "Signal aspect unknown: advice withdrawn",
+WITHDRAWALS = {
+    Reason.NO_ODOMETRY: "No odometry",
+    Reason.NO_POSITION: "No position",
+    Reason.NO_CLOCK: "No clock",
+    Reason.NO_FIX: "No satellite fix",
+    Reason.WRONG_WAY: "Running the wrong way",
+    Reason.OFF_ROUTE: "Off the route",
+    Reason.CLOCK_FAR: "Clock far from the timetable",
+    Reason.NO_PLAN: "No plan",
+    Reason.STALLS: "The train would stall",
+    Reason.SIGNAL_UNKNOWN: "Signal aspect unknown",
 }
 _SHORTEST_FAULT_S = 1.0
 _OVERSPEED_KMH = 3.0
@@ -34,6 +38,8 @@ class LoggedFault:
     what: str
     elapsed_s: float
     position_m: float | None
+    time_s: float | None
+    """The timetable's clock when it began, or when it was last known."""
     duration_s: float = 0.0
 
 
@@ -49,16 +55,22 @@ class Logbook:
         self._second: list[tuple[float, float, float]] = []
         self._open: dict[str, LoggedFault] = {}
         self._advised = False
+        self._meter_began_kwh: float | None = None
+        self._time_s: float | None = None
 
     def observe(self, moment: Moment) -> None:
         screen = moment.recorded or moment.screen
+        self._time_s = self._time_s if screen.time_s is None else screen.time_s
         self._advised |= screen.advice.action is not None
         if self._advised:  # until then the unit is starting, not failing
-            self._note_faults(screen, moment.elapsed_s)
+            has_balises = bool(moment.unit.service_setup.track.balises)
+            self._note_faults(screen, moment.elapsed_s, has_balises)
         if screen.time_s is None or screen.position_m is None or screen.speed_kmh is None:
             return
-        if screen.energy_measured:
-            self.metered_kwh = screen.net_kwh
+        if self._meter_began_kwh is None:
+            self._meter_began_kwh = screen.net_kwh
+        if screen.energy_measured and screen.net_kwh is not None:
+            self.metered_kwh = screen.net_kwh - (self._meter_began_kwh or 0.0)
         self.red_until_s |= {signal.position_m: screen.time_s for signal in screen.signals}
         if self._second and abs(screen.time_s - self._second[0][0]) > 1.5:
             self._second = []
@@ -70,19 +82,23 @@ class Logbook:
                 self.samples.append(Sample(time_s, position_m, speed_mps, screen.advice))
             self._second = []
 
-    def _note_faults(self, screen: Screen, elapsed_s: float) -> None:
+    def _note_faults(self, screen: Screen, elapsed_s: float, has_balises: bool) -> None:
         health, alive = screen.health, screen.time_s is not None
+        withdrawal, refusal = WITHDRAWALS.get(screen.advice.reason), screen.refusal
         present = {
-            _WITHDRAWALS.get(screen.advice.reason, ""): screen.advice.reason in _WITHDRAWALS,
+            f"{withdrawal}: advice withdrawn": bool(withdrawal),
             "No radio": alive and health.radio is Condition.LOST,
             "Wheel slip or slide": health.odometry is Condition.DOUBTFUL,
-            "Balise missed or out of place": health.balises is Condition.DOUBTFUL,
+            "Balise missed or out of place": has_balises and health.balises is Condition.DOUBTFUL,
+            "No satellite fix": health.gnss is Condition.LOST and not withdrawal,
+            "Satellite fixes refused": health.gnss is Condition.DOUBTFUL,
+            f"Refused {refusal.what}: {refusal.cause}" if refusal else "": bool(refusal),
             OVERSPEED: (screen.speed_kmh or 0) > (screen.limit_kmh or 1e9) + _OVERSPEED_KMH,
         }
         self._open = {what: fault for what, fault in self._open.items() if present.get(what)}
         for what in (what for what, holds in present.items() if holds):
             where_m = self.samples[-1].position_m if self.samples else None
-            fault = self._open.setdefault(what, LoggedFault(what, elapsed_s, where_m))
+            fault = self._open.setdefault(what, LoggedFault(what, elapsed_s, where_m, self._time_s))
             if fault.duration_s < _SHORTEST_FAULT_S <= elapsed_s - fault.elapsed_s:
                 self.faults.append(fault)
             fault.duration_s = elapsed_s - fault.elapsed_s

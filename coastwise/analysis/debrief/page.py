@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coastwise.analysis.debrief.chart import Chart
-from coastwise.analysis.debrief.judging import Debrief
+from coastwise.analysis.debrief.judging import Debrief, Loss
 from railcore.line import Line
+from railcore.local_time import time_text, time_zone
 from railcore.planner.phases import Action
 from railcore.units import KMH
 
 _MOST_ROWS = 40
+_MOST_LOSSES = 8
 _KEYS = {
     "driven": "Driven",
     "advised": "Advised speed",
@@ -30,6 +32,7 @@ class Entry(NamedTuple):
     debrief: Debrief | None
     notice: str
     """Why there is no debrief, or what is wrong with the log."""
+    of_duty: bool = False
 
 
 class _Html(str):
@@ -39,6 +42,8 @@ class _Html(str):
 def page(title: str, entries: Sequence[Entry]) -> str:
     style = files(__package__).joinpath("debrief.css").read_text("utf-8")
     sections = [_comparison(title, entries)] if len(entries) > 1 else []
+    if any(entry.of_duty for entry in entries):
+        sections = [_duty(title, entries)]
     sections += [_trip(k, entry) for k, entry in enumerate(entries)]
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -76,6 +81,50 @@ def _figures(trip: Debrief) -> dict[str, str]:
         "Worst lateness": _shown(trip.worst_lateness_s, "{:+z.0f} s"),
         "Other stops": str(len(trip.other_stops_m)),
     }
+
+
+def _when(time_s: float, trip: Debrief) -> str:
+    return time_text(time_s, trip.setup.journey, time_zone(trip.setup.timezone))
+
+
+def _duty(title: str, entries: Sequence[Entry]) -> str:
+    """The services in the order in which they were run, and the day's largest losses."""
+    trips = [(k, entry.debrief) for k, entry in enumerate(entries) if entry.debrief]
+    rows = [
+        (
+            _Html(f'<a href="#trip-{k}">{escape(d.setup.train_id)}</a>'),
+            _when(d.as_run.start_s, d),
+            " to ".join(
+                d.setup.track.place_name(d.setup.journey.points[j].position_m) for j in (0, -1)
+            ),
+            *_figures(d).values(),
+            str(len(d.faults)),
+        )
+        for k, d in trips
+    ]
+    net_kwh, best_kwh = (
+        sum(getattr(d, key) for _, d in trips) for key in ("net_kwh", "optimal_kwh")
+    )
+    run_m = sum(d.samples[-1].position_m - d.samples[0].position_m for _, d in trips)
+    count = len({d.setup.train_id for _, d in trips})
+    losses = sorted(((loss, d) for _, d in trips for loss in d.losses), key=lambda row: -row[0].kwh)
+    return (
+        f"<section><h1>{escape(title)}</h1><p class=faint>{count} services, "
+        f"{run_m / 1e3:.1f} km and {net_kwh:.1f} kWh, which is "
+        f"{net_kwh - best_kwh:+z.1f} kWh against the optimum.</p>"
+        + _table(("Train", "Left", "Run", *_figures(trips[0][1]), "Faults"), rows)
+        + "<h2>The largest losses</h2>"
+        + _table(
+            ("Train", "Why", "km", "kWh"),
+            ((d.setup.train_id, *_loss(loss)) for loss, d in losses[:_MOST_LOSSES]),
+            "No stretch stands out.",
+        )
+        + "</section>"
+    )
+
+
+def _loss(loss: Loss) -> tuple[str, str, str]:
+    return loss.why, f"{loss.from_m / 1e3:.1f} to {loss.to_m / 1e3:.1f}", f"{loss.kwh:.1f}"
 
 
 def _comparison(title: str, entries: Sequence[Entry]) -> str:
@@ -183,10 +232,7 @@ def _energy(trip: Debrief) -> str:
     chart = Chart("kWh lost beyond the optimum's losses, so far", _span_m([trip]), values, 200)
     chart.line("driven", places_m, excess_kwh)
     totals = trip.by_kind_kwh | {"Net energy": (trip.net_kwh, trip.optimal_kwh)}
-    losses = [
-        (loss.why, f"{loss.from_m / 1e3:.1f} to {loss.to_m / 1e3:.1f}", f"{loss.kwh:.1f}")
-        for loss in trip.losses[:8]
-    ]
+    losses = map(_loss, trip.losses[:_MOST_LOSSES])
     metered = (
         "" if trip.metered_kwh is None else f"By the effort on the bus: {trip.metered_kwh:.1f} kWh."
     )
@@ -207,13 +253,15 @@ def _conduct(trip: Debrief) -> str:
         for action, (followed, judged) in trip.compliance.items()
     )
     calls = (
-        (call.name, f"{call.arrived_s:.0f} s", _shown(call.late_s, "{:+z.0f} s"))
+        (call.name, _when(call.arrived_s, trip), _shown(call.late_s, "{:+z.0f} s"))
         for call in trip.calls
     )
     faults = [
         (
             fault.what,
-            f"{fault.elapsed_s:.0f} s",
+            _when(fault.time_s, trip)
+            if fault.time_s is not None and trip.setup.journey.has_times_of_day
+            else f"{fault.elapsed_s:.0f} s",
             _shown(fault.position_m and fault.position_m / 1e3, "{:.1f}"),
             f"{fault.duration_s:.0f} s",
         )

@@ -74,7 +74,8 @@ class Comparison:
 
     def __init__(self) -> None:
         self.summary = Summary()
-        self._start_m: float | None = None
+        self._start: tuple[str, float] | None = None
+        """The service, and the position from which the distance so far would have been run."""
         self._last: tuple[object, ...] = ()
         self._open: Difference | None = None
 
@@ -85,8 +86,9 @@ class Comparison:
             summary.differing_s += elapsed_s - summary.duration_s
         summary.duration_s, advice = elapsed_s, screen.advice
         if screen.position_m is not None:
-            self._start_m = screen.position_m if self._start_m is None else self._start_m
-            summary.distance_m = screen.position_m - self._start_m
+            if self._start is None or self._start[0] != screen.service:
+                self._start = screen.service, screen.position_m - summary.distance_m
+            summary.distance_m = screen.position_m - self._start[1]
         summary.advice_count += advice.action is not None and _gist(advice) != self._last
         self._last = _gist(advice)
         if recorded is None:

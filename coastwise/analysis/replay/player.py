@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import lru_cache
 from typing import Annotated
 
 import msgspec
@@ -12,7 +13,6 @@ import msgspec
 from coastwise.analysis.replay.engine import Moment
 from onboard.display.pairing import tls_context
 from onboard.display.server import Display
-from onboard.screen import Outlook, Route
 from onboard.settings import Page
 
 _FRAME_S = 0.1
@@ -37,48 +37,53 @@ class Player:
     def __init__(self, speed: float) -> None:
         self._store = sqlite3.connect("")
         self._store.executescript(
-            "CREATE TABLE screens (at REAL PRIMARY KEY, screen BLOB, outlook INTEGER);"
-            "CREATE TABLE outlooks (outlook BLOB)"
+            "CREATE TABLE screens (at REAL PRIMARY KEY, screen BLOB, outlook, route, duty);"
+            "CREATE TABLE views (view BLOB)"
         )
-        self._drawn: Outlook | None = None
-        self._route: Route | None = None
-        self._outlook: int | None = None
+        self._views: dict[str, tuple[object, int | None]] = {}  # the newest of each, and its row
         self._head, self._lock = Playhead(0.0, 0.0, True, speed), threading.Lock()
 
     def observe(self, moment: Moment) -> None:
-        self._route = self._route or moment.unit.route
-        if (outlook := moment.unit.outlook) is not self._drawn:
-            self._drawn, self._outlook = outlook, None
-            if outlook:
-                row = (msgspec.json.encode(outlook),)
-                self._outlook = self._store.execute(
-                    "INSERT INTO outlooks VALUES (?)", row
-                ).lastrowid
+        unit = moment.unit
+        views = {"outlook": unit.outlook, "route": unit.route, "duty": unit.duty_view}
+        for name, view in views.items():
+            if name not in self._views or self._views[name][0] is not view:
+                added = "INSERT INTO views VALUES (?)", (msgspec.json.encode(view),)
+                self._views[name] = view, self._store.execute(*added).lastrowid if view else None
         self._store.execute(
-            "REPLACE INTO screens VALUES (?, ?, ?)",
-            (moment.elapsed_s, msgspec.json.encode(moment.screen), self._outlook),
+            "REPLACE INTO screens VALUES (?, ?, ?, ?, ?)",
+            (
+                moment.elapsed_s,
+                msgspec.json.encode(moment.screen),
+                *(self._views[n][1] for n in views),
+            ),
         )
         self._head.duration_s = moment.elapsed_s
 
     def serve(self, page: Page, stop: threading.Event, ready: Callable[[str], None]) -> None:
+        @lru_cache(maxsize=8)  # the display sends a view again only if it is another object
+        def view(number: int | None) -> msgspec.Raw | None:
+            row = self._store.execute(
+                "SELECT view FROM views WHERE rowid = ?", (number,)
+            ).fetchone()
+            return msgspec.Raw(row[0]) if row else None
+
         display = Display(page.host, page.port, tls_context(page), self._obey)
         with closing(display), closing(self._store):
-            display.tell("route", self._route)
             ready(display.url)
-            last_s, shown, outlook = time.monotonic(), None, None
+            last_s = time.monotonic()
             while not stop.wait(_FRAME_S):
                 step_s, last_s = time.monotonic() - last_s, time.monotonic()
                 head = self._advance(step_s)
-                screen, number = self._store.execute(
-                    "SELECT screen, outlook FROM screens WHERE at >= ? ORDER BY at LIMIT 1",
+                screen, outlook, route, duty = self._store.execute(
+                    "SELECT screen, outlook, route, duty FROM screens "
+                    "WHERE at >= ? ORDER BY at LIMIT 1",
                     (head.elapsed_s,),
                 ).fetchone()
-                if number != shown:
-                    query = "SELECT outlook FROM outlooks WHERE rowid = ?"
-                    row = self._store.execute(query, (number,)).fetchone()
-                    shown, outlook = number, msgspec.Raw(row[0]) if row else None
+                display.tell("route", view(route))
+                display.tell("duty", view(duty))
                 display.tell("replay", head)
-                display.show(msgspec.Raw(screen), outlook)
+                display.show(msgspec.Raw(screen), view(outlook))
 
     def _advance(self, step_s: float) -> Playhead:
         with self._lock:

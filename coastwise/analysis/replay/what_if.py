@@ -91,6 +91,16 @@ class WhatIf:
         return trip, self._with_settings(setup)
 
     def _with_files(self, setup: Setup) -> Setup:
+        if setup.duty:
+            if self.track or self.journey or (self.time_s, self.dwell_s) != (None, None):
+                raise InputError(
+                    "this trip is a duty: give another with --config, not by its parts"
+                )
+            if self.train is None:
+                return setup
+            train = load_train(self.train)
+            services = tuple(replace(service, train=train) for service in setup.duty.services)
+            return setup.with_duty(replace(setup.duty, services=services))
         if self.track:
             track = load_track(self.track)
             setup = replace(
