@@ -215,3 +215,5 @@ class DutyView(msgspec.Struct, frozen=True):
     """The kilometre posts: their metres at position 0, and 1 or -1 as they rise or fall."""
     sensors: list[str]
     """The keys of `Health` that this unit is fitted for."""
+    post_jumps: tuple[tuple[float, float, int], ...] = ()
+    """Each position at which the posts jump, with their metres and their sign from there on."""

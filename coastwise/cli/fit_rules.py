@@ -27,7 +27,6 @@ def fit_rules(
     from railcore import InputError, load_track, rules
     from railcore.formats.rules import write_rules
 
-    options.check_outputs({"--out": out}, [track_file, *trips])
     if len(trips := list({path.resolve(): path for path in trips}.values())) < 3:
         raise InputError("give at least three trips: two to fit to, and one to score on")
     track, drives = load_track(track_file), [_read(path) for path in trips]

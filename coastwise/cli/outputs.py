@@ -65,6 +65,13 @@ def _check_early(path: Path, flag: str) -> None:
 
     kinds = {"--plot": overwriting.PLOT, "--record": overwriting.TRIP_LOG}
     overwriting.check_replaceable(path, kinds.get(flag))
+    if (
+        flag != "--record"
+        and path.is_file()
+        and overwriting.kind_of_file(path) == kinds["--record"]
+    ):
+        cause = "exists and is a trip log; name another file, or delete it first"
+        raise InputError(f"{flag} {path}: {cause}")
     if flag in (*kinds, "--csv") and (path.is_dir() or not path.parent.is_dir()):
         cause = "it is a folder" if path.is_dir() else "No such file or directory"
         raise InputError(f"{path}: cannot be written: {cause}")

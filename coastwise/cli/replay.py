@@ -75,7 +75,6 @@ def replay(
     from railcore.wire.links import LinkSettings
 
     what_if = WhatIf(track, train, journey, time_s, dwell_s, curve, changes, config)
-    options.check_outputs({"--csv": csv, "--export": export}, [path, *what_if.files])
     if export and export.suffix.lower() not in CAN_LOG_SUFFIXES:
         endings = ", ".join(CAN_LOG_SUFFIXES)
         raise InputError(f"--export {export}: the name must end in one of {endings}")

@@ -72,8 +72,9 @@ def duty_view(
         sorted(day.duty.trains),
         *day.consist,
         MOST_UNITS,
-        service.track.posts,
+        service.track.posts[:2],
         sensors,
+        service.track.posts.jumps,
     )
 
 

@@ -170,7 +170,7 @@ def _velocity_at(
     within the distance of either."""
     sides = [k for k in (fix - 1, fix) if 0 <= k < len(gaps)]
     if dense := [k for k in sides if not gaps[k]]:
-        way, found = 1 if dense[0] == fix else -1, []
+        way, found = 1 if dense[0] == fix else -1, list[int]()
         for k in range(dense[0], len(gaps) if way > 0 else -1, way):
             if gaps[k] or (found and abs(time_s[k + (way < 0)] - time_s[fix]) >= _EDGE_S):
                 break
@@ -183,7 +183,7 @@ def _velocity_at(
     means_mps, gain_mps = np.linalg.norm(velocities[sides], axis=1), HARDEST_MPS2 * steps_s / 2
     stopping_mps = np.sqrt(HARDEST_MPS2 * means_mps * steps_s)
     most_mps = min(*np.where(means_mps > gain_mps, means_mps + gain_mps, stopping_mps), TOP_MPS)
-    return mean * min(most_mps / max(float(np.linalg.norm(mean)), 1e-9), 1)
+    return mean * min(float(most_mps) / max(float(np.linalg.norm(mean)), 1e-9), 1)
 
 
 def _bridge(

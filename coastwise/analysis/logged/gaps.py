@@ -83,7 +83,7 @@ def _between(
     since_s = time_s - time_s[0]
 
     def stopping_at(stop_s: float) -> Floats:
-        return np.maximum(slowest, np.minimum(moving, rate_mps2 * (stop_s - since_s)))
+        return np.asarray(np.maximum(slowest, np.minimum(moving, rate_mps2 * (stop_s - since_s))))
 
     return _covering(stopping_at, since_s[-1] + TOP_MPS / rate_mps2, time_s, distance_m)
 

@@ -50,7 +50,6 @@ def inspect(
 
     if not path.exists():
         path = stock_file(path) or path
-    options.check_outputs({"--plot": plot}, [path])
     if plot:
         plots.check_possible(plot)
     if schema:

@@ -34,7 +34,6 @@ def tariffs(
     from railcore import load_track
     from railcore.prices import Zones
 
-    options.check_outputs({"--plot": plot}, (prices, power_factor, track))
     if plot:
         plots.check_possible(plot)
     hourly, label, currency = price_options.read_day(

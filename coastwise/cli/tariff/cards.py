@@ -44,8 +44,6 @@ def cards(
     from railcore.prices import Zones, time_of_day
     from railcore.units import HOUR_S
 
-    inputs = (track_file, train_file, journey_file, prices, power_factor)
-    options.check_outputs({"--out": out}, inputs)
     track, train = railcore.load_track(track_file), railcore.load_train(train_file)
     journey = read_journey(track, journey_file, time_s, dwell_s)
     charges = price_options.read_charges(train, returned, power_factor, reactive_share, surcharge)

@@ -33,7 +33,6 @@ def zones(
     from railcore.units import HOUR_S
     from railcore.zones import best_zones, error_percent
 
-    options.check_outputs({"--csv": csv}, [prices])
     hourly, label, currency = price_options.read_day(prices, column, zone, day)
     fits, lines, results = [best_zones(hourly, n) for n in count or (3, 4)], [label], []
     for fit in fits:

@@ -118,8 +118,20 @@ function listConsists() {
 }
 
 // Limits are entered and listed by the kilometre posts beside the line.
-const postKm = (positionM) => decimal(((duty.posts[0] + duty.posts[1] * positionM) / 1000).toFixed(2));
-const positionM = (km) => duty.posts[1] * (1000 * km - duty.posts[0]);
+const stretches = () => [[0, ...duty.posts], ...duty.post_jumps];
+
+function postKm(positionM) {
+  const [atM, postM, sign] = stretches().filter(([startM], k) => k === 0 || startM <= positionM).at(-1);
+  return decimal(((postM + sign * (positionM - atM)) / 1000).toFixed(2));
+}
+
+// A post stands at two positions where the posts jump back, and at none where they jump over it.
+function positionsM(km) {
+  const all = stretches();
+  const found = all.map(([atM, postM, sign]) => atM + sign * (1000 * km - postM));
+  const inside = found.filter((m, k) => m >= all[k][0] - 1e-3 && m <= (all[k + 1]?.[0] ?? Infinity) + 1e-3);
+  return inside.length ? inside : found.slice(0, 1).filter((m) => m < 0).map((m) => Math.max(m, -1e4));
+}
 
 function listLimits() {
   const rows = duty.limits.map(({ from_m, to_m, speed_kmh, by_driver }) => {
@@ -137,11 +149,13 @@ async function enterLimit(event) {
   event.preventDefault();
   const fields = ["limit-from", "limit-to", "limit-speed"].map(element);
   const [from, to, speed_kmh] = fields.map(({ value }) => Number(value.replace(",", ".").trim() || NaN));
-  const wrong = [Number.isFinite(from), Number.isFinite(to) && to !== from, speed_kmh >= 5 && speed_kmh <= 400].indexOf(false);
+  const [fromsM, tosM] = [from, to].map((km) => (Number.isFinite(km) ? positionsM(km) : []));
+  const endsM = [...fromsM, ...tosM];
+  const wrong = [fromsM.length > 0, tosM.length > 0 && to !== from, speed_kmh >= 5 && speed_kmh <= 400].indexOf(false);
   if (wrong >= 0) {
     fields[wrong].setCustomValidity(words.badNumber);
     fields[wrong].reportValidity();
-  } else if (await choose("limit", { from_m: Math.max(positionM(from), -1e4), to_m: Math.max(positionM(to), -1e4), speed_kmh })) {
+  } else if (await choose("limit", { from_m: Math.min(...endsM), to_m: Math.max(...endsM), speed_kmh })) {
     event.target.reset();
   }
 }
