@@ -26,6 +26,7 @@ def on_shape(calls: Sequence[StopTime], shape: Floats | None, source: str) -> Al
     if shape is None or Polyline(shape[:, :2]).length_m < _LEAST_LEG_M:
         return None
     places = np.array([call.stop[1:] for call in calls])
+    shape = _without_spikes(shape, places, source)
     course = Polyline(shape[:, :2])
     positions_m, off_m = _in_order(course, places, _hints_m(calls, shape, course))
     if not (off_m < FAR_M).all():
@@ -72,6 +73,22 @@ def stated_distances(calls: Sequence[StopTime], straight: Alignment) -> tuple[Fl
         if 0.98 <= travelled[-1] * scale / straight.course.length_m < 1.55:
             return travelled * scale, unit
     return None
+
+
+def _without_spikes(shape: Floats, places: Floats, source: str) -> Floats:
+    """A spike is one point to which the shape runs far out and back, though no stop is there."""
+    corners = spatial(shape[:, :2])
+    steps_m = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    out_m, across_m = np.minimum(steps_m[1:], steps_m[:-1]), corners[2:] - corners[:-2]
+    suspects = np.flatnonzero(out_m > np.maximum(_LOST_M, 3 * np.linalg.norm(across_m, axis=1))) + 1
+    spikes = [
+        k
+        for k in suspects
+        if not (np.linalg.norm(spatial(places) - corners[k], axis=1) < _LOST_M).any()
+    ]
+    if spikes:
+        note(source, "single points of a shape that lie far from the rest are left out")
+    return np.delete(shape, spikes, axis=0)
 
 
 def _hints_m(calls: Sequence[StopTime], shape: Floats, course: Polyline) -> Floats:

@@ -31,6 +31,8 @@ _YAML = re.compile(r"^(%YAML|(schema|schema_version|trains|vehicles|paths):)", r
 
 class Format(StrEnum):
     TRIP_LOG = "trip log"
+    FEED = "GTFS feed"
+    MAP = "OpenStreetMap"
     LOGGED_RUN = "logged run"
     CAN_LOG = "CAN log"
     SETTINGS = "settings"
@@ -39,6 +41,10 @@ class Format(StrEnum):
     TTOBENCH = "TTOBench JSON"
     SHEET = "spreadsheet"
     PRICES = "prices"
+
+
+_IMPORTS = {Format.FEED: "gtfs", Format.MAP: "osm"}
+_RAILWAY_SUFFIXES = (".json", ".yaml", ".xml", *TABLE_SUFFIXES)
 
 
 class Reader(NamedTuple):
@@ -68,6 +74,8 @@ def format_of(path: Path, among: Collection[Format] = tuple(Format)) -> Format |
 
 def railway_format(path: Path) -> Format:
     """The format of a file that is to hold a track, a train or a journey."""
+    if path.suffix.lower() not in _RAILWAY_SUFFIXES and (kind := format_of(path, _IMPORTS)):
+        raise InputError(f"{path}: holds many lines; `coastwise import {_IMPORTS[kind]}` takes one")
     return format_of(path, [kind for kind in READERS if READERS[kind].track]) or Format.SHEET
 
 
@@ -120,6 +128,8 @@ def _later(module: str, function: str) -> Callable[..., Any]:
 
 READERS: dict[Format, Reader] = {
     Format.TRIP_LOG: Reader(_is_trip_log),
+    Format.FEED: Reader(_later("gtfs.tables", "is_feed")),
+    Format.MAP: Reader(_later("maps.osm", "is_map")),
     Format.LOGGED_RUN: Reader(_later("logs.run_logs", "log_format")),
     Format.CAN_LOG: Reader(_is_can_log),
     Format.SETTINGS: Reader(lambda path: path.suffix.lower() == ".toml"),

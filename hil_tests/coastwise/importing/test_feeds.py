@@ -16,10 +16,12 @@ from hil_tests.coastwise.importing.invented import (
     trip_of,
     write_feed,
 )
+from onboard.settings import UnitSettings, load_setup
 from railcore import InputError, plan
 from railcore.duty_file import load_duty
 from railcore.formats import archives
 from railcore.formats.gtfs.feed import Feed
+from railcore.formats.settings import load_settings
 
 ALL_DAY = (0, math.inf)
 EVEN_M = pytest.approx([0, 3000, 6000, 9000], abs=10)
@@ -49,6 +51,7 @@ def test_a_loop_that_passes_its_stops_twice_keeps_their_order(feed):
         ({"shape": [(9000, 0), (0, 0)]}, "turned round"),
         ({"shape": [(-2000, 0), (20000, 0)]}, ""),
         ({"shape": [(0, 0), (5000, 0)]}, "ends short"),
+        ({"shape": [(0, 0), (4000, 0), (4000, 7000), (4500, 0), (9000, 0)]}, "are left out"),
         ({"shape": None}, "straight lines"),
         ({"shape": [(0, 50000), (9000, 50000)]}, "far from its stops"),
         ({"stops": STOPS | {"B": (3000, 400)}}, "off their shape: B (400 m)"),
@@ -89,6 +92,18 @@ def test_an_impossible_leg_borrows_from_the_next_and_nothing_leaves_early(feed):
 def test_a_leg_that_cannot_be_kept_is_named(feed):
     made = trip_of(feed(times=("A 8:00", "B 8:04", "C 8:04", "D 8:12")))
     assert "cannot be kept within 60 s of the feed's times: B to C" in made.notes
+
+
+@pytest.mark.parametrize("name", ["Total", "pass", "1", "# 2", "Do", "-", "km", "駅", 'a,"b";c'])
+def test_no_name_of_a_station_upsets_the_files(feed, name):
+    quoted = name.replace('"', '""')
+    rows = [f'{k},"{quoted if k in "BD" else k}",{47.5 + n / 40},8.5' for n, k in enumerate("ABCD")]
+    path = feed(shape=None)
+    (path / "stops.txt").write_text("\n".join(["stop_id,stop_name,stop_lat,stop_lon", *rows]))
+    made = trip_of(path)
+    setup = load_setup(load_settings(unit := made.folder / "onboard.toml", UnitSettings), unit)
+    assert [point.position_m for point in setup.journey.points] == made.stops_m
+    assert [stop.name for stop in setup.track.stops] == ["A", name, "C", name]
 
 
 def test_calendar_exceptions_frequencies_and_buses(feed):

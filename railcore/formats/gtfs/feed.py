@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -126,8 +126,7 @@ class Feed:
             except (KeyError, ValueError, OSError):
                 cause = f"'{row.name('agency_timezone')}' is not a zone such as Europe/Rome"
                 raise row.error("agency_timezone", cause) from None
-        note(self.path, "agency.txt is missing or empty, so the time zone is taken to be UTC")
-        return ZoneInfo("UTC")
+        raise InputError(f"{self._tables.source('agency')}: names no agency, and so no time zone")
 
     def zero_utc_s(self, day: date) -> float:
         """When the times of a service day count from: 12 hours before its local noon. That is
@@ -135,8 +134,7 @@ class Feed:
         return datetime.combine(day, time(12), self.zone).timestamp() - DAY_S / 2
 
     def moment(self, day: date, time_s: float) -> datetime:
-        start = datetime.fromtimestamp(self.zero_utc_s(day), ZoneInfo("UTC"))
-        return (start + timedelta(seconds=time_s)).astimezone(self.zone)
+        return datetime.fromtimestamp(self.zero_utc_s(day) + time_s, self.zone)
 
     def trips_on(self, day: date) -> list[FeedTrip]:
         running = self.calendar.running(day)

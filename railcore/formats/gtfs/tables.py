@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 from collections.abc import Container, Iterator
 from datetime import date
 from pathlib import Path, PurePosixPath
@@ -15,7 +16,8 @@ from railcore.formats.notes import some
 from railcore.formats.quantities import label
 from railcore.formats.text import decoded, encoding_of
 
-_REQUIRED = ("routes", "trips", "stops", "stop_times")
+_NO_VALUE = ("", "nan", "null", "none", "n/a", "na", "-")
+_REQUIRED = ("agency", "routes", "trips", "stops", "stop_times")
 _READ_WHOLE_BYTES = 8 * 2**20
 _LONGEST_LINE = 2**16
 _TITLE_LINES = 10
@@ -45,7 +47,7 @@ class Record(NamedTuple):
         return self.error(column, f"'{given}' is not {what}" if given else "missing")
 
     def number(self, column: str, default: float | None = None, most: float = 1e15) -> float:
-        if not (text := self.text(column)) and default is not None:
+        if (text := self.text(column)).lower() in _NO_VALUE and default is not None:
             return default
         try:
             value = float(text.replace(",", ".").replace("−", "-"))
@@ -57,7 +59,7 @@ class Record(NamedTuple):
 
     def time_s(self, column: str) -> float:
         """Since the start of the service day; NaN where the cell is empty."""
-        if not (text := self.text(column)):
+        if (text := self.text(column)).lower() in _NO_VALUE:
             return math.nan
         try:
             return seconds_of(text)
@@ -90,6 +92,12 @@ def day_of(text: str) -> date:
 def clock_text(time_s: float) -> str:
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+
+
+def is_feed(path: Path) -> bool:
+    if path.is_file() and path.suffix.lower() == ".zip":
+        return any(name.lower().endswith("trips.txt") for name in archives.members(path))
+    return os.path.lexists(path / "trips.txt")
 
 
 class FeedTables:

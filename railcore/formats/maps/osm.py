@@ -4,6 +4,7 @@ Ways meet where they share a point, since GeoJSON has no node ids.
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +20,7 @@ MapPoint = tuple[float, float]
 """Latitude and longitude, rounded as OpenStreetMap stores them."""
 
 TRACK_KINDS = ("rail", "narrow_gauge", "light_rail", "subway", "tram", "monorail", "funicular")
+_JSON_MARKS = re.compile(r'"osm3s" *:|"railway" *: *"(rail|tram|stop|switch|signal)"')
 _PACKINGS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}
 
 
@@ -64,6 +66,14 @@ def _point(latitude: Any, longitude: Any) -> MapPoint:
     if not (abs(north) <= 90 and abs(east) <= 180):
         raise ValueError(f"{north:g}, {east:g} is not a latitude and longitude in degrees")
     return north, east
+
+
+def is_map(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    named = path.name.lower().endswith((".pbf", ".osm", ".osm.gz", ".osm.bz2"))
+    start = opening(path)
+    return named or (start.startswith("{") and bool(_JSON_MARKS.search(start)))
 
 
 def load_map(path: Path) -> RailMap:
