@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _DESCRIBERS = {
     "trip log": ("trips", "trip_log"),
+    "GTFS feed": ("open_data", "feed"),
+    "OpenStreetMap": ("open_data", "rail_map"),
     "logged run": ("trips", "logged_run"),
     "CAN log": ("trips", "bus_log"),
     "settings": ("railway", "settings"),
