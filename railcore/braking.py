@@ -14,10 +14,12 @@ from railcore.units import KMH, Floats
 
 SERVICE_SHARE = 0.85
 """The share of its brakes that a train is advised to use; the rest is the driver's reserve."""
-_USUAL_DECEL_MPS2 = 1.1  # for trains whose file gives no comfort limit
-_STAND_OFF_M = 25.0
-_BUILD_UP_S = 2.0
-_SPEED_STEP_MPS = 1.0
+USUAL_DECEL_MPS2 = 1.1
+"""For trains whose file gives no comfort limit."""
+STAND_OFF_M = 25.0
+"""How far short of a signal at danger a train is advised to stop."""
+_TYPICAL_SPEED_SHARE = 0.8  # of the first speed: where the electric brake's force is taken
+_STRETCHES_M = np.cumsum(np.geomspace(15, 250, 100))
 
 
 def in_service(train: Train, share: float = SERVICE_SHARE) -> Train:
@@ -26,13 +28,12 @@ def in_service(train: Train, share: float = SERVICE_SHARE) -> Train:
     reserve_n = (1 - share) * (train.friction_n + train.regen_n)
     from_friction_n = min(reserve_n, train.friction_n)
     regen_share = 1 - (reserve_n - from_friction_n) / train.regen_n if train.regen_n else 1.0
-    decel = train.max_decel_mps2 if math.isfinite(train.max_decel_mps2) else _USUAL_DECEL_MPS2
     return replace(
         train,
         friction_n=train.friction_n - from_friction_n,
         regen_n=train.regen_n * regen_share,
         regen_w=train.regen_w * regen_share,
-        max_decel_mps2=share * decel,
+        max_decel_mps2=share * _hardest_mps2(train),
     )
 
 
@@ -82,19 +83,34 @@ def _extended(x: Floats | float, xs: tuple[float, ...], ys: tuple[float, ...]) -
     return np.asarray(np.interp(x, xs, ys) + slope * np.maximum(np.subtract(x, xs[-1]), 0))
 
 
-def service_curve(line: Line, train: Train, signal_m: float) -> BrakeCurve:
+def braking_distances_m(
+    line: Line, train: Train, place_m: float, speed_mps: float, share: float, delay_s: float
+) -> Floats:
+    """At 0, 1, 2… m/s: the room to brake to a speed at a place with a share of the brakes, which
+    bite after a delay. A driver brakes evenly, so the worst gradient on the way counts for all
+    of it."""
+    speeds = np.arange(math.ceil(train.max_speed_mps) + 3.0)[:, None]
+    back_m = np.append(0.0, _STRETCHES_M)
+    slope_mps2 = np.minimum.accumulate(line.drag_mps2(place_m - back_m))
+    slope_mps2 = slope_mps2 * train.mass_kg / train.inertia_kg
+    brakes_n = share * (train.regen_limit_n(_TYPICAL_SPEED_SHARE * speeds) + train.friction_n)
+    decel = np.clip(brakes_n / train.inertia_kg + slope_mps2, 0.02, share * _hardest_mps2(train))
+    biting_mps = speeds + np.maximum(-slope_mps2, 0) * delay_s * np.minimum(speeds, 1)
+    needed_m = delay_s * biting_mps + np.maximum(biting_mps**2 - speed_mps**2, 0) / (2 * decel)
+    stretch = np.minimum((needed_m > _STRETCHES_M).sum(axis=1), len(_STRETCHES_M) - 1)
+    distances_m = np.take_along_axis(needed_m, stretch[:, None], axis=1)[:, 0]
+    return np.asarray(np.maximum.accumulate(distances_m) + 1e-3 * speeds[:, 0])
+
+
+def service_curve(
+    line: Line, train: Train, signal_m: float, share: float = SERVICE_SHARE
+) -> BrakeCurve:
     """A service-brake stop short of the signal, on the gradients that lie before it, with time
     for the brake to build up."""
-    service = in_service(train)
-    speeds = np.arange(0, train.max_speed_mps + 2 * _SPEED_STEP_MPS, _SPEED_STEP_MPS)
-    means = (speeds[1:] + speeds[:-1]) / 2
-    resistance_n = np.array([service.resistance_n(speed) for speed in means])
-    retard_n = service.regen_limit_n(means) + service.friction_n + resistance_n
-    drag_mps2 = np.zeros(len(means))
-    for _ in range(4):  # where each speed is reached depends on the gradients, and they on it
-        decel = (retard_n + service.mass_kg * drag_mps2) / service.inertia_kg
-        decel = np.clip(decel, 0.02, service.max_decel_mps2)
-        rolled_m = np.concatenate(([0.0], np.cumsum(means * _SPEED_STEP_MPS / decel)))
-        drag_mps2 = line.drag_mps2(signal_m - _STAND_OFF_M - rolled_m)
-    distances = _STAND_OFF_M + _BUILD_UP_S * speeds + rolled_m
-    return BrakeCurve(tuple(speeds.tolist()), tuple(distances.tolist()))
+    delay_s, stop_m = train.lags.brake_build_up_s / 2, signal_m - STAND_OFF_M
+    distances_m = STAND_OFF_M + braking_distances_m(line, train, stop_m, 0.0, share, delay_s)
+    return BrakeCurve(tuple(map(float, range(len(distances_m)))), tuple(distances_m.tolist()))
+
+
+def _hardest_mps2(train: Train) -> float:
+    return train.max_decel_mps2 if math.isfinite(train.max_decel_mps2) else USUAL_DECEL_MPS2

@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.advice.instructions import instruction
+from onboard.advice.instructions import action_of, notch_for, target_kmh_of
 from onboard.advice.planning import CabPlanner, PlanRequest
-from onboard.screen import Advice, Reason
+from onboard.advice.rollout import Start
+from railcore.braking import in_service
 from railcore.journey import Journey
+from railcore.planner.api import plan_on, sections
+from railcore.planner.phases import Action
 from railcore.planner.result import Plan
+from railcore.planner.signals import Style
 from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
@@ -46,16 +50,26 @@ class Card(NamedTuple):
 
 
 def card(track: Track, train: Train, journey: Journey, departure: str, tariff: Tariff) -> Card:
-    planner = CabPlanner(track, train, reaction_s=0.0)
-    guidance = PlanRequest(planner, journey, (), None, None, tariff).solve()
-    plan, steps = guidance.plan, []
-    for k, phase in enumerate(guidance.phases):
-        advice = instruction(guidance, k, track, planner.line, Advice(None, Reason.NO_PLAN))
-        notch = plan.notch(phase) if phase.action == "hold" else None
-        after_s = phase.start_s - journey.start_s
-        steps.append(
-            Step(phase.start_m, phase.end_m, after_s, phase.action, advice.target_kmh, notch)
-        )
+    """Each leg is planned as the cab would plan it when the optimum leaves its stop."""
+    planner, steps = CabPlanner(track, train, reaction_s=0.0), []
+    plan = plan_on(planner.line, in_service(train), journey, (), Style(tariff=tariff))
+    starts = [k for k, point in enumerate(journey.points[:-1]) if point.is_stop or k == 0]
+    for k in starts:
+        point = journey.points[k]
+        leaves_s = float(plan.time_s[plan.position_m <= point.position_m + 0.01][-1])
+        start = Start(leaves_s, point.position_m, point.speed_mps[0])
+        ahead = tuple(next(sections(journey.points[k:]))[1:])
+        guidance = PlanRequest(planner, train, start, ahead, tariff=tariff).solve()
+        if guidance.script is None:
+            break
+        rollout = guidance.rollout(planner.vehicle(train), (), leaves_s)
+        rollout.run(start)
+        orders = rollout.orders()[1:]
+        ends_m = [*(order.start_m for order in orders[1:]), guidance.course.end.position_m]
+        for order, end_m in zip(orders, ends_m, strict=True):
+            action, after_s = action_of(order), order.start_s - journey.start_s
+            notch = notch_for(plan, order, end_m) if action is Action.HOLD else None
+            steps.append(Step(order.start_m, end_m, after_s, action, target_kmh_of(order), notch))
     return Card(departure, plan, tariff.bill(plan.time_s, plan.energy_j).total, steps)
 
 

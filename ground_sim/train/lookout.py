@@ -5,10 +5,10 @@ from bisect import bisect_right
 
 from ground_sim.train.handling import even_braking_mps2, settling_s, surplus_mps
 from ground_sim.train.motion import Motion
+from railcore.braking import USUAL_DECEL_MPS2
 from railcore.line import Line
 
 DRIVERS_BRAKE_SHARE = 0.9
-_USUAL_HARDEST_MPS2 = 1.1  # where the train's file gives no limit
 _SHORT_OF_LIMIT_M = 3.0
 _UNDER_LIMIT_MPS = 0.02
 DRAWING_UP_MPS = 1.5
@@ -22,7 +22,7 @@ class Lookout:
         self._motion, self._step_s = motion, step_s
         train = motion.train
         hardest = train.max_decel_mps2
-        self._hardest_mps2 = hardest if math.isfinite(hardest) else _USUAL_HARDEST_MPS2
+        self._hardest_mps2 = hardest if math.isfinite(hardest) else USUAL_DECEL_MPS2
         self._lags_s = train.lags.traction_ramp_s + train.lags.brake_build_up_s + 2 * step_s
         self._sure_mps2 = self._decel_mps2(train.max_speed_mps, 1e9)
         self.take_limits(line)

@@ -2,26 +2,48 @@
 
 from collections.abc import Sequence
 
-from onboard.advice.guard import STEP_KMH
+from onboard.advice.course import Brakes
+from onboard.advice.scripting import STEP_KMH
 from onboard.radio.signal_watch import Restriction, TrainAhead
 from onboard.screen import Advice, Reason
 from onboard.sensing.positioning import Fix
 from railcore.planner.phases import Action
 from railcore.units import KMH
 
+_GAP_CLOSING_S = 60.0  # the time in which a gap to the train ahead is closed, or opened
+_FOLLOWING_MARGIN_S = 14.0  # behind the curve: for the age of an authority and the driver's hand
+_SLOWEST_FOLLOWING_KMH = 20
+_KEEP_KMH = 6.0
 _HOLD_OFF_KMH = 8
 _COAST_OFF_KMH = 20  # more than this is not lost by coasting in time
 _TIGHT_S = 8.0
 _EASING_S = 20.0
 
 
-def following(advice: Advice, fix: Fix, restrictions: Sequence[Restriction]) -> Advice:
-    """Return `advice` itself if no train ahead bears on it."""
-    for end, end_curve, forecast in restrictions:
-        if isinstance(forecast, TrainAhead):
-            spare_m = end.position_m - fix.position_m - float(end_curve.distance_m(fix.speed_mps))
-            advice = _eased(advice, fix, forecast.follow_kmh, spare_m - fix.error_m)
-    return advice
+class Follower:
+    def __init__(self) -> None:
+        self._follow_kmh = 0
+
+    def eased(
+        self, advice: Advice, fix: Fix, restrictions: Sequence[Restriction], brakes: Brakes
+    ) -> Advice:
+        """Return `advice` itself if no train ahead bears on it."""
+        for end, ahead in restrictions:
+            if isinstance(ahead, TrainAhead):
+                curve, speed = brakes.before_signal(end.position_m), ahead.speed_mps
+                room_m = end.position_m - fix.position_m
+                gap_m = (
+                    room_m
+                    + fix.error_m
+                    - float(curve.distance_m(speed))
+                    - _FOLLOWING_MARGIN_S * speed
+                )
+                best_kmh = max((speed + gap_m / _GAP_CLOSING_S) / KMH, _SLOWEST_FOLLOWING_KMH)
+                if abs(best_kmh - self._follow_kmh) > _KEEP_KMH:
+                    self._follow_kmh = STEP_KMH * round(best_kmh / STEP_KMH)
+                spare_m = room_m - fix.error_m - float(curve.distance_m(fix.speed_mps))
+                advice = _eased(advice, fix, self._follow_kmh, spare_m)
+        return advice
 
 
 def _eased(advice: Advice, fix: Fix, follow_kmh: int, spare_m: float) -> Advice:

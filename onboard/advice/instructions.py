@@ -1,73 +1,53 @@
-"""Put one phase of a plan into words and round numbers."""
+"""Put an order from a roll-out into the words and numbers of the screen."""
 
 import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from onboard.advice.guard import STEP_KMH, whole_kmh
-from onboard.advice.planning import Guidance
+from onboard.advice.planning import HOT_K, Guidance
+from onboard.advice.rollout import BrakesFor, Do, Order
+from onboard.radio.signal_watch import Restriction
 from onboard.screen import Advice, Reason
-from railcore.line import Line
-from railcore.planner.phases import Action, Phase
-from railcore.planner.result import Cause
+from railcore.planner.phases import Action
+from railcore.planner.result import Cause, Plan
 from railcore.track import Track
-from railcore.units import KMH, STANDING_MPS
+from railcore.units import KMH
 
-_SOONER_S = 8.0
-_HOT_K = 1.0
-# Rounding leans upwards: time gained is spent cheaply by coasting sooner, but time lost is dear.
-_LEAN_KMH = 1.0
-_KEEP_SPEED_KMH = 3.5  # a shown speed stays while the best one is this near to it
+_ACTIONS = {Do.COAST: Action.COAST, Do.BRAKE: Action.BRAKE, Do.WAIT: Action.WAIT}
+_POWERS_FROM_MPS = 3 * KMH  # below the speed to reach
 
 
-def phase_index(
-    phases: tuple[Phase, ...], position_m: float, speed_mps: float, now_s: float
-) -> int:
-    """The phase that is due. A wait ends by the clock, every other phase by position."""
-    standing = speed_mps < STANDING_MPS
-    for k, phase in enumerate(phases):
-        if phase.action is Action.WAIT:
-            if standing and now_s < phase.end_s and abs(position_m - phase.end_m) < 50:
-                return k
-        elif position_m < phase.end_m or (phase.end_mps == 0 and not standing):
-            return k + any(
-                _brakes_sooner(then, position_m, speed_mps) for then in phases[k + 1 : k + 2]
-            )
-    return len(phases) - 1
+def action_of(order: Order) -> Action:
+    """As it begins. Running to a speed reads as power, unless the train is about there."""
+    powers = order.kind == Do.RUN and order.start_mps < order.speed_mps - _POWERS_FROM_MPS
+    return _ACTIONS.get(Do(int(order.kind)), Action.POWER if powers else Action.HOLD)
 
 
-def _brakes_sooner(phase: Phase, position_m: float, speed_mps: float) -> bool:
-    """Whether a train faster than planned has met this braking phase's curve before its start."""
-    shed = phase.start_mps**2 - phase.end_mps**2
-    if phase.action is not Action.BRAKE or shed <= 0:
-        return False
-    sooner_m = (phase.end_m - phase.start_m) * (speed_mps**2 - phase.start_mps**2) / shed
-    return phase.start_m - position_m < min(sooner_m, _SOONER_S * speed_mps)
+def target_kmh_of(order: Order) -> int | None:
+    return None if order.kind in (Do.COAST, Do.WAIT) else round(order.speed_mps / KMH)
 
 
-def instruction(guidance: Guidance, k: int, track: Track, line: Line, shown: Advice) -> Advice:
-    phase = guidance.phases[k]
-    inside_m = np.array([(phase.start_m + phase.end_m) / 2, phase.end_m - 0.5, phase.end_m + 0.5])
-    middle_kmh, end_kmh, next_kmh = (whole_kmh(limit) for limit in line.limit_mps(inside_m))
-    reason, place = _reason(guidance, phase, track)
-    target_kmh = notch = None
-    if phase.action is Action.HOLD:
-        notch = (guidance.plan.notch(phase) or None) if reason is Reason.MOTOR_HEAT else None
-        speed_mps = float(guidance.plan.speed_at(inside_m[0]))
-        target_kmh = _round_kmh(speed_mps / KMH, middle_kmh, shown.target_kmh)
-    elif phase.action is Action.POWER:
-        top_kmh = float(guidance.plan.speed_at(np.linspace(phase.start_m, phase.end_m)).max()) / KMH
-        if k + 1 < len(guidance.phases) and guidance.phases[k + 1].action is not Action.HOLD:
-            top_kmh += (
-                STEP_KMH / 2 - _LEAN_KMH
-            )  # the countdown ends this phase, so its speed must not
-        target_kmh = _round_kmh(top_kmh, max(middle_kmh, end_kmh), shown.target_kmh)
-    elif phase.action is Action.BRAKE:
-        kept = shown.target_kmh if shown.action is Action.BRAKE else None
-        target_kmh = _round_kmh(phase.end_mps / KMH, next_kmh, kept) if phase.end_mps else 0
-        if target_kmh == next_kmh < end_kmh or target_kmh == end_kmh < middle_kmh:
-            reason, place = Reason.LIMIT, ""
-    return Advice(phase.action, reason, target_kmh, phase.end_m, place, notch)
+def instruction(
+    order: Order,
+    action: Action,
+    ends_m: float,
+    guidance: Guidance,
+    track: Track,
+    restrictions: Sequence[Restriction] = (),
+) -> Advice:
+    """`ends_m` is where the next order begins."""
+    plan, notch = guidance.plan, None
+    reason, place = _reason(order, guidance, track, restrictions)
+    if reason is Reason.MOTOR_HEAT and action in (Action.HOLD, Action.POWER):
+        notch = notch_for(plan, order, ends_m)
+    until_m = order.until_m if action is Action.BRAKE else ends_m
+    restrained = order.kind == Do.RESTRAIN
+    return Advice(action, reason, target_kmh_of(order), until_m, place, notch, restrained)
+
+
+def notch_for(plan: Plan, order: Order, ends_m: float) -> int | None:
+    """The controller's position with which the optimum holds its speed there, if it does."""
+    phase = next((p for p in plan.phases if p.end_m > (order.start_m + ends_m) / 2), None)
+    return (plan.notch(phase) or None) if phase and phase.action is Action.HOLD else None
 
 
 def without_plan(guidance: Guidance | None, track: Track) -> Advice:
@@ -77,26 +57,26 @@ def without_plan(guidance: Guidance | None, track: Track) -> Advice:
     return Advice(None, Reason.NO_PLAN)
 
 
-def _round_kmh(speed_kmh: float, limit_kmh: int, shown_kmh: int | None) -> int:
-    if speed_kmh > limit_kmh - 1:
-        return limit_kmh
-    speed_kmh += _LEAN_KMH
-    if shown_kmh and abs(shown_kmh - speed_kmh) < _KEEP_SPEED_KMH:
-        return min(shown_kmh, limit_kmh)
-    return min(STEP_KMH * max(math.floor(speed_kmh / STEP_KMH + 0.5), 1), limit_kmh)
-
-
-def _reason(guidance: Guidance, phase: Phase, track: Track) -> tuple[Reason, str]:
-    release = next((r for r in guidance.plan.releases if r.position_m >= phase.start_m), None)
-    ends_at_rest = phase.end_mps == 0
-    if release and (not ends_at_rest or abs(release.position_m - phase.end_m) < 1):
-        name = next(s.name for s in track.signals if s.position_m == release.signal_m)
-        return Reason.RED_SIGNAL if ends_at_rest else Reason.SIGNAL_FORECAST, name
-    if phase.action is Action.WAIT:
+def _reason(
+    order: Order, guidance: Guidance, track: Track, restrictions: Sequence[Restriction]
+) -> tuple[Reason, str]:
+    plan = guidance.plan
+    if order.reason == BrakesFor.LIMIT:
+        return Reason.LIMIT, ""
+    if order.reason == BrakesFor.PLATFORM:
+        return Reason.STOP, track.place_name(guidance.course.end.position_m)
+    if order.reason == BrakesFor.SIGNAL and restrictions:
+        at_m = 0.0 if math.isnan(order.target_m) else order.target_m
+        signal = min((r.signal for r in restrictions), key=lambda s: abs(s.position_m - at_m))
+        return Reason.RED_SIGNAL, signal.name
+    in_the_way = {release.signal_m for release in plan.releases}
+    for signal, forecast in restrictions:
+        if forecast and signal.position_m in in_the_way:
+            return Reason.SIGNAL_FORECAST, signal.name
+    if order.kind == Do.WAIT:
         return Reason.DEPARTURE, ""
-    if ends_at_rest:
-        return Reason.STOP, track.place_name(phase.end_m)
-    plan, motors = guidance.plan, guidance.plan.train.motors
-    if motors and plan.rise_k[plan.position_m >= phase.start_m].max() > motors.limit_k - _HOT_K:
-        return Reason.MOTOR_HEAT, ""
+    if motors := plan.train.motors:
+        rise_k = plan.rise_k[plan.position_m >= order.start_m].max(initial=0.0)
+        if rise_k > motors.limit_k - HOT_K:
+            return Reason.MOTOR_HEAT, ""
     return Reason.TARIFF if plan.priced else Reason.TIMETABLE, ""

@@ -1,55 +1,113 @@
-"""The cab's use of the planner: with service braking, and room for error."""
+"""The cab's plans: the optimum gives a script of instructions, and roll-outs then tune it."""
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from onboard.advice.by_rules import follow_rules
-from railcore.braking import in_service
-from railcore.journey import Journey
+from onboard.advice.course import Brakes, Course, Red
+from onboard.advice.rollout import Do, Gate, KernelVehicle, Rollout, Segment, Start, vehicle_of
+from onboard.advice.scripting import Script, first_script
+from railcore.braking import BrakeCurve, in_service
+from railcore.journey import Journey, TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.api import plan_on
-from railcore.planner.phases import Action, Phase, without_short
+from railcore.planner.phases import Phase
 from railcore.planner.result import Plan
 from railcore.planner.signals import Obstacle, Style
 from railcore.rules import Rules
 from railcore.tariff import Tariff
 from railcore.track import Track
 from railcore.train import Train
+from railcore.units import STANDING_MPS
 
-_LIMIT_MARGIN_M = 25.0  # so that the guard, which allows for position error, has no need to act
+HOT_K = 1.0
+"""A plan that comes this near to the motors' limit is shaped by it."""
 _STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0)
-_SMALLEST_CHANGE_MPS = 0.8
-_WORTH_A_BURST_S = 1.5  # left for later, lateness costs more
+_LIMIT_MARGIN_M = 25.0  # about what the roll-outs keep for the error of the position
+_SIGNAL_LEAD_S = 4.0  # and about what they keep before a signal's curve
 _HEAT_SHARE = 0.97  # of the motors' limit; the rest is for the driver and for the estimate
-_HOLD_STEP_MPS = 1.4
-_SHORTEST_S = {Action.POWER: 4.0, Action.HOLD: 8.0, Action.COAST: 8.0, Action.BRAKE: 2.0}
-
-
-class Guidance(NamedTuple):
-    """A plan, and its phases less those too short to drive."""
-
-    plan: Plan
-    phases: tuple[Phase, ...]
+_BINDS_S = 8.0  # a predicted signal is braked for if its curve is this near, whatever is predicted
+_UNPREDICTED_S = 30.0  # a signal without a prediction is taken to stay red for this much longer
+# In seconds of the leg's mean power:
+_CHANGE_PRICE = 1.0
+_NEW_SCRIPT_PRICE = 1.0
+_LATENESS_PRICE = 1.5
+_MISS_PRICE = 0.7
+_CHEAPEST_SECOND = 4.0
+_CATCHING_UP = 2.0  # times what a second was worth when the leg was first planned
 
 
 class CabPlanner:
-    def __init__(self, track: Track, train: Train, reaction_s: float) -> None:
-        self.track, self.train, self.reaction_s = track, in_service(train), reaction_s
-        if motors := train.motors:  # the same motors, with a lower limit
-            continuous_n, limit_k = (
-                motors.continuous_n * _HEAT_SHARE**0.5,
-                motors.limit_k * _HEAT_SHARE,
-            )
-            cooler = replace(motors, continuous_n=continuous_n, limit_k=limit_k)
-            self.train = replace(self.train, motors=cooler)
+    """What the plans for one line and one train share."""
+
+    def __init__(
+        self, track: Track, train: Train, reaction_s: float, rule: BrakeCurve | None = None
+    ) -> None:
+        """`train` is the one whose brakes are relied on."""
+        self.track, self.reaction_s = track, reaction_s
+        self.brakes = Brakes(track, train, rule)
         limits = tuple((start_m - _LIMIT_MARGIN_M, limit) for start_m, limit in track.limits)
         longer = replace(train, length_m=train.length_m + 2 * _LIMIT_MARGIN_M)
         self.line = Line(replace(track, limits=limits), longer)
+        self.vehicle = lru_cache(maxsize=2)(vehicle_of)
+        self._course: Course | None = None
+
+    def course(self, start_m: float, points: Sequence[TimingPoint]) -> Course:
+        course = self._course
+        if course is None or course.end != points[-1] or start_m < course.nodes_m[0]:
+            course = self._course = Course(self.brakes, start_m - _LIMIT_MARGIN_M, points)
+        return course
+
+
+class Guidance(NamedTuple):
+    """An optimum, and the script that was made from it. It has none if the train cannot run."""
+
+    plan: Plan
+    course: Course
+    script: Script | None
+    reaction_s: float
+
+    def rollout(self, vehicle: KernelVehicle, reds: Sequence[Red], now_s: float) -> Rollout:
+        """The script with the signals as they are now. No prediction is taken for a green light:
+        every signal stays red at least until the driver could act on its clearing."""
+        script, course, free_s = self.script, self.course, now_s + self.reaction_s
+        assert script
+        times = [
+            Red(at_m, free_s + _UNPREDICTED_S if clear_s is None else max(clear_s, free_s + 1))
+            for at_m, clear_s in reds
+        ]
+        targets, curves_m = course.with_signals(times)
+        for k, target in enumerate(targets):
+            if target.at_m in script.decels_mps2:
+                target = targets[k] = target._replace(decel_mps2=script.decels_mps2[target.at_m])
+            is_predicted = k >= len(course.targets) and reds[k - len(course.targets)][1] is not None
+            if is_predicted and (gate := script.signal_gates.get(target.at_m)) is not None:
+                targets[k] = target._replace(binds_s=free_s + _BINDS_S, gate=gate)
+        return Rollout(
+            course.for_kernel,
+            vehicle,
+            script.segments,
+            targets,
+            curves_m,
+            script.gates,
+            script.weights,
+            fixed_targets=len(course.targets),
+            reaction_s=self.reaction_s,
+            leaves_s=script.leaves_s,
+            change_price=_CHANGE_PRICE * script.power,
+            lateness_price=_LATENESS_PRICE * script.power,
+        )
+
+    @property
+    def is_hot(self) -> bool:
+        motors = self.plan.train.motors
+        return bool(motors and self.plan.rise_k.max() > motors.limit_k - HOT_K)
 
 
 @dataclass(frozen=True)
@@ -57,13 +115,19 @@ class PlanRequest:
     """All that one run of the planner needs, so that it can run beside the sensor loop."""
 
     planner: CabPlanner
-    journey: Journey
-    signals: tuple[Obstacle, ...]
-    earlier: Plan | None
-    doing: Action | None
+    train: Train
+    start: Start
+    ahead: tuple[TimingPoint, ...]
+    """The timing points to come, as far as slack can be shared."""
+    reds: tuple[Red, ...] = ()
+    earlier: Guidance | None = None
+    """For the same leg."""
+    has_news: bool = True
+    """Whether the signals, orders or prices have changed since `earlier`."""
     tariff: Tariff | None = None
     rise_k: float | None = None
     rules: Rules | None = None
+    leave_by_s: float = math.inf
 
     def attempt(self) -> Guidance | None:
         """None if the planner fails: that withdraws the advice, but must not end the unit."""
@@ -74,65 +138,132 @@ class PlanRequest:
             return None
 
     def solve(self) -> Guidance:
-        line, train = self.planner.line, self.planner.train
+        """The script on the screen is kept, with its switching points moved, unless one from a
+        new optimum gains more than it costs to disturb the driver."""
+        ahead, earlier = self.ahead, self.earlier
+        leg = ahead[: next((k + 1 for k, point in enumerate(ahead) if point.is_stop), len(ahead))]
+        course = self.planner.course(self.start.position_m, leg)
+        old = earlier.script if earlier else None
+        plan, phases = self._optimum(course, old)
+        fresh = Guidance(plan, course, None, self.planner.reaction_s)
+        if len(plan.position_m) < 2 or not phases:
+            return fresh
+        script = first_script(plan, phases, course, leg, self.reds, self.tariff, old and old.power)
+        if self.rules or fresh.is_hot:  # tuning knows neither the rules nor the motors' heat
+            return self._rolled(fresh._replace(script=script), None)[0]
+        if old and not self.has_news:
+            script = _with_end_price(script, _end_gate(old, course).most)
+        best, cost = self._rolled(fresh._replace(script=self._from_the_screen(script)), is_new=True)
+        if old and earlier and not earlier.is_hot:
+            same = replace(old, gates=script.gates, signal_gates=script.signal_gates)
+            same = replace(same, weights=script.weights)
+            kept, kept_cost = self._rolled(fresh._replace(script=same), is_new=False)
+            if kept_cost < cost + _NEW_SCRIPT_PRICE * script.power:
+                best = kept
+        assert best.script
+        if self.has_news or not old:  # lateness that costs much more than this to win back is left
+            worth = max(_end_gate(best.script, course).price, 0.0) * _CATCHING_UP
+            most = max(worth, _CHEAPEST_SECOND * script.power)
+            best = best._replace(script=_with_end_price(best.script, most))
+        return best
+
+    def _optimum(self, course: Course, old: Script | None) -> tuple[Plan, Sequence[Phase]]:
+        planner, train = self.planner, _derated(self.train)
+        journey = self._journey(course)
         if self.rules:
-            plan, phases = follow_rules(self.rules, self.planner.track, line, train, self.journey)
-            return Guidance(plan, without_short(phases, _too_short))
-        style = replace(_STYLE, tariff=self.tariff)
-        plan = plan_on(line, train, self.journey, self.signals, style, self.earlier, self.rise_k)
-        if len(plan.position_m) < 2:
-            return Guidance(plan, ())
-        phases = _evenly_braked(plan)
-        worth_s = _WORTH_A_BURST_S + self.planner.reaction_s
-        needed = {first for first, then in pairwise(phases) if _gain_s(first, then) > worth_s}
-        needed |= {phase for phase in phases[:1] if phase.action is self.doing}
-        kept = without_short(phases, lambda phase: phase not in needed and _too_short(phase))
-        if train.motors:
-            kept = tuple(step for phase in kept for step in _in_steps(plan, phase))
-        return Guidance(plan, kept)
+            return follow_rules(self.rules, planner.track, planner.line, train, journey)
+        obstacles = [
+            Obstacle(at_m, clear_s + _SIGNAL_LEAD_S / 2, self._curve_for_planner(at_m))
+            for at_m, clear_s in self.reds
+            if clear_s is not None
+        ]
+        style, earlier = replace(_STYLE, tariff=self.tariff), self.earlier and self.earlier.plan
+        plan = plan_on(planner.line, train, journey, obstacles, style, earlier, self.rise_k)
+        return plan, plan.phases if len(plan.position_m) > 1 else ()
+
+    def _journey(self, course: Course) -> Journey:
+        """From where the train will be once the driver can act on the plan."""
+        start, reaction_s = self.start, self.planner.reaction_s
+        idle = Script((Segment(start.position_m, Do.COAST),), (), 1.0)
+        targets, curves_m = course.with_signals(())
+        rollout = Rollout(
+            course.for_kernel,
+            self.planner.vehicle(self.train),
+            idle.segments,
+            targets,
+            curves_m,
+            (),
+            fixed_targets=len(targets),
+            reaction_s=reaction_s,
+            leaves_s=-math.inf,
+        )
+        rollout.run(start)
+        at_m, speed, free_s = rollout.job.free_m, rollout.job.free_mps, start.now_s + reaction_s
+        at_m = max(min(at_m, course.end.position_m - 1), start.position_m)
+        here = stop_at(at_m, departure_s=(free_s, math.inf))
+        if speed >= STANDING_MPS:
+            here = replace(here, speed_mps=(speed, speed))
+        elif start.may_leave_s > -math.inf:
+            leaves_s = max(free_s, start.may_leave_s)
+            here = replace(here, departure_s=(leaves_s, max(leaves_s, self.leave_by_s)))
+        return Journey(points=(here, *(p for p in self.ahead if p.position_m > at_m + 0.5)))
+
+    def _curve_for_planner(self, signal_m: float) -> BrakeCurve:
+        curve = self.planner.brakes.before_signal(signal_m)
+        lead_m = self.start.error_m + _SIGNAL_LEAD_S * np.array(curve.speeds_mps)
+        return BrakeCurve(curve.speeds_mps, tuple((curve.distances_m + lead_m).tolist()))
+
+    def _from_the_screen(self, script: Script) -> Script:
+        """Begin with what is shown, so that tuning can choose to keep it for a while."""
+        shown, first = self.start.shown[-1], script.segments[0]
+        if shown.kind not in (Do.RUN, Do.COAST, Do.RESTRAIN):
+            return script
+        kept = Segment(self.start.position_m - 1, shown.kind, shown.speed_mps)
+        first = first._replace(start_m=max(first.start_m, self.start.position_m + 0.1))
+        return replace(script, segments=(kept, first, *script.segments[1:]))
+
+    def _rolled(self, guidance: Guidance, is_new: bool | None) -> tuple[Guidance, float]:
+        """The guidance with its script tuned, or if `is_new` is None only timed; and its cost."""
+        rollout = guidance.rollout(self.planner.vehicle(self.train), self.reds, self.start.now_s)
+        if is_new is None:
+            rollout.run(self.start)
+        else:
+            rollout.tune(self.start, is_new)
+        assert guidance.script
+        script = replace(
+            guidance.script,
+            segments=rollout.script,
+            gates=rollout.gates,
+            leaves_s=rollout.job.leaves_s,
+            decels_mps2={row[0]: row[4] for row in rollout.targets.tolist() if row[4] < math.inf},
+        )
+        missed = zip(guidance.script.gates, script.gates, strict=True)
+        cost = rollout.job.cost + sum(_price(*pair, script.power) for pair in missed)
+        return guidance._replace(script=script), cost
 
 
-def _in_steps(plan: Plan, phase: Phase) -> list[Phase]:
-    """Hot motors call for part of the force while the speed falls: a row of speeds to hold."""
-    count = math.ceil(abs(phase.end_mps - phase.start_mps) / _HOLD_STEP_MPS)
-    if phase.action is not Action.HOLD or count < 2:
-        return [phase]
-    places_m = np.linspace(phase.start_m, phase.end_m, count + 1).tolist()
-    rows = [(at_m, plan.time_at(at_m), float(plan.speed_at(at_m))) for at_m in places_m]
-    return [Phase(Action.HOLD, *start, *end) for start, end in pairwise(rows)]
-
-
-def _evenly_braked(plan: Plan) -> list[Phase]:
-    """The optimum brakes lightly and then hard, a driver evenly. Start each braking as much later
-    as makes even braking take the planned time, as far as the electric brake alone can do that."""
-    even = []
-    for phase in plan.phases:
-        fast, slow, length_m = phase.start_mps, phase.end_mps, phase.end_m - phase.start_m
-        if phase.action is Action.BRAKE and fast > slow + _SMALLEST_CHANGE_MPS:
-            braking_m = (phase.duration_s - length_m / fast) / (2 / (fast + slow) - 1 / fast)
-            regen_n = max(float(plan.train.regen_limit_n(np.array(fast))), 1.0)
-            braking_m = max(braking_m, plan.train.inertia_kg * (fast**2 - slow**2) / (2 * regen_n))
-            if fast < (rolling_m := length_m - braking_m) < length_m:
-                at_m, at_s = phase.start_m + rolling_m, phase.start_s + rolling_m / fast
-                even.append(
-                    phase._replace(action=Action.COAST, end_m=at_m, end_s=at_s, end_mps=fast)
-                )
-                phase = phase._replace(start_m=at_m, start_s=at_s)
-        even.append(phase)
-    return even
-
-
-def _gain_s(phase: Phase, then: Phase) -> float:
-    """The time that power gains over the coasting that follows it."""
-    if phase.action is not Action.POWER or then.action is not Action.COAST:
+def _price(gate: Gate, met: Gate, power: float) -> float:
+    """Of missing a time: what that saves in energy, and more with the square of the miss."""
+    late_s = min(met.time_s - gate.due_s, 1e5)
+    if (late_s > 0 and not gate.most) or (late_s < 0 and not gate.least):
         return 0.0
-    return (1 - phase.start_mps / phase.end_mps) * then.duration_s
+    return gate.price * late_s + _MISS_PRICE * (power + abs(gate.price) / 2) * late_s**2 / 2
 
 
-def _too_short(phase: Phase) -> bool:
-    if min(phase.start_mps, phase.end_mps) == 0:
-        return False
-    slight = abs(phase.end_mps - phase.start_mps) < _SMALLEST_CHANGE_MPS
-    if slight and phase.action in (Action.POWER, Action.BRAKE):
-        return phase.duration_s < 2 * _SHORTEST_S[Action.HOLD]
-    return phase.duration_s < _SHORTEST_S[phase.action]
+def _end_gate(script: Script, course: Course) -> Gate:
+    return next(gate for gate in script.gates if gate.at_m == course.end.position_m)
+
+
+def _with_end_price(script: Script, most: float) -> Script:
+    gates = list(script.gates)
+    k = len(gates) - len(script.signal_gates) - 1
+    gates[k] = gates[k]._replace(most=most, price=min(gates[k].price, most))
+    return replace(script, gates=tuple(gates))
+
+
+def _derated(train: Train) -> Train:
+    """With service braking, and the same motors with a lower limit."""
+    if motors := train.motors:
+        continuous_n, limit_k = motors.continuous_n * _HEAT_SHARE**0.5, motors.limit_k * _HEAT_SHARE
+        train = replace(train, motors=replace(motors, continuous_n=continuous_n, limit_k=limit_k))
+    return in_service(train)

@@ -1,10 +1,9 @@
 """How far through its journey the train is, and what is left of it."""
 
 import math
-from dataclasses import replace
 
 from onboard.sensing.positioning import Fix
-from railcore.journey import Journey, TimingPoint, stop_at
+from railcore.journey import ANY_TIME, Journey, TimingPoint, Window
 from railcore.planner.api import sections
 
 _HALTED_MPS = 0.05
@@ -57,17 +56,15 @@ class Progress:
         at_platform = abs(fix.position_m - self.last_stop.position_m) < platform_m
         self.at_stop = self._standing and at_platform and self.last_stop.is_stop
 
-    def remaining(self, fix: Fix, now_s: float) -> Journey | None:
-        """From here and now, as far as slack can be shared. None if there is no room to plan."""
-        if self.at_stop:
-            earliest_s, latest_s = self.last_stop.departure_s
-            opens_s = max(earliest_s, self._ready_s, now_s)
-            start = stop_at(fix.position_m, departure_s=(opens_s, max(latest_s, opens_s)))
-        else:
-            start = stop_at(fix.position_m, departure_s=(now_s, math.inf))
-            if not self._standing:
-                start = replace(start, speed_mps=(fix.speed_mps, fix.speed_mps))
+    @property
+    def departure_s(self) -> Window:
+        """When the train may leave, if it stands at a stop."""
+        earliest_s, latest_s = self.last_stop.departure_s
+        return (max(earliest_s, self._ready_s), latest_s) if self.at_stop else ANY_TIME
+
+    def ahead(self, fix: Fix) -> tuple[TimingPoint, ...]:
+        """The timing points as far as slack can be shared; none if there is no room to plan."""
         ahead = self._points[self._next :]
-        if ahead[0].position_m < fix.position_m + 1:
-            return None
-        return Journey(points=tuple(next(sections((start, *ahead)))))
+        if self.next_stop.position_m < fix.position_m + 2:
+            return ()
+        return tuple(next(sections((self.last_stop, *ahead)))[1:])

@@ -2,56 +2,57 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
 from typing import NamedTuple
 
-from railcore.braking import BrakeCurve, service_curve
-from railcore.line import Line
+from onboard.sensing.positioning import Fix
 from railcore.track import Signal, Track
-from railcore.train import Train
-from railcore.units import KMH
+from railcore.units import STANDING_MPS
 from railcore.wire.messages import CLOCK_SLACK_S, Authority, Bulletin, SignalForecast
 
 _LONGEST_VALIDITY_S = 60.0
+_LONGEST_ALL_CLEAR_S = 10.0
+_HORIZON_M = 20_000.0
 _BEYOND_THE_END_M = 60.0  # an authority that ends this far past the last stop is in nobody's way
-_GAP_CLOSING_S = 60.0  # the time in which a gap to the train ahead is closed, or opened
-_FOLLOWING_MARGIN_S = (
-    12.0  # behind the braking curve: for the age of an authority and the driver's hand
-)
-_SLOWEST_FOLLOWING_KMH = 20
-_KEEP_KMH = 6.0
+_IN_SIGHT_M = 300.0
+_MOVING_OFF_MPS = 0.6
 
 
 class TrainAhead(SignalForecast, frozen=True):
     """An end of authority that moves with another train."""
 
-    follow_kmh: int = 0
-    """The speed that settles this train behind it without meeting the braking curve."""
+    speed_mps: float = 0.0
 
 
 class Restriction(NamedTuple):
     """A signal that is not known to show proceed."""
 
     signal: Signal
-    curve: BrakeCurve
     forecast: SignalForecast | None
     """None if its aspect is unknown."""
 
 
 class SignalWatch:
-    def __init__(self, track: Track, train: Train, rule: BrakeCurve | None) -> None:
-        """`rule` is the line's own braking curve; it holds where it is longer than the train's."""
-        self._signals, self._train, self._rule = track.signals, train, rule
-        self._positions_m = [signal.position_m for signal in track.signals]
-        self._line = Line(track, train)
-        self._curves: dict[Signal, BrakeCurve] = {}
-        self._bulletin: Bulletin | None = None
-        self._forecasts: dict[str, SignalForecast] = {}
-        self._length_m, self._follow_kmh = track.length_m, 0
-        self._end = Signal(0.0, "")
+    """With `aspects_optional`, a signal of unknown aspect is no restriction, unless it was last
+    heard at danger."""
 
-    def brake_as(self, train: Train) -> None:
-        self._train, self._curves = train, {}
+    def __init__(self, track: Track, aspects_optional: bool = False) -> None:
+        self._signals, self._length_m, self._optional = (
+            track.signals,
+            track.length_m,
+            aspects_optional,
+        )
+        self._positions_m = [signal.position_m for signal in track.signals]
+        self._bulletin: Bulletin | None = None
+        self._all_clear_until_s = -math.inf
+        self._forecasts: dict[str, SignalForecast] = {}
+        self._last_at_danger: set[str] = set()
+        self._approached: Signal | None = None
+        """The nearest signal at danger, if it was so while the train was surely short of it."""
+        self._stood = False
+        """Whether the train has stood in sight of that signal, or beyond it."""
+        self._by_sight: Signal | None = None
+        self.aspects_unknown = False
+        """Whether the next signal is passed over for want of its aspect."""
 
     def receive(self, bulletin: Bulletin, now_s: float) -> None:
         """Keep a bulletin that is in date and newer than the last. The issue time comes first in
@@ -59,9 +60,13 @@ class SignalWatch:
         if not bulletin.issued_s - CLOCK_SLACK_S <= now_s < bulletin.expires_s:
             return
         last = self._bulletin if self.in_date(now_s) else None
-        if last is None or (bulletin.issued_s, bulletin.sequence) > (last.issued_s, last.sequence):
-            self._bulletin = bulletin
-            self._forecasts = {forecast.signal: forecast for forecast in bulletin.signals}
+        if last and (bulletin.issued_s, bulletin.sequence) <= (last.issued_s, last.sequence):
+            return
+        self._bulletin = bulletin
+        self._all_clear_until_s = min(bulletin.issued_s, now_s) + _LONGEST_ALL_CLEAR_S
+        self._forecasts = {f.signal: f for f in sorted(bulletin.signals, key=_restrictiveness)}
+        self._last_at_danger -= self._forecasts.keys()
+        self._last_at_danger |= {name for name, f in self._forecasts.items() if f.state == "stop"}
 
     def in_date(self, now_s: float) -> bool:
         last = self._bulletin
@@ -71,50 +76,75 @@ class SignalWatch:
 
     def age_s(self, now_s: float) -> float:
         """Of the bulletin that holds; infinite without one."""
-        return (
-            now_s - self._bulletin.issued_s if self._bulletin and self.in_date(now_s) else math.inf
-        )
+        last = self._bulletin
+        return now_s - last.issued_s if last and self.in_date(now_s) else math.inf
 
-    def ahead(self, from_m: float, to_m: float, now_s: float) -> Iterator[Restriction]:
-        forecasts = self._forecasts if self.in_date(now_s) else {}
-        first, last = (bisect_right(self._positions_m, m) for m in (from_m, to_m))
-        authority = self._bulletin.authority if self._bulletin else None
-        if authority and authority.end_m > min(to_m, self._length_m + _BEYOND_THE_END_M):
-            authority = None
-        for signal in self._signals[first:last]:
+    def restrictions(self, fix: Fix, now_s: float) -> list[Restriction]:
+        """Nearest first. A signal that was passed at danger stays among them until it is heard
+        to show proceed, or the train has stood and its driver has moved off."""
+        rear_m, in_date = fix.position_m - fix.error_m, self.in_date(now_s)
+        first, last = (bisect_right(self._positions_m, m) for m in (rear_m, rear_m + _HORIZON_M))
+        forecasts = self._forecasts if in_date else {}
+        is_fresh = now_s < self._all_clear_until_s
+        found, self.aspects_unknown = [], False
+        for k, signal in enumerate(self._signals[first:last]):
             forecast = forecasts.get(signal.name)
-            if forecast is None or forecast.state == "stop":
-                if authority and authority.end_m < signal.position_m - 1:
-                    yield self._end_of(authority, from_m, now_s)
-                authority = None
-                yield Restriction(signal, self._curve(signal), forecast)
-        if authority:
-            yield self._end_of(authority, from_m, now_s)
+            if forecast and forecast.state == "stop":
+                found.append(Restriction(signal, forecast))
+            elif forecast and is_fresh:
+                continue
+            elif not self._optional or signal == self._by_sight:
+                found.append(Restriction(signal, None))
+            elif signal.name in self._last_at_danger:
+                found.append(Restriction(signal, SignalForecast(signal.name, "stop")))
+            else:
+                self.aspects_unknown |= k == 0
+        if overrun := self._overrun(found, fix, forecasts):
+            found.insert(0, overrun)
+        authority = self._bulletin.authority if self._bulletin else None
+        reach_m = min(rear_m + _HORIZON_M, self._length_m + _BEYOND_THE_END_M)
+        first_m = found[0].signal.position_m - 1 if found else math.inf
+        if authority and authority.end_m <= reach_m and authority.end_m < first_m:
+            found.insert(0, self._end_of(authority, in_date))
+        return found
 
-    def _end_of(self, authority: Authority, at_m: float, now_s: float) -> Restriction:
+    def _overrun(
+        self, found: list[Restriction], fix: Fix, forecasts: dict[str, SignalForecast]
+    ) -> Restriction | None:
+        """Follow the train up to the nearest signal at danger, and give it if it is behind."""
+        signal, nearest = self._approached, found[0] if found else None
+        is_behind = signal is not None and signal.position_m <= fix.position_m - fix.error_m
+        if (
+            signal
+            and not is_behind
+            and not (nearest and nearest.signal == signal and nearest.forecast)
+        ):
+            signal = None
+        if signal and signal.name not in self._last_at_danger:
+            signal = None
+        if signal and self._stood and fix.speed_mps > _MOVING_OFF_MPS:
+            self._stood = False
+            if is_behind or signal.name not in forecasts:  # the driver has seen what we have not
+                signal, self._by_sight = None, signal
+        if signal is None:
+            is_short = nearest and fix.position_m + fix.error_m < nearest.signal.position_m
+            is_new = nearest and nearest.forecast and is_short and nearest.signal != self._by_sight
+            self._approached, self._stood = nearest.signal if nearest and is_new else None, False
+            return None
+        in_sight = signal.position_m - fix.position_m < _IN_SIGHT_M
+        self._stood |= in_sight and fix.speed_mps < STANDING_MPS
+        return Restriction(signal, SignalForecast(signal.name, "stop")) if is_behind else None
+
+    def _end_of(self, authority: Authority, in_date: bool) -> Restriction:
         """It binds as a signal at danger does. Without the radio, nothing is known beyond it."""
         end = Signal(authority.end_m, f"EoA km {authority.end_m / 1e3:.1f}")
-        if end != self._end:
-            self._curves.pop(self._end, None)
-            self._end = end
-        curve, ahead_mps = self._curve(end), authority.ahead_mps
-        if not self.in_date(now_s):
-            return Restriction(end, curve, None)
-        if ahead_mps is None:
-            return Restriction(end, curve, SignalForecast(end.name, "stop"))
-        spare_m = (
-            end.position_m
-            - at_m
-            - float(curve.distance_m(ahead_mps))
-            - _FOLLOWING_MARGIN_S * ahead_mps
-        )
-        best_kmh = max((ahead_mps + spare_m / _GAP_CLOSING_S) / KMH, _SLOWEST_FOLLOWING_KMH)
-        if abs(best_kmh - self._follow_kmh) > _KEEP_KMH:
-            self._follow_kmh = 5 * round(best_kmh / 5)
-        return Restriction(end, curve, TrainAhead(end.name, "stop", follow_kmh=self._follow_kmh))
+        if not (in_date or self._optional):
+            return Restriction(end, None)
+        if authority.ahead_mps is None or not in_date:
+            return Restriction(end, SignalForecast(end.name, "stop"))
+        return Restriction(end, TrainAhead(end.name, "stop", speed_mps=authority.ahead_mps))
 
-    def _curve(self, signal: Signal) -> BrakeCurve:
-        if signal not in self._curves:
-            curve = service_curve(self._line, self._train, signal.position_m)
-            self._curves[signal] = curve.or_longer(self._rule) if self._rule else curve
-        return self._curves[signal]
+
+def _restrictiveness(forecast: SignalForecast) -> tuple[bool, float]:
+    """Of a signal that is listed twice, the entry that holds the train longer counts."""
+    return forecast.state == "stop", math.inf if forecast.clear_s is None else forecast.clear_s

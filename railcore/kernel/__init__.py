@@ -17,41 +17,41 @@ from railcore.units import Floats, Ints
 Callback = ctypes.CFUNCTYPE(c_int)
 
 
-def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+def fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
 class KernelGrid(Structure):
     _fields_ = (
         ("steps", c_ssize_t),
-        *_fields(c_void_p, "length_m drag square"),
+        *fields(c_void_p, "length_m drag square"),
         ("linear", c_double),
         ("curve_points", c_ssize_t),
-        *_fields(c_void_p, "curve_mps curve_force"),
+        *fields(c_void_p, "curve_mps curve_force"),
     )
 
 
 class KernelEffort(Structure):
-    _fields_ = _fields(c_double, "force power friction comfort sign")
+    _fields_ = fields(c_double, "force power friction comfort sign")
 
 
 class Heat(Structure):
     _fields_ = (
         ("rows", c_ssize_t),
         ("evaluate", Callback),
-        *_fields(c_void_p, "excess by_force by_duration by_dwell bend"),
+        *fields(c_void_p, "excess by_force by_duration by_dwell bend"),
     )
 
 
 class KernelProblem(Structure):
     _fields_ = (
         ("grid", POINTER(KernelGrid)),
-        *_fields(c_ssize_t, "rows cost_rows bounds dwells"),
-        *_fields(c_void_p, "coefficients constants free weights"),
-        *_fields(c_void_p, "steps_before dwells_before signs bounds_s penalties"),
+        *fields(c_ssize_t, "rows cost_rows bounds dwells"),
+        *fields(c_void_p, "coefficients constants free weights"),
+        *fields(c_void_p, "steps_before dwells_before signs bounds_s penalties"),
         ("time_price", c_double),
         ("heat", Heat),
-        *_fields(c_void_p, "e y quantities dual"),
+        *fields(c_void_p, "e y quantities dual"),
     )
 
 

@@ -103,8 +103,13 @@ def _optimise(corridor: Corridor, clock: NodeTimes, aim: Aim, heat_nodes: Ints) 
 
     misses_s = clock.misses_s(e, dwells_s)
     plan = _as_plan(corridor, clock, e, dwells_s, notices + clock.notices(misses_s))
-    plan = replace(plan, start_rise_k=aim.rise_k) if aim.rise_k else plan
-    inertia_kg = grid.train.inertia_kg
+    inertia_kg, nodes_m = grid.train.inertia_kg, grid.nodes_m
+    time_prices_w = [
+        (float(nodes_m[bound.node]), float(bound.sign * price * inertia_kg))
+        for bound, price in zip(bounds, prices, strict=False)
+    ]
+    time_prices_w.append((float(nodes_m[-1]), time_price * inertia_kg))
+    plan = replace(plan, start_rise_k=aim.rise_k, time_prices_w=tuple(time_prices_w))
     cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
     cost += penalties @ np.maximum(misses_s - ON_TIME_S, 0)
     signals = [k for k, bound in enumerate(bounds) if bound.is_signal]

@@ -126,7 +126,8 @@ def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> Int
         (Action.POWER, (force > 0) & (accel > 0)),
         (Action.BRAKE, (force < 0) & (accel < 0)),
         (Action.HOLD, np.abs(accel) < np.abs(force)),
-        (Action.COAST, steps_m > 0),
+        (Action.BRAKE, force < 0),  # on a descent that the brake does not hold
+        (Action.POWER, steps_m > 0),
     ]
     first_that_holds = np.argmax([holds for _, holds in rules], axis=0)
     codes: Ints = np.array([_CODES[action] for action, _ in rules])

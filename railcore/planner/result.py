@@ -86,6 +86,9 @@ class Plan:
     fastest_s: Floats | None = None
     """The running time to each row, without regard to timetable, signals or the motors' heat.
     A plan joined from several sections has none."""
+    time_prices_w: tuple[tuple[float, float], ...] = ()
+    """By place, in order: what a second more before it would save, in joules, on account of the
+    time that is due there. It is negative where the train must not be sooner."""
 
     @property
     def net_kwh(self) -> float:
@@ -215,4 +218,5 @@ def join(parts: list[Plan]) -> Plan:
         tuple(release for part in parts for release in part.releases),
         parts[0].start_rise_k,
         any(part.priced for part in parts),
+        time_prices_w=tuple(price for part in parts for price in part.time_prices_w),
     )

@@ -1,0 +1,204 @@
+"""The kernel's roll-outs, as Python sees them. `railcore/kernel/rollout.h` explains each field."""
+
+import math
+from collections.abc import Sequence
+from ctypes import POINTER, Structure, byref, c_double, c_ssize_t, c_void_p, pointer
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from railcore import kernel
+from railcore.braking import USUAL_DECEL_MPS2
+from railcore.kernel import fields
+from railcore.train import Train
+from railcore.units import Floats
+
+_MOST_ORDERS = 256
+_AT_ONCE_S = 1e-6
+
+
+class Do(IntEnum):
+    NOTHING = 0
+    RUN = 1
+    """Power to a speed, and hold it."""
+    COAST = 2
+    BRAKE = 3
+    WAIT = 4
+    RESTRAIN = 5
+    """Let a descent bring the train up to a speed against the electric brake, and hold it."""
+
+
+class BrakesFor(IntEnum):
+    SCRIPT = -1
+    LIMIT = 0
+    PLATFORM = 1
+    SIGNAL = 2
+
+
+class Segment(NamedTuple):
+    start_m: float
+    kind: float
+    speed_mps: float = 0.0
+
+
+class BrakeTarget(NamedTuple):
+    at_m: float
+    speed_mps: float
+    kind: float
+    until_m: float
+    decel_mps2: float = math.inf
+    clear_s: float = math.inf
+    binds_s: float = math.inf
+    gate: float = -1
+
+
+class Gate(NamedTuple):
+    at_m: float
+    due_s: float
+    least: float
+    most: float
+    price: float
+    time_s: float = math.inf
+    met_m: float = math.inf
+
+
+class Order(NamedTuple):
+    start_s: float
+    kind: float
+    speed_mps: float = 0.0
+    until_m: float = math.nan
+    target_m: float = math.nan
+    reason: float = BrakesFor.SCRIPT
+    start_m: float = math.nan
+    start_mps: float = math.nan
+
+
+class Start(NamedTuple):
+    """The train as it is now, and what its driver has been shown."""
+
+    now_s: float
+    position_m: float
+    speed_mps: float
+    accel_mps2: float = 0.0
+    error_m: float = 0.0
+    offset_mps: float = 0.0
+    shown: tuple[Order, ...] = (Order(-math.inf, Do.NOTHING),)
+    may_leave_s: float = -math.inf
+
+
+class KernelVehicle(Structure):
+    _fields_ = (
+        *fields(c_double, "traction traction_w regen regen_w friction accel decel"),
+        *fields(c_double, "constant linear square drawn returned"),
+        *fields(c_double, "motor_rate apply_rate release_rate ramp_s build_up_s"),
+        ("pull", kernel.KernelGrid),
+    )
+
+
+class KernelCourse(Structure):
+    _fields_ = (
+        *fields(c_ssize_t, "cells limits speeds"),
+        *fields(c_double, "start_m cell_m end_m"),
+        *fields(c_void_p, "slope tunnel height limit_m limit_mps"),
+    )
+
+
+class KernelJob(Structure):
+    _fields_ = (
+        ("course", POINTER(KernelCourse)),
+        ("vehicle", POINTER(KernelVehicle)),
+        *fields(c_ssize_t, "segments fixed_targets targets gates shown most_orders"),
+        *fields(c_void_p, "script target curve_m gate on_screen weight"),
+        *fields(c_double, "now_s position_m speed accel error_m offset"),
+        *fields(c_double, "reaction_s leaves_s may_leave_s change_price lateness_price"),
+        ("order", c_void_p),
+        ("orders", c_ssize_t),
+        *fields(c_double, "free_m free_mps end_s energy cost"),
+    )
+
+
+def vehicle_of(train: Train) -> KernelVehicle:
+    inertia, lags = train.inertia_kg, train.lags
+    forces = train.traction_n, train.traction_w, train.regen_n, train.regen_w, train.friction_n
+    full = min((train.regen_n + train.friction_n) / inertia, train.max_decel_mps2)
+    ramp_s, build_up_s, release_s = (max(lag_s, _AT_ONCE_S) for lag_s in lags)
+    vehicle = KernelVehicle(
+        *(force / inertia for force in forces),
+        train.max_accel_mps2,
+        train.max_decel_mps2 if math.isfinite(train.max_decel_mps2) else USUAL_DECEL_MPS2,
+        *(term / inertia for term in train.davis),
+        1 / train.traction_efficiency,
+        train.return_efficiency,
+        train.traction_n / inertia / ramp_s,
+        full / build_up_s,
+        full / release_s,
+        *lags[:2],
+    )
+    if pull := train.pull:
+        vehicle.__dict__["curve"] = curve = kernel.KernelGrid(curve_points=len(pull.values))
+        kernel.point(curve, curve_mps=pull.speeds_mps, curve_force=pull.values / inertia)
+        vehicle.pull = curve
+    return vehicle
+
+
+class Rollout:
+    """A script on a course. It can be run again and again, from any start."""
+
+    def __init__(
+        self,
+        course: KernelCourse,
+        vehicle: KernelVehicle,
+        script: Sequence[Segment],
+        targets: Sequence[BrakeTarget],
+        curves_m: Floats,
+        gates: Sequence[Gate],
+        weights: Floats | None = None,
+        **numbers: float,
+    ) -> None:
+        """`numbers` are the job's other fields."""
+        self.job = job = KernelJob(pointer(course), pointer(vehicle), **numbers)
+        job.segments, job.targets, job.gates = len(script), len(targets), len(gates)
+        job.most_orders = _MOST_ORDERS
+        self._script, self.targets = (
+            np.array([*script, *script[:1] * 2], float),
+            np.array(targets, float),
+        )
+        self._gates, self._orders = np.array(gates, float), np.empty((_MOST_ORDERS, 8))
+        self._shown: tuple[Order, ...] = ()
+        kernel.point(job, script=self._script, target=self.targets, curve_m=curves_m)
+        kernel.point(job, gate=self._gates, order=self._orders)
+        if weights is not None:
+            kernel.point(job, weight=weights)
+
+    @property
+    def script(self) -> tuple[Segment, ...]:
+        return tuple(map(Segment._make, self._script[: self.job.segments].tolist()))
+
+    @property
+    def gates(self) -> tuple[Gate, ...]:
+        return tuple(map(Gate._make, self._gates.tolist()))
+
+    def orders(self, most: int = _MOST_ORDERS) -> list[Order]:
+        """Of the last run: the instruction on the screen at its start, and those that follow."""
+        return list(map(Order._make, self._orders[: min(self.job.orders, most)].tolist()))
+
+    def run(self, start: Start) -> None:
+        self._begin(start)
+        kernel.library().roll_out(byref(self.job))
+
+    def tune(self, start: Start, is_new: bool) -> None:
+        """Improve the script, the braking points and the gates' prices, and then run it."""
+        self._begin(start)
+        if not kernel.library().tune(byref(self.job), is_new):
+            raise MemoryError
+        self.run(start)
+
+    def _begin(self, start: Start) -> None:
+        job = self.job
+        job.now_s, job.position_m, job.speed, job.accel, job.error_m, job.offset = start[:6]
+        job.may_leave_s = start.may_leave_s
+        job.leaves_s = max(job.leaves_s, start.may_leave_s)
+        if start.shown is not self._shown:
+            self._shown, job.shown = start.shown, len(start.shown)
+            kernel.point(job, on_screen=np.array(start.shown, float))
