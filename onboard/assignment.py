@@ -49,7 +49,7 @@ class Assignment:
         self.is_void = False
         """The train has not been running this service, so the adviser's progress is wrong."""
         same_train = before is not None and before.setup.train == train
-        self.signals = SignalWatch(track, train, setup.brake_curve)
+        self.signals = SignalWatch(track, setup.aspects == "optional")
         if (
             before
             and same_train
@@ -62,10 +62,10 @@ class Assignment:
             self.signals = before.signals
         line = Line(track, train)
         self.meter = EnergyMeter(line, train)
-        self._adviser = adviser = Adviser(setup, self.signals)
         if before and same_train and not learnt_state:
             learnt_state = before.learner.state
-        adviser.learner = TrainLearner(line, train, learnt_state)
+        learner = TrainLearner(line, train, learnt_state)
+        self._adviser = adviser = Adviser(setup, self.signals, learner)
         if before:
             self.meter.net_kwh, adviser.prices = before.meter.net_kwh, before._adviser.prices
             adviser.motors.rise_k = before._adviser.motors.rise_k

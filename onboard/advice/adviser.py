@@ -36,15 +36,13 @@ _JUST_ARRIVED = Prompt(Advice(Action.WAIT, Reason.DEPARTURE))
 class Adviser:
     """The prompter follows the script, the follower minds a train ahead, and the guard checks."""
 
-    def __init__(
-        self, setup: Setup, signals: SignalWatch, learner: TrainLearner | None = None
-    ) -> None:
+    def __init__(self, setup: Setup, signals: SignalWatch, learner: TrainLearner) -> None:
         self._timetabled, self._signals = setup, signals
         self.setup = setup
         """With the orders that hold."""
         self._orders, self._revised = Orders(0, -math.inf), False
         self.line = Line(setup.track, setup.train)
-        self.learner = learner or TrainLearner(self.line, setup.train)
+        self.learner = learner
         self.prices, self.motors = PriceBook(setup.tariff), MotorWatch(self.line, setup.train)
         self._train = self._braked_as = setup.train
         self._equip()
@@ -124,7 +122,12 @@ class Adviser:
             position_error_m=fix.error_m,
             in_hand_s=plan.in_hand_s(fix.position_m, stop.position_m) if plan else None,
             signals=tuple(
-                SignalView(*signal[::-1], None if each.clear_s is None else each.clear_s - now_s)
+                SignalView(
+                    signal.name,
+                    signal.position_m,
+                    None if each.clear_s is None else each.clear_s - now_s,
+                    each.needed,
+                )
                 for signal, each in restrictions
                 if each
             ),

@@ -1,6 +1,7 @@
 """One leg as the roll-outs see it: the line in equal cells, and all that is braked for."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -104,7 +105,7 @@ class Course:
         )
 
     def limit_mps(self, position_m: float) -> float:
-        return float(self._limits_mps[max(self._starts_m.searchsorted(position_m, "right") - 1, 0)])
+        return float(self._limits_mps[bisect_right(self._starts_m, position_m, 1) - 1])
 
     def with_signals(self, reds: Sequence[Red]) -> tuple[list[BrakeTarget], Floats]:
         """All targets and their curves. A signal beyond the platform is kept by stopping there."""

@@ -148,7 +148,9 @@ class PlanRequest:
         fresh = Guidance(plan, course, None, self.planner.reaction_s)
         if len(plan.position_m) < 2 or not phases:
             return fresh
-        script = first_script(plan, phases, course, leg, self.reds, self.tariff, old and old.power)
+        script = first_script(
+            plan, phases, course, leg, self.reds, self.tariff, old.power if old else None
+        )
         if self.rules or fresh.is_hot:  # tuning knows neither the rules nor the motors' heat
             return self._rolled(fresh._replace(script=script), None)[0]
         if old and not self.has_news:

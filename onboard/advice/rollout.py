@@ -42,6 +42,9 @@ class Segment(NamedTuple):
     speed_mps: float = 0.0
 
 
+_SPARE = (Segment(0, Do.COAST),) * 2
+
+
 class BrakeTarget(NamedTuple):
     at_m: float
     speed_mps: float
@@ -161,7 +164,7 @@ class Rollout:
         job.segments, job.targets, job.gates = len(script), len(targets), len(gates)
         job.most_orders = _MOST_ORDERS
         self._script, self.targets = (
-            np.array([*script, *script[:1] * 2], float),
+            np.array([*script, *_SPARE], float),
             np.array(targets, float),
         )
         self._gates, self._orders = np.array(gates, float), np.empty((_MOST_ORDERS, 8))

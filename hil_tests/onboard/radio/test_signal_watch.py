@@ -1,10 +1,11 @@
-from hil_tests.scenes import EXPRESS, SHORT_LINE
+from hil_tests.scenes import SHORT_LINE
 from onboard.radio.signal_watch import SignalWatch
+from onboard.sensing.positioning import Fix
 from railcore.wire.messages import Bulletin, SignalForecast
 
 
 def watch_after(*bulletins, now_s=101):
-    watch = SignalWatch(SHORT_LINE, EXPRESS, None)
+    watch = SignalWatch(SHORT_LINE)
     for sequence, issued_s, state in bulletins:
         forecast = SignalForecast("S", state)
         watch.receive(Bulletin(sequence, issued_s, issued_s + 10, (forecast,)), now_s)
@@ -12,7 +13,7 @@ def watch_after(*bulletins, now_s=101):
 
 
 def state(watch, now_s=101):
-    found = list(watch.ahead(0, 6000, now_s))
+    found = watch.restrictions(Fix(0, 1, 20), now_s)
     return "proceed" if not found else found[0].forecast.state if found[0].forecast else "unknown"
 
 
