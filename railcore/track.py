@@ -37,11 +37,6 @@ class Posts(NamedTuple):
     jumps: tuple[tuple[float, float, int], ...] = ()
     """Each position at which they jump, with their value and sign from there on."""
 
-    def __repr__(self) -> str:
-        """Bookmarks hold a checksum of this text, so a line without jumps shows none."""
-        jumps = f", jumps={self.jumps}" if self.jumps else ""
-        return f"Posts(first_m={self.first_m!r}, sign={self.sign!r}{jumps})"
-
     def places_m(self, post_m: float) -> list[float]:
         """The positions at which a post stands: two where the posts jump back, and none where they
         jump over it. A post that stands nowhere else may lie before position 0."""

@@ -107,10 +107,13 @@ class Hindsight(NamedTuple):
         first, last, best = samples[0], samples[-1], self._best_mps(samples)
         if kind == "friction_brake_j" or last.speed_mps < first.speed_mps - _CHANGE_MPS:
             if kind != "resistance_j" and (target := self._braked_for(first.position_m)):
-                came = (
-                    f"came at {first.speed_mps / KMH:.0f} km/h, the optimum at {best[0] / KMH:.0f}"
-                )
-                return Cause((target,), f"for {target} the train {came}")
+                came, needed = first.speed_mps / KMH, best[0] / KMH
+                text = f"the train came at {came:.0f} km/h to {target}, the optimum at {needed:.0f}"
+                if first.speed_mps - best[0] < _CHANGE_MPS and kind == "friction_brake_j":
+                    text = f"the braking for {target} took more than the electric brake gives"
+                elif first.speed_mps - best[0] < _CHANGE_MPS:
+                    text = f"the braking for {target} began sooner than the optimum's"
+                return Cause((target,), text)
             if kind == "friction_brake_j":
                 return Cause(("descent",), "holding the speed took more than the electric brake")
         behind_s = first.time_s - self.optimal.time_at(first.position_m)

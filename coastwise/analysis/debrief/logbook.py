@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from coastwise.analysis.replay.engine import Moment
 from onboard.screen import Advice, Condition, Reason, Screen
+from railcore.track import Track
 from railcore.units import KMH
 
 OVERSPEED = "Above the limit"
@@ -22,6 +23,7 @@ WITHDRAWALS = {
 }
 _SHORTEST_FAULT_S = 1.0
 _OVERSPEED_KMH = 3.0
+_PORTAL_M = 300.0  # a receiver needs some seconds to find the sky again
 
 
 class Sample(NamedTuple):
@@ -63,8 +65,7 @@ class Logbook:
         self._time_s = self._time_s if screen.time_s is None else screen.time_s
         self._advised |= screen.advice.action is not None
         if self._advised:  # until then the unit is starting, not failing
-            has_balises = bool(moment.unit.service_setup.track.balises)
-            self._note_faults(screen, moment.elapsed_s, has_balises)
+            self._note_faults(screen, moment.elapsed_s, moment.unit.service_setup.track)
         if screen.time_s is None or screen.position_m is None or screen.speed_kmh is None:
             return
         if self._meter_began_kwh is None:
@@ -82,16 +83,22 @@ class Logbook:
                 self.samples.append(Sample(time_s, position_m, speed_mps, screen.advice))
             self._second = []
 
-    def _note_faults(self, screen: Screen, elapsed_s: float, has_balises: bool) -> None:
+    def _note_faults(self, screen: Screen, elapsed_s: float, track: Track) -> None:
         health, alive = screen.health, screen.time_s is not None
         withdrawal, refusal = WITHDRAWALS.get(screen.advice.reason), screen.refusal
+        at_m = screen.position_m or 0.0
+        in_tunnel = any(m <= at_m <= m + long_m + _PORTAL_M for m, long_m, _ in track.tunnels)
+        gnss = None if in_tunnel or withdrawal else health.gnss
         present = {
             f"{withdrawal}: advice withdrawn": bool(withdrawal),
-            "No radio": alive and health.radio is Condition.LOST,
+            "No radio": alive
+            and screen.advice.reason is not Reason.ARRIVED
+            and health.radio is Condition.LOST,
             "Wheel slip or slide": health.odometry is Condition.DOUBTFUL,
-            "Balise missed or out of place": has_balises and health.balises is Condition.DOUBTFUL,
-            "No satellite fix": health.gnss is Condition.LOST and not withdrawal,
-            "Satellite fixes refused": health.gnss is Condition.DOUBTFUL,
+            "Balise missed or out of place": bool(track.balises)
+            and health.balises is Condition.DOUBTFUL,
+            "No satellite fix": gnss is Condition.LOST,
+            "Satellite fixes refused": gnss is Condition.DOUBTFUL,
             f"Refused {refusal.what}: {refusal.cause}" if refusal else "": bool(refusal),
             OVERSPEED: (screen.speed_kmh or 0) > (screen.limit_kmh or 1e9) + _OVERSPEED_KMH,
         }
