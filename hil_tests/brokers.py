@@ -47,7 +47,7 @@ def mosquitto(port, folder):
 
 
 @contextmanager
-def secure_mosquitto(folder, users, on_a_bench=False):
+def secure_mosquitto(folder, users, on_a_bench=False, websockets=False):
     """Yields its address, and each user's login."""
     authority, port, logins = trustme.CA(), free_port(), {}
     authority.cert_pem.write_to_path(folder / "ca.crt")
@@ -62,7 +62,8 @@ def secure_mosquitto(folder, users, on_a_bench=False):
         (folder / user).write_text(f"secret of {user}\r\n")
         logins[user] = Login(user=user, password_file=folder / user, ca_file=folder / "ca.crt")
     text = (DEPLOY / "mosquitto" / "coastwise.conf").read_text()
+    text = text.replace("#protocol", "protocol").replace("#socket", "socket") if websockets else text
     with _running(
         text.replace("/etc/mosquitto/coastwise", str(folder)).replace("8883", str(port)), folder
     ):
-        yield f"mqtts://127.0.0.1:{port}", logins
+        yield f"wss://127.0.0.1:{port}/mqtt" if websockets else f"mqtts://127.0.0.1:{port}", logins

@@ -17,18 +17,35 @@ from onboard.display.pairing import tls_context
 from onboard.display.server import Display
 from onboard.events import Chosen, Event, Input, RadioMessage, Resumed
 from onboard.radio.sfera import open_radio
+from onboard.radio.sfera_start import fetch_journey
 from onboard.recording.bookmark import BookmarkFile
 from onboard.recording.recorder import Recorder
 from onboard.runner import Runner
 from onboard.screen import Refusal
-from onboard.settings import Setup, UnitSettings
+from onboard.settings import Setup, UnitSettings, load_setup
 from onboard.watchdog import Watchdog
 from onboard.wires import Enqueue, read_host_clock, read_link, read_receiver
+from railcore import load_train
+from railcore.duty_file import checked_zone
+from railcore.local_time import time_zone
 from railcore.wire.mqtt import Mqtt
 
 _IDLE_S = 0.2
 _PLANNER_HUNG_S = 60.0  # after this, systemd is left to restart the unit
 log = logging.getLogger(__name__)
+
+
+def starting_setup(settings: UnitSettings, path: Path, stop: threading.Event) -> Setup | None:
+    """None if `stop` is set while the unit waits for the SFERA ground."""
+    if not settings.asks_the_ground:
+        return load_setup(settings, path)
+    assert settings.sfera and settings.broker and settings.train and settings.train_id
+    checked_zone(settings.timezone, path)
+    sfera, zone = settings.sfera, time_zone(settings.timezone)
+    key = sfera.key(settings.train_id, sfera.number, None, time.time(), zone)
+    train = load_train(settings.train)
+    served = fetch_journey(sfera, key, train, settings.broker, settings.login, stop)
+    return served and load_setup(settings, path, served)
 
 
 def serve(

@@ -61,6 +61,8 @@ class SferaCabSettings(sfera.SferaSettings, frozen=True, kw_only=True):
     device: Annotated[str, msgspec.Meta(pattern=r"^[-\w.]{1,64}\Z")] = "coastwise"
     valid_s: Annotated[float, msgspec.Meta(ge=4, le=60)] = 10.0
     """How long a profile's signal aspects hold, unless it says so itself."""
+    position_age_s: Annotated[float, msgspec.Meta(ge=0, le=60)] = 4.0
+    """The most time from the train's passing a place until the ground's word of it arrives."""
 
 
 class Mounting(SettingsTable, frozen=True, kw_only=True):
@@ -131,7 +133,8 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
     rules: Path | None = None
 
     def __post_init__(self) -> None:
-        for key in () if self.duty else ("train_id", "track", "train", "journey"):
+        needed = ("train_id", "train") + ("track", "journey") * (not self.asks_the_ground)
+        for key in () if self.duty else needed:
             if getattr(self, key) is None:
                 instead = ", or `duty`" * (key == "journey")
                 raise ValueError(f"Object missing required field `{key}`{instead}")
@@ -150,6 +153,11 @@ class UnitSettings(Tuning, frozen=True, kw_only=True):
         if self.bus and self.link and self.link.listen_only is None:
             quiet = msgspec.structs.replace(self.link, listen_only=True)
             msgspec.structs.force_setattr(self, "link", quiet)
+
+    @property
+    def asks_the_ground(self) -> bool:
+        """For its track and its journey."""
+        return bool(self.sfera and self.broker) and not (self.track or self.journey or self.duty)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,13 +215,20 @@ def named_files(table: msgspec.Struct) -> Iterator[Path]:
             yield value
 
 
-def load_setup(settings: UnitSettings, path: Path) -> Setup:
+def load_setup(
+    settings: UnitSettings, path: Path, served: tuple[Track, Journey] | None = None
+) -> Setup:
+    """`served` is what the SFERA ground gave."""
     checked_zone(settings.timezone, path)
     duty, gnss = None, settings.gnss
     if settings.duty:
         duty = load_duty(settings.duty, settings.timezone, settings.track, settings.train)
         first = duty.services[0]
         track, train, journey = first.track, coupled(first.train, first.units), first.journey
+    elif served and settings.train:
+        (track, journey), train = served, load_train(settings.train)
+    elif settings.asks_the_ground:
+        raise InputError(f"{path}: has no `track` and `journey`; only `onboard` asks the ground")
     else:
         assert settings.track and settings.train and settings.journey
         track, train = load_track(settings.track), load_train(settings.train)

@@ -280,7 +280,7 @@ class Unit:
             energy_measured=assignment.meter.measured,
         )
 
-    def _follow_day(self) -> None:
+    def _follow_day(self, is_rerouted: bool = False) -> None:
         """Bring the adviser and the position into line with any change in the day's state."""
         day, before = self._roster.day, self._assignment
         if day.state is self._state and day.service is before.service:
@@ -291,14 +291,14 @@ class Unit:
             self._odometer.carry(self.service_setup.train)
             self._next_stop = (-math.inf, None)
         if day.service is not before.service:
-            self._relocate(before.service)
+            self._relocate(before.service, is_rerouted)
             if (numbers := [s.number for s in day.duty.services]) != self._mailbox.numbers:
                 self._mailbox.address_to(numbers)
         self._assignment.obey(day.orders)
         points = self.service_setup.journey.points
         self._locator.calls_m = [point.position_m for point in points if point.is_stop]
 
-    def _relocate(self, before: DutyService | None) -> None:
+    def _relocate(self, before: DutyService | None, is_rerouted: bool = False) -> None:
         """Onto the track of a service that has just been offered."""
         setup, service, fix = self._setup, self._roster.day.service, self._fix
         origin_m, start = service.journey.points[0].position_m, None
@@ -307,6 +307,8 @@ class Unit:
         course = Course(service.track, origin_m, antenna_m)
         if setup.starts_at_origin and not self._has_moved:
             start = origin_m, ORIGIN_ERROR_M
+        elif is_rerouted:
+            start = fix and (fix.position_m, fix.error_m + fix.speed_mps * frames.PERIOD_S)
         elif before and before.track == service.track:
             if not (fix and self._assignment.is_at_end(fix) and before.number != service.number):
                 self._locator.go_on(course)
@@ -419,6 +421,9 @@ class Unit:
         subject, number = mailbox.subjects.get(topic, (None, ""))
         if subject == "duty" and (duty := mailbox.duty(payload, host_s)):
             self._roster.waiting = None if _is_same(duty, self.duty) else duty
+            if mailbox.reroutes and [s.number for s in duty.services] == mailbox.numbers:
+                self._roster.reroute(duty)
+                self._follow_day(is_rerouted=True)
         bulletin = mailbox.bulletin(payload, host_s) if subject == "signals" else None
         if bulletin and (sensed_s := self._locator.time_s(host_s)) is not None:
             self._clock.hear_radio(bulletin.issued_s - sensed_s)
@@ -439,6 +444,9 @@ class Unit:
             self._assignment.signals.receive(bulletin, now_s)
             if bulletin.authority:
                 self._authority_m = max(bulletin.authority.end_m, self._authority_m or 0.0)
+        elif subject == "passage" and number == day.state.service:
+            if passage := messages.parse(payload, messages.Passage):
+                self._locator.hear_passage(passage.position_m, passage.age_s)
         elif subject == "prices" and number == day.state.service:
             self._assignment.prices.hear(payload, now_s)
 

@@ -187,7 +187,7 @@ def test_another_operators_profiles_are_understood(shared):
     board.hear(("", handshake.read_bytes()), 0)
     profile = (folder / "SFERA_JP_2266.xml").read_bytes()
     _, [(_, request)] = tell(profile)
-    assert request.count(b"<SP_Request") == 10
+    assert request.count(b"<SP_Request") == 8
     assert not sfera_faults(request)
     (_, ordered), _ = tell(*(file.read_bytes() for file in folder.glob("*_SP_*")))
     orders = messages.parse(tell(profile)[0][1][1], Orders)

@@ -15,7 +15,7 @@ from railcore.wire.duty import DutyCollector, DutyPart, DutyReceipt, duty_topic,
 from railcore.wire.messages import CLOCK_SLACK_S, Bulletin, Message, Orders
 from railcore.wire.prices import prices_topic
 
-Subject = Literal["signals", "orders", "prices", "duty"]
+Subject = Literal["signals", "orders", "prices", "passage", "duty"]
 _REFUSAL_SHOWN_S = 30.0
 
 
@@ -25,6 +25,8 @@ class Mailbox:
     def __init__(self, unit_id: str, numbers: Sequence[str]) -> None:
         self._unit_id, self._collector = unit_id, DutyCollector()
         self._receipt: DutyReceipt | None = None
+        self.reroutes = False
+        """Of the last duty that came."""
         self.outgoing: list[Message] = []
         self._passing: tuple[Refusal, float] | None = None
         self._of_orders: dict[str, Refusal] = {}
@@ -35,6 +37,7 @@ class Mailbox:
             "signals": messages.signals_topic,
             "orders": messages.orders_topic,
             "prices": prices_topic,
+            "passage": messages.passage_topic,
         }
         self.subjects: dict[str, tuple[Subject, str]] = {
             topic_of(number): (subject, number)
@@ -103,7 +106,7 @@ class Mailbox:
             try:
                 if (duty := self._collector.add(part)) is None:
                     return None
-                self._receipt = DutyReceipt(part.crc32)
+                self._receipt, self.reroutes = DutyReceipt(part.crc32), part.reroutes
             except InputError as error:
                 self._receipt = DutyReceipt(part.crc32, str(error))
                 self.refuse(Refusal("duty", str(error)), host_s)

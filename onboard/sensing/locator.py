@@ -33,6 +33,7 @@ _STANDS_BEFORE_SIGNAL_M = 60.0
 _AT_ORIGIN_M = 100.0
 _HELD_M = 100.0
 _CATCH_UP_S = 30.0
+_PASSAGE_ERROR_M = 30.0  # train detection lies some way beyond its signal
 
 
 class Course(NamedTuple):
@@ -68,6 +69,7 @@ class Locator:
         self._wheel_host_s = self._used_s = -math.inf
         self._wheel_lag_s = self._gnss_lag_s = self._latest_s = 0.0
         self._gnss_lags_s: deque[float] = deque(maxlen=9)
+        self._passage: tuple[float, float, float] | None = None  # place, error and odometer
         self._quarrels, self._moving_s = 0, 0.0
         self._shown = (-math.inf, 0.0)  # the furthest position given, and when
 
@@ -125,6 +127,23 @@ class Locator:
 
     def pass_balise(self, reading: BalisePassage) -> None:
         self.positioner.pass_balise(reading._replace(pulses=self.direction.given(reading.pulses)))
+
+    def hear_passage(self, position_m: float, age_s: float) -> None:
+        """The ground has seen the train pass a place. That narrows an interval which it fits. If
+        there is no interval, it must agree with the one before and with the wheel's count."""
+        odometer, fix = self.odometer, self.positioner.fix()
+        ago_m = odometer.speed_mps * age_s / 2
+        error_m, last = ago_m + _PASSAGE_ERROR_M, self._passage
+        self._passage = position_m + ago_m, error_m, odometer.distance_m
+        if fix:
+            fits = abs(position_m + ago_m - fix.position_m) <= error_m + fix.error_m
+            fits &= error_m < fix.error_m
+        elif last and (run_m := odometer.distance_m - last[2]) > error_m + last[1]:
+            fits = abs(position_m + ago_m - last[0] - run_m) <= error_m + last[1] + 0.05 * run_m
+        else:
+            fits = False
+        if fits and odometer.has_speed:
+            self.positioner.sight(position_m, error_m, ago_m)
 
     def hear_gnss(self, data: bytes, host_s: float) -> bool:
         """Whether the bytes completed a report."""

@@ -80,6 +80,12 @@ class Roster:
             self.calendar = Calendar(self.booked, self._timezone)
             self._begin_again(keeps_amendments=self.mode is not Mode.FINISHED)
 
+    def reroute(self, duty: Duty) -> None:
+        """The same services over other track. All that has been done and ordered stays."""
+        self.booked, self.waiting = duty, None
+        self.calendar = Calendar(duty, self._timezone)
+        self.day.duty = self.calendar.duty
+
     def keep_up(self, now_s: float, source: ClockSource | None, sighting: Sighting | None) -> None:
         """Before each step of the advice."""
         day, stepped_s, self._now_s = self.day, now_s - self._now_s, now_s

@@ -51,6 +51,8 @@ class DutyPart(msgspec.Struct, frozen=True):
     index: _Index
     count: Annotated[int, msgspec.Meta(ge=1, le=_MOST_PARTS)]
     data: bytes
+    reroutes: bool = False
+    """The running service takes another way from the same start, so this holds at once."""
 
 
 class DutyReceipt(msgspec.Struct, frozen=True):
@@ -125,14 +127,14 @@ def parse_duty(document: object, source: str) -> Duty:
     )
 
 
-def duty_messages(duty: Duty, train_id: str) -> tuple[int, list[Message]]:
+def duty_messages(duty: Duty, train_id: str, reroutes: bool = False) -> tuple[int, list[Message]]:
     """Its checksum, which the unit's receipt will name, and its parts."""
     packed = zlib.compress(json.dumps(duty_document(duty)).encode())
     crc32, topic = zlib.crc32(packed), duty_topic(train_id)
     pieces = [packed[k : k + _PART_BYTES] for k in range(0, len(packed), _PART_BYTES)]
     if len(pieces) > _MOST_PARTS:
         raise InputError(f"{duty.name}: too large for the radio: {len(packed) / 1e6:.0f} MB packed")
-    parts = (DutyPart(crc32, k, len(pieces), piece) for k, piece in enumerate(pieces))
+    parts = (DutyPart(crc32, k, len(pieces), piece, reroutes) for k, piece in enumerate(pieces))
     return crc32, [messages.message(topic, part) for part in parts]
 
 

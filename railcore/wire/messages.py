@@ -26,6 +26,10 @@ def orders_topic(train_id: str) -> str:
     return f"{_ROOT}/trains/{quote(train_id, safe='')}/orders"
 
 
+def passage_topic(train_id: str) -> str:
+    return f"{_ROOT}/trains/{quote(train_id, safe='')}/passage"
+
+
 def position_topic(train_id: str) -> str:
     return f"{_ROOT}/trains/{quote(train_id, safe='')}/position"
 
@@ -92,6 +96,13 @@ class PositionReport(msgspec.Struct, frozen=True):
     """The front is within this of `position_m`."""
     authority_m: Metres | None = None
     """Under moving block, the end of the authority that the train holds; 0 before its first."""
+
+
+class Passage(msgspec.Struct, frozen=True):
+    """Ground to one train: its front passed this place, at most `age_s` ago."""
+
+    position_m: Metres
+    age_s: Annotated[float, msgspec.Meta(ge=0, le=60)]
 
 
 class Occupancy(msgspec.Struct, frozen=True):

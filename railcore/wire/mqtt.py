@@ -6,10 +6,10 @@ import ssl
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import urlsplit, urlunsplit
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
@@ -19,23 +19,29 @@ from railcore.formats.settings import Name, SettingsTable
 from railcore.formats.text import read_text
 from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 log = logging.getLogger(__name__)
 
 
 class Login(SettingsTable, frozen=True, kw_only=True):
-    """The password has a file of its own, so that no setting, log or trip ever holds it."""
+    """The password has a file of its own, so that no setting, log or trip ever holds it. It
+    is read anew for each connection, so it may be a token that another program renews."""
 
     user: Name | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
     """Without one, the system's authorities are trusted."""
+    certificate: Path | None = None
+    key: Path | None = None
+    """The client's own, for a broker that asks. The key may be in the certificate's file."""
 
 
 class Address(NamedTuple):
     host: str
     port: int
     tls: bool
+    path: str | None = None
+    """On a broker that is reached through WebSockets."""
 
 
 def broker_address(text: str) -> Address:
@@ -43,18 +49,19 @@ def broker_address(text: str) -> Address:
         parts = urlsplit(text if "://" in text else f"mqtt://{text}")
         if parts.scheme in _PORTS and parts.hostname and "@" not in text:
             parts.hostname.encode("idna")
-            return Address(
-                parts.hostname, parts.port or _PORTS[parts.scheme], parts.scheme == "mqtts"
-            )
+            path = urlunsplit(("", "", parts.path or "/mqtt", parts.query, ""))
+            port, tls = parts.port or _PORTS[parts.scheme], parts.scheme in ("mqtts", "wss")
+            return Address(parts.hostname, port, tls, path if "ws" in parts.scheme else None)
     except ValueError:
         pass
     raise InputError(
-        "broker: expected HOST, HOST:PORT or mqtts://HOST:PORT; an account goes under [login]"
+        "broker: expected HOST, HOST:PORT, mqtts://HOST:PORT or wss://HOST:PORT/PATH; "
+        "an account goes under [login]"
     )
 
 
 class Mqtt:
-    """Everything goes at QoS 0: each message replaces the last, so none is worth queueing."""
+    """Each message replaces the last, so none is queued while the connection is down."""
 
     def __init__(
         self,
@@ -62,17 +69,27 @@ class Mqtt:
         topics: Sequence[str],
         enqueue: Callable[[Message], None],
         login: Login | None = None,
+        qos: int = 0,
+        optional: Collection[str] = (),
     ) -> None:
+        """The broker may refuse those of the topics that are `optional`."""
         self.subscribed = threading.Event()
         """Set while connected, with every topic granted."""
         self.trouble = ""
         """Why the last attempt failed. Each new cause is logged once."""
-        host, port, tls = broker_address(broker)
+        host, port, tls, path = broker_address(broker)
+        self._login, self._qos, self._optional = login or Login(), qos, optional
+        self._asked: list[str] = []
         self._name, self._topics, self._enqueue, self._closing = broker, topics, enqueue, False
         client = self._client = paho.Client(
-            CallbackAPIVersion.VERSION2, f"cw-{uuid.uuid4().hex[:20]}", protocol=paho.MQTTv311
+            CallbackAPIVersion.VERSION2,
+            f"cw-{uuid.uuid4().hex[:20]}",
+            protocol=paho.MQTTv311,
+            transport="websockets" if path else "tcp",
         )
-        _secure(client, login or Login(), host, tls)
+        client.ws_set_options(path or "/mqtt")
+        _secure(client, self._login, host, tls)
+        client.on_pre_connect = self._on_pre_connect
         client.suppress_exceptions = True
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
@@ -83,15 +100,15 @@ class Mqtt:
 
     def publish(self, messages: Sequence[Message], retain: bool = False) -> None:
         for topic, payload in messages:
-            self._client.publish(topic, payload, retain=retain)
+            self._client.publish(topic, payload, self._qos * self._client.is_connected(), retain)
 
     def listen_to(self, topics: Sequence[str]) -> None:
         """In place of the topics so far."""
         old, self._topics = set(self._topics), topics
         if gone := sorted(old.difference(topics)):
             self._client.unsubscribe(gone)
-        if new := [(topic, 0) for topic in topics if topic not in old]:
-            self._client.subscribe(new)
+        if new := [topic for topic in topics if topic not in old]:
+            self._subscribe(new)
 
     def close(self) -> None:
         self._closing = True
@@ -103,11 +120,22 @@ class Mqtt:
             self.trouble = trouble
             log.warning("broker %s: %s; trying again", self._name, trouble)
 
+    def _subscribe(self, topics: Sequence[str]) -> None:
+        self._asked = list(topics)
+        self._client.subscribe([(topic, self._qos) for topic in topics])
+
+    def _on_pre_connect(self, _client: Any, _data: Any) -> None:
+        if self._login.password_file:
+            try:
+                self._client.username_pw_set(self._login.user, _password(self._login.password_file))
+            except InputError as error:  # the last one may still serve
+                self._complain(str(error))
+
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: Any, _extra: Any) -> None:
         if code.is_failure:
             self._complain(f"the login was refused ({code})")
         elif self._topics:
-            self._client.subscribe([(topic, 0) for topic in self._topics])
+            self._subscribe(self._topics)
         else:
             self._on_subscribe(None, None, 0, [], None)
 
@@ -119,7 +147,8 @@ class Mqtt:
             self._complain(f"cannot connect ({getattr(error, 'strerror', None) or error})")
 
     def _on_subscribe(self, _client: Any, _data: Any, _id: int, codes: Any, _extra: Any) -> None:
-        if any(code.is_failure for code in codes):
+        refused = {t for t, code in zip(self._asked, codes, strict=False) if code.is_failure}
+        if refused.difference(self._optional):
             self._complain("a subscription was refused")
         else:
             self.trouble = ""
@@ -134,24 +163,37 @@ class Mqtt:
             self._enqueue((received.topic, bytes(received.payload[: MAX_PAYLOAD_BYTES + 1])))
 
     def _on_socket_open(self, _client: Any, _data: Any, opened: Any) -> None:
-        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        plain = getattr(opened, "_socket", opened)  # paho wraps a WebSocket
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _secure(client: paho.Client, login: Login, host: str, tls: bool) -> None:
     local = host in ("127.0.0.1", "::1", "localhost")
-    if not tls and (login.ca_file or (login.password_file and not local)):
-        raise InputError("broker: write it as mqtts://HOST:PORT, since [login] needs TLS")
+    if not tls and (login.ca_file or login.certificate or (login.password_file and not local)):
+        raise InputError(
+            "broker: write it as mqtts://HOST:PORT or wss://HOST:PORT, since [login] needs TLS"
+        )
     if login.password_file and not login.user:
         raise InputError("login: `password_file` is given without `user`")
+    if login.key and not login.certificate:
+        raise InputError("login: `key` is given without `certificate`")
     if login.user:
         password = _password(login.password_file) if login.password_file else None
         client.username_pw_set(login.user, password)
     if tls:
         try:
-            client.tls_set_context(ssl.create_default_context(cafile=login.ca_file))
+            context = ssl.create_default_context(cafile=login.ca_file)
         except OSError as error:
             cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
             raise InputError(f"{login.ca_file}: cannot be used: {cause}") from None
+        try:
+            if login.certificate:
+                context.load_cert_chain(login.certificate, login.key, password="")
+        except OSError as error:
+            unfit = "not a PEM certificate with its unencrypted key"
+            cause = unfit if isinstance(error, ssl.SSLError) else error.strerror
+            raise InputError(f"{login.certificate}: cannot be used: {cause}") from None
+        client.tls_set_context(context)
 
 
 def _password(path: Path) -> str:

@@ -20,6 +20,7 @@ from railcore.formats.settings import SettingsTable
 from railcore.formats.sfera import documents
 from railcore.formats.sfera.writing import TrainKey, node, serialised
 from railcore.journey import Journey
+from railcore.local_time import clock_zero_utc_s, local, service_day
 from railcore.wire.messages import MAX_PAYLOAD_BYTES, Message
 from railcore.wire.mqtt import Login, Mqtt
 
@@ -41,14 +42,24 @@ class SferaSettings(SettingsTable, frozen=True, kw_only=True):
     date: dt.date | None = None
     prefix: Annotated[str, msgspec.Meta(pattern=r"^[-\w/.]{0,100}\Z")] = ""
     schema: Path | None = None
+    qos: Annotated[int, msgspec.Meta(ge=0, le=2)] = 0
 
     def key(
-        self, train_id: str, number: str | None, journey: Journey, now_utc_s: float
+        self,
+        train_id: str,
+        number: str | None,
+        journey: Journey | None,
+        now_utc_s: float,
+        zone: dt.tzinfo = dt.UTC,
     ) -> TrainKey:
-        """A timetable without dates counts from midnight UTC of `date`, or else of today."""
-        epoch_s = journey.epoch_utc_s
-        date = self.date or dt.datetime.fromtimestamp(epoch_s or now_utc_s, dt.UTC).date()
-        midnight_s = dt.datetime.combine(date, dt.time(), dt.UTC).timestamp()
+        """The date is the local one of the first departure. A timetable without dates runs on
+        `date`, or else on the day that brings it nearest to now."""
+        start_s, epoch_s = (journey.start_s, journey.epoch_utc_s) if journey else (0.0, None)
+        date = local(now_utc_s if epoch_s is None else epoch_s + start_s, zone).date()
+        if journey and epoch_s is None and journey.has_times_of_day:
+            date = service_day(now_utc_s, (start_s, start_s), zone)
+        date = self.date or date
+        midnight_s = clock_zero_utc_s(date, start_s, zone)
         number = number or re.sub("[^0-9A-Za-z]", "", train_id)[:8] or "1"
         return TrainKey(self.company, number, date, midnight_s if epoch_s is None else epoch_s)
 
@@ -98,6 +109,8 @@ class Translator(Protocol):
     """Stands between our own messages and the broker. It is handed the time, in UTC."""
 
     topics: Sequence[str]
+    optional_topics: Sequence[str]
+    """Those among them that the broker may refuse."""
 
     def hear(self, message: Message, utc_s: float) -> tuple[list[Message], list[Message]]:
         """Our messages for this side's logic, and answers for the broker."""
@@ -115,19 +128,23 @@ class TranslatingMqtt(Mqtt):
         translator: Translator,
         enqueue: Callable[[Message], None],
         login: Login | None,
-        schema: Path | None,
+        settings: SferaSettings,
     ) -> None:
         """With a `schema`, each kind of departure from it is logged once, in either direction."""
         self._translator, self._deliver, self._lock = translator, enqueue, threading.Lock()
-        self._check = documents.schema_check(schema) if schema else None
+        self._check = documents.schema_check(settings.schema) if settings.schema else None
         self._faults: set[str] = set()
-        super().__init__(broker, translator.topics, self._hear, login)
+        topics, optional = translator.topics, translator.optional_topics
+        super().__init__(broker, topics, self._hear, login, settings.qos, optional)
 
     def publish(self, messages: Sequence[Message], retain: bool = False) -> None:
         if self.subscribed.is_set():
             with self._lock, collected():
                 out = self._validated(self._translator.say(messages, time.time()))
             super().publish(out, retain)
+
+    def listen_to(self, topics: Sequence[str]) -> None:
+        """The translator's topics stay, whatever this side's own are."""
 
     def close(self) -> None:
         with self._lock:

@@ -117,6 +117,12 @@ def span_s(calls: list[ProfileCall]) -> tuple[float, float] | None:
     return (min(times), max(times)) if times and min(times) > _YEAR_S else None
 
 
+def first_time_s(calls: list[ProfileCall]) -> float:
+    """The first departure, where the journey's clock reads 0."""
+    times = (t for call in calls for t in (call.departure_s, call.arrival_s) if t is not None)
+    return next(times, 0.0)
+
+
 def _in_order(calls: list[ProfileCall], route: SferaRoute) -> list[ProfileCall]:
     stops = [call for call in calls if call.stops]
     for k, stop in enumerate(stops):
@@ -178,7 +184,7 @@ def journey_of(route: SferaRoute) -> Journey:
         raise InputError(f"{route.source}: the journey needs two timing points, 1 m or more apart")
     first, last = calls[0], calls[-1]
     times = [t for call in calls for t in (call.departure_s, call.arrival_s) if t is not None]
-    epoch_s = times[0] if times else 0.0
+    epoch_s = first_time_s(calls)
     if times and first.departure_s is None and first.arrival_s is None:
         note(route.source, f"no time is given at the start, {first.name}: all times are left out")
         calls = [call._replace(arrival_s=None, departure_s=None) for call in calls]

@@ -18,6 +18,7 @@ from railcore.units import KMH
 
 STRAIGHT_BEYOND_M = 65535
 _RADIUS = Field("radius", "length", 0, math.inf)
+_ADVISED = Field("speed", "speed", 0, 300)
 _GROUP = Field("group", "count", 0, 65535)
 _SECTION = Field("cross section", "area", 1, 1e3)
 _SECTIONS_M2 = {"SingleTrack": 40.0, "DoubleTrack": 80.0, "Wide-crossSection": 100.0}
@@ -25,7 +26,7 @@ _NEVER_RED = {"advance", "distantOrRepeater", "standAloneIndicator"}
 _AXLE_LOADS = ("A", "HS17", "B1", "B2", "C2", "C3", "C4", "D2", "D3", "D4", "D4XL", "E4", "E5")
 
 
-def track_of(route: SferaRoute) -> Track:
+def track_of(route: SferaRoute, with_temporary_limits: bool = True) -> Track:
     length_m = route.length_m
     with collected():  # the timetable's reader says the same
         calls = calls_of(route)
@@ -70,7 +71,7 @@ def track_of(route: SferaRoute) -> Track:
             ],
             length_m,
         ),
-        limits=_limits(route, span_s(calls)),
+        limits=_limits(route, restrictions(route, span_s(calls)) if with_temporary_limits else []),
         gradients=_gradients(route),
         curves=assembly.bends(radii, length_m),
         tunnels=_tunnels(route),
@@ -101,10 +102,7 @@ def restrictions(route: SferaRoute, during_s: tuple[float, float] | None) -> lis
     found: list[tuple[SegmentRun, Element]] = []
     for leg in route.legs:
         for limit in leg.reference.iterfind("TemporaryConstraints[AdditionalSpeedRestriction]"):
-            from_s, to_s = moment(limit, "startTime"), moment(limit, "endTime")
-            if during_s and (
-                (from_s or -math.inf) > during_s[1] or (to_s or math.inf) < during_s[0]
-            ):
+            if during_s and not _applies(limit, during_s):
                 note(
                     route.source,
                     f"a temporary limit in segment {leg.name} is not in force during the journey",
@@ -127,6 +125,33 @@ def restrictions(route: SferaRoute, during_s: tuple[float, float] | None) -> lis
     return stretches
 
 
+def advised_speeds(route: SferaRoute, during_s: tuple[float, float]) -> list[Stretch]:
+    """Where the ground advises a speed to hold. Advice to run at the limit names none, and SBB's
+    0 means only that the driver should keep a distance."""
+
+    def speed_mps(constraint: Element) -> float | None:
+        advice = constraint.find("AdvisedSpeed")
+        given = (optional(advice, name, _ADVISED, KMH) for name in ("optimalSpeed", "speed"))
+        return next((speed for speed in given if speed is not None), None)
+
+    found = [
+        (leg, constraint)
+        for leg in route.legs
+        for constraint in leg.reference.iterfind("TemporaryConstraints[AdvisedSpeed]")
+        if _applies(constraint, during_s)
+    ]
+    return [
+        (from_m, to_m, speed)
+        for from_m, to_m, constraint in areas(found, speed_mps)
+        if LIMIT.low <= (speed := speed_mps(constraint) or 0.0) <= LIMIT.high and from_m < to_m
+    ]
+
+
+def _applies(constraint: Element, during_s: tuple[float, float]) -> bool:
+    from_s, to_s = moment(constraint, "startTime"), moment(constraint, "endTime")
+    return (from_s or -math.inf) <= during_s[1] and (to_s or math.inf) >= during_s[0]
+
+
 def _static_mps(change: Element, features: Element | None) -> float:
     """The general speed, or a lower one for a category that the train may be in."""
     speeds = [number(change, "SSP_Speed", LIMIT, KMH)]
@@ -146,9 +171,9 @@ def _static_mps(change: Element, features: Element | None) -> float:
     return min(speeds)
 
 
-def _limits(route: SferaRoute, during_s: tuple[float, float] | None) -> tuple[Step, ...]:
+def _limits(route: SferaRoute, temporary: list[Stretch]) -> tuple[Step, ...]:
     sbb = SbbLimits(route)
-    stretches, line = sbb.stretches + restrictions(route, during_s), sbb.line
+    stretches, line = sbb.stretches + temporary, sbb.line
     bare = []
     for leg in route.legs:
         profiles = [

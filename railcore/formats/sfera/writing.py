@@ -24,6 +24,7 @@ from railcore.wire.messages import Orders, SignalForecast
 
 _SEGMENT_M = 10_000.0  # keeps each message small
 _LARGEST_GROUP = 65535
+_LARGEST_CODE = 99_999
 
 
 def _text(value: object) -> str:
@@ -96,6 +97,7 @@ class Writer:
         self._starts_m = np.arange(0, max(track.length_m - 1, 1), _SEGMENT_M).tolist()
         self.segment_ids = [f"{key.number}_{k + 1}" for k in range(len(self._starts_m))]
         self._places_m = [set[float]() for _ in self._starts_m]
+        self._codes: dict[float, int] = {}
         self._signals_m = {name: position_m for position_m, name in track.signals}
         for position_m in (*self._points, *(stop.position_m for stop in track.stops)):
             self._places_m[self.locate(position_m)[0]].add(position_m)
@@ -144,16 +146,23 @@ class Writer:
     def segment(self, k: int) -> Element:
         track = self._track
         names = {stop.position_m: stop.name for stop in track.stops}
-        points = []
+        points, locations = [], []
         for position_m in sorted(self._places_m[k]):
             name = names.get(position_m) or getattr(self._points.get(position_m), "name", "")
-            named = node("TP_Name", name=name) if name else None
+            named, at_m = node("TP_Name", name=name) if name else None, self.locate(position_m)[1]
+            code = self._codes.setdefault(position_m, len(self._codes) % _LARGEST_CODE + 1)
+            reference = node("TAF_TAP_LocationReference", *_location(code))
             points.append(
+                node("TimingPoint", reference, named, TP_ID=_point_id(position_m), location=at_m)
+            )
+            called = node("teltsi_PrimaryLocationName", name or track.place_name(position_m))
+            locations.append(
                 node(
-                    "TimingPoint",
-                    named,
-                    TP_ID=_point_id(position_m),
-                    location=self.locate(position_m)[1],
+                    "TAF_TAP_Location",
+                    node("TAF_TAP_LocationIdent", *_location(code), called),
+                    startEndQualifier="StartsEnds",
+                    startLocation=at_m,
+                    endLocation=at_m,
                 )
             )
         points += [
@@ -200,7 +209,7 @@ class Writer:
             "SegmentProfile",
             k,
             node("SP_Points", *points),
-            node("SP_Areas", *tunnels) if tunnels else None,
+            node("SP_Areas", *tunnels, *locations) if tunnels or locations else None,
             characteristics,
             SP_Length=self._end_m(k) - self._starts_m[k],
             SP_Status="Valid",
@@ -252,7 +261,7 @@ class Writer:
         return self._of_train("TrainCharacteristics", features)
 
     def _of_train(self, tag: str, *content: Element, **attributes: Any) -> Element:
-        ids = {"TC_ID": self.key.number, "TC_VersionMajor": 1}
+        ids = {"TC_ID": self.key.number, "TC_VersionMajor": 1, "TC_VersionMinor": 0}
         return node(tag, node("TC_RU_ID", self.key.company), *content, **ids, **attributes)
 
     def journey(
@@ -357,10 +366,18 @@ class Writer:
             "TemporarySignalConstraints",
             node("Signal_ID", signal_ID_Physical=forecast.signal, location=location_m),
             node("SignalInformation", node("AbsoluteStop", _text(forecast.state == "stop"))),
-            self.key.own("Signal_NSPs", {"spread": forecast.spread_s or None}),
+            self.key.own(
+                "Signal_NSPs",
+                {"spread": forecast.spread_s or None, "needed": forecast.needed or None},
+            ),
             temporarySignalConstraintType="ExistingSignalAspectModification",
             endTime=self.key.utc(clear_s),
         )
+
+
+def _location(code: int) -> tuple[Element, Element]:
+    """Our tracks have no official codes. ZZ is a country code that ISO 3166 leaves to users."""
+    return node("teltsi_CountryCodeISO", "ZZ"), node("teltsi_LocationPrimaryCode", str(code))
 
 
 def _point_id(position_m: float) -> str:
