@@ -21,7 +21,7 @@ import psutil
 from ground_sim.scenario.network import NetworkScenario, Simulation, save_scenario
 from ground_sim.scenario.scenario import DEMO
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
+from ground_sim.world.routed_railway import RoutedRailway
 from railcore import load_train
 from railcore.network.file import (
     CallEntry,
@@ -101,7 +101,7 @@ class FieldSide:
 
     def __init__(self, network: Network, broker: str) -> None:
         scenario = NetworkScenario(network, Simulation(report_every_s=5))
-        self.world = NetworkWorld(scenario, LIGHT, 0, 1.0)
+        self.world = RoutedRailway(scenario, LIGHT, 0, 1.0)
         self._inbox: queue.SimpleQueue[tuple[float, Message]] = queue.SimpleQueue()
         topics = [field.HEARTBEAT_TOPIC, field.ALL_COMMANDS_TOPIC, *field.ALL_CABS_TOPICS]
         self.radio = Mqtt(broker, topics, lambda heard: self._inbox.put((time.monotonic(), heard)))

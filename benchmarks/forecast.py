@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from ground_sim.scenario.network import EXAMPLES, load_network_scenario
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
-from wayside.centre import Duties, NetworkCentre
+from ground_sim.world.routed_railway import RoutedRailway
+from wayside.centre import Centre, Duties
 from wayside.forecast.forecast import Forecast
 
 _LONGEST_S = 1.0
@@ -17,7 +17,7 @@ _MOST_TIMES = 12.0
 _REPEATS = 5
 
 
-def centre_with(trains: int) -> NetworkCentre:
+def centre_with(trains: int) -> Centre:
     """The corridor's timetable, repeated; half an hour in, so that trains are running and late."""
     scenario = load_network_scenario(EXAMPLES / "corridor.toml")
     entries = scenario.network.file.services
@@ -25,12 +25,11 @@ def centre_with(trains: int) -> NetworkCentre:
         replace(entry, count=len(range(k, trains, len(entries)))) for k, entry in enumerate(entries)
     )
     scenario = scenario.varied(services=services, dispatching=False)
-    centre = NetworkCentre(scenario.network, Duties(False, math.inf))
-    NetworkWorld(scenario, LIGHT, 0, 2.0).run(centre, 1800)
-    return centre
+    railway = RoutedRailway(scenario, LIGHT, 0, 2.0)
+    return railway.run(railway.new_centre(Duties(False, math.inf)), 1800)
 
 
-def forecast_s(centre: NetworkCentre) -> float:
+def forecast_s(centre: Centre) -> float:
     """The graph, every event's time and interval, and the conflicts, for all trains."""
     began_s = time.process_time()
     Forecast(centre.traffic, list(centre.traffic.runs.values()), centre.now_s)

@@ -8,7 +8,7 @@ from ground_sim.bench.rig import local_rig
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.scenario import DEMO, load_scenario
 from ground_sim.scoring.outcome import Outcome
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 
 
 def report(name: str, outcome: Outcome, began_s: float) -> None:

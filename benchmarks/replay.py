@@ -14,7 +14,7 @@ from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
 from ground_sim.scenario.imperfections import RadioFaults
 from ground_sim.scenario.scenario import DEMO, load_scenario
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 
 # A child inherits its parent's peak from getrusage, so it reads its own from the kernel.
 _REPLAY = """

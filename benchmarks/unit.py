@@ -20,7 +20,7 @@ from ground_sim.bench.screen_feed import ScreenFeed
 from ground_sim.faults.injector import Injector
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import Fault, FaultKind, Script
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from onboard.screen import Screen
 from railcore.wire import messages
 from railcore.wire.links import LinkSettings

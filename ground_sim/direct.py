@@ -7,14 +7,11 @@ from ground_sim.scenario.scenario import Scenario
 from ground_sim.scoring.outcome import Outcome
 from ground_sim.train.drivers import REACTION_S
 from ground_sim.world.day import DayWorld, open_world
-from ground_sim.world.network_bench import BenchWorld
 from onboard.events import CanFrame, Chosen, Event, GnssBytes, Input, RadioMessage
 from onboard.runner import Runner
 from onboard.screen import Screen
 from onboard.settings import Mounting, Setup
 from railcore.wire.frames import Frame
-from wayside.centre import NetworkCentre
-from wayside.line_centre import Centre
 
 
 def unit_setup(scenario: Scenario, driver: str) -> Setup:
@@ -55,9 +52,8 @@ class DirectLoop:
         self.runner = Runner(unit_setup(scenario, driver), record)
         self._latencies_s: list[float] = []
 
-    def _open_centre(self, scenario: Scenario) -> None:
-        network = scenario.network
-        self._centre = NetworkCentre(network.network) if network else Centre(scenario.territory)
+    def _open_centre(self, _scenario: Scenario) -> None:
+        self._centre = self.world.railway.new_centre()
 
     def in_the_cab(self, now_s: float) -> list[Input]:
         """What the receiver sends, and what the driver chooses."""
@@ -84,6 +80,7 @@ class DirectLoop:
 
     def step(self) -> Screen:
         world, now_s = self.world, self.world.now_s
+        self._centre = world.railway.at_work(self._centre)
         frames, field = world.emit()
         answers = [answer for message in field for answer in self._centre.receive(message)]
         for answer in answers:
@@ -105,6 +102,5 @@ class DirectLoop:
     def run(self) -> Outcome:
         while not self.world.over:
             self.step()
-        if isinstance(self.world, BenchWorld) and isinstance(self._centre, NetworkCentre):
-            self.world.run_out(self._centre)
+        self.world.run_out(self._centre)
         return self.world.outcome(self._latencies_s)

@@ -9,10 +9,11 @@ nothing is released on time alone, so a silent train keeps its track.
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 from railcore.network.paths import Claim, EventKind, Use
 from railcore.wire.field import CLOSED, OPEN, Commands, Setting, Status
-from wayside.traffic.state import REPORT_STALE_S, Traffic
+from wayside.traffic.state import Traffic
 from wayside.traffic.tracked_train import TrackedTrain
 
 _AHEAD_S = 45.0  # beyond the braking distance: time to close a crossing and to tell the train
@@ -27,7 +28,8 @@ class Separation:
         self._settings: defaultdict[str, dict[str, Setting]] = defaultdict(dict)
         self._clear: defaultdict[str, dict[str, str]] = defaultdict(dict)
         self._crossing_users: defaultdict[str, set[TrackedTrain]] = defaultdict(set)
-        self._status: dict[str, Status] = {}
+        self.statuses: dict[str, Status] = {}
+        """The latest of each area."""
         self._sent_s: dict[str, float] = {}
         self._number = 0
         self.active: dict[str, TrackedTrain] = {}
@@ -36,10 +38,7 @@ class Separation:
         """Why nothing more is granted."""
 
     def hear(self, status: Status) -> None:
-        last = self._status.get(status.area)
-        if last and status.time_s < last.time_s:
-            return
-        self._status[status.area] = status
+        self.statuses[status.area] = status
         runs = self._traffic.runs
         for section, name in status.vacated.items():
             run = runs.get(name)
@@ -55,12 +54,12 @@ class Separation:
                 elif run or name not in self._traffic.network.services:
                     self.alarm = f"{name} is in {section}, which was not granted to it"
 
-    def step(self, now_s: float, interval_s: float) -> dict[str, Commands]:
+    def step(self, now_s: float, interval_s: float, grants: bool = True) -> dict[str, Commands]:
         """The commands that are new or due again, by area. `interval_s` is since the last step."""
         for run in list(self.active.values()):
             if self._moving:
                 self._release_behind(run)
-            if not self.alarm:
+            if grants and not self.alarm:
                 self._extend(run, now_s, interval_s)
         due = {}
         for area in {*self._settings, *self._clear}:
@@ -68,6 +67,25 @@ class Separation:
                 self._sent_s[area] = now_s
                 due[area] = Commands(now_s, dict(self._settings[area]), dict(self._clear[area]))
         return dict(sorted(due.items()))
+
+    def resume(self, commanded: Mapping[str, Commands]) -> None:
+        """Go on from what the trains hold, and from the commands that were last sent. Whatever a
+        train holds and these lack is commanded anew, with a number that no area has seen."""
+        for area, commands in commanded.items():
+            self._settings[area], self._clear[area] = dict(commands.settings), dict(commands.clear)
+        heard = [*self._settings.values(), *(s.confirmed for s in self.statuses.values())]
+        self._number = max((s.number for settings in heard for s in settings.values()), default=0)
+        for run in self._traffic.runs.values():
+            if run.reports:
+                self.active[run.name] = run
+            count, run.locked = run.locked, run.released
+            self._lock(run, count)
+            for claim in run.path.claims[run.released : run.granted]:
+                if claim.piece.signal and not self._moving:
+                    self._clear[claim.piece.area][claim.piece.signal] = run.name
+
+    def cleared_for(self, area: str, signal: str) -> str | None:
+        return self._clear[area].get(signal) if area in self._clear else None
 
     def _release_behind(self, run: TrackedTrain) -> None:
         claims, count = run.path.claims, run.released
@@ -93,9 +111,9 @@ class Separation:
 
     def _extend(self, run: TrackedTrain, now_s: float, interval_s: float) -> None:
         path, claims = run.path, run.path.claims
-        reach_m = path.top_mps * (path.top_mps / (2 * path.decel_mps2) + _AHEAD_S + 2 * interval_s)
+        reach_m = path.top_mps * (path.stopping_s(path.top_mps) + _AHEAD_S + 2 * interval_s)
         front_m = run.position_m
-        if not self._moving and now_s - run.reported_s > REPORT_STALE_S and run.passed_s:
+        if not self._moving and run.is_silent(now_s) and run.passed_s:
             # Signals need no radio: a silent train may be anywhere in its block.
             front_m = path.events[len(run.passed_s)].position_m
         run.follows = None
@@ -126,7 +144,7 @@ class Separation:
     def _due(self, run: TrackedTrain, gate: int, now_s: float) -> bool:
         """A route is not set from a platform until the train is nearly ready to use it."""
         event, due_s = run.path.events[gate], run.service.due_s[gate]
-        if now_s < run.holds_s.get(gate, -math.inf):
+        if now_s < run.waits_s.get(gate, -math.inf):
             return False
         if event.kind is EventKind.ENTER:
             return now_s >= due_s
@@ -134,7 +152,7 @@ class Separation:
             return True
         if len(run.passed_s) >= gate:
             due_s = max(due_s, run.passed_s[gate - 1] + event.least_s)
-        elif now_s - run.reported_s < REPORT_STALE_S or len(run.passed_s) < gate - 1:
+        elif not run.is_silent(now_s) or len(run.passed_s) < gate - 1:
             return False
         return now_s >= due_s - _BEFORE_DEPARTURE_S
 
@@ -172,7 +190,7 @@ class Separation:
     def _confirmed(self, claim: Claim) -> bool:
         piece = claim.piece
         elements = [name for name, _ in piece.crossings] + [piece.section] * bool(piece.setting)
-        status = self._status.get(piece.area)
+        status = self.statuses.get(piece.area)
         if piece.use is Use.PLATFORM and status is None:
             return False
         wanted = self._settings[piece.area]

@@ -49,8 +49,7 @@ def with_options(
             raise InputError("--control and --bench need a network scenario")
         return scenario
     if any(changes):
-        cause = "gives its own trains, timetable and signals, and takes no prices and no SFERA"
-        raise InputError(f"a network scenario {cause}")
+        raise InputError("a network scenario gives its own trains, timetable and signals")
     if control:
         network = network.varied(control=control.value)
     return on_the_bench(network.benching(bench, "--bench") if bench else network)

@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,34 +20,26 @@ def onboard(
     config: Config, record: Record = None, as_json: AsJson = False, until_eof: UntilEof = False
 ) -> None:
     """Run the unit in the cab: read the sensors and the radio, and serve the driver's page."""
-    from onboard.service import serve
-    from onboard.settings import UnitSettings, load_setup
+    from onboard.service import serve, starting_setup
+    from onboard.settings import UnitSettings
     from railcore.formats.settings import load_settings
 
-    settings = load_settings(config, UnitSettings)
-    setup = load_setup(settings, config)
-    serve(settings, setup, stop_event(until_eof), driver_page_announcer(as_json), record)
+    settings, stop = load_settings(config, UnitSettings), stop_event(until_eof)
+    if setup := starting_setup(settings, config, stop):
+        serve(settings, setup, stop, driver_page_announcer(as_json), record)
 
 
 def wayside(config: Config, as_json: AsJson = False, until_eof: UntilEof = False) -> None:
     """Run the control centre: work the signals and publish when they will clear."""
-    from railcore.formats.settings import load_settings
-    from railcore.network.file import names_network
-    from wayside.line_service import serve
-    from wayside.settings import CentreSettings, load_territory
 
-    def announce_network(broker: str, page: str) -> None:
-        print(f"The dispatcher's page is at {page}", file=sys.stderr, flush=True)
-        _announce("broker", as_json, {"page": page}, broker)
+    from wayside.service import serve
 
-    if names_network(config):
-        from wayside.service import serve as serve_network
+    def announce(broker: str, page: str | None) -> None:
+        if page:
+            print(f"The dispatcher's page is at {page}", file=sys.stderr, flush=True)
+        _announce("broker", as_json, {"page": page} if page else {}, broker)
 
-        serve_network(config, stop_event(until_eof), announce_network)
-        return
-    settings = load_settings(config, CentreSettings)
-    territory = load_territory(settings, config)
-    serve(settings, territory, stop_event(until_eof), partial(_announce, "broker", as_json, {}))
+    serve(config, stop_event(until_eof), announce)
 
 
 def page_announcer(as_json: bool, result: dict[str, Any] | None = None) -> Callable[[str], None]:

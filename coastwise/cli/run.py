@@ -63,16 +63,7 @@ def run(
         flag = "--broker" if broker else "--radio sfera"
         raise InputError(f"{flag} needs --link can or --link serial")
     scenario = read_scenario(scenario_file, track, train, journey, time_s, dwell_s)
-    changes = (
-        train,
-        journey,
-        time_s,
-        dwell_s,
-        signals,
-        brake_curve,
-        prices,
-        radio is RadioChoice.SFERA,
-    )
+    changes = (train, journey, time_s, dwell_s, signals, brake_curve)
     scenario = network_options.with_options(scenario, control, bench, changes)
     for position_m, until_s in read_signals(signals, scenario.track):
         scenario = scenario.with_red_signal(position_m, until_s)

@@ -44,8 +44,7 @@ def settings_kinds() -> "dict[str, type[SettingsTable]]":
     from ground_sim.scenario.scenario import ScenarioFile
     from onboard.settings import UnitSettings
     from railcore.network.file import NetworkFile
-    from wayside.service import NetworkSettings
-    from wayside.settings import CentreSettings
+    from wayside.settings import CentreSettings, NetworkSettings
 
     return {
         "scenario": ScenarioFile,

@@ -13,10 +13,11 @@ import typer
 from coastwise.cli.options import print_json, print_text
 
 if TYPE_CHECKING:
-    from ground_sim.bench.live import Switch, Watcher, Wiring
+    from ground_sim.bench.live import Watcher, Wiring
+    from ground_sim.bench.rig import Rig
     from ground_sim.scenario.scenario import Scenario
     from ground_sim.scoring.outcome import Outcome
-    from ground_sim.world.line import World
+    from ground_sim.world.world import World
     from onboard.screen import Screen
 
 
@@ -88,7 +89,7 @@ def drive_on_rig(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
     bench = Bench(link=LinkSettings("can" if wire == "can" else "serial", VIRTUAL))
     with closing(Rig(scenario, driver, bench, record, broker, sfera)) as rig:
-        return drive_live(scenario, driver, seed, rig.wiring, speed, rig.switch)
+        return drive_live(scenario, driver, seed, rig.wiring, speed, rig)
 
 
 def drive_live(
@@ -97,13 +98,16 @@ def drive_live(
     seed: int,
     wiring: "Wiring",
     speed: float,
-    switch: "Switch | None" = None,
+    rig: "Rig | None" = None,
 ) -> "Outcome":
     from ground_sim.bench.trial import run_trial
 
     print(f"The driver's page is at {wiring.page}", file=sys.stderr, flush=True)
     with _progress(scenario) as watch:
-        return run_trial(scenario, driver, seed, wiring, speed, switch, watch)
+        switch, restart = (rig.switch, rig.restart_centre) if rig else (None, None)
+        return run_trial(
+            scenario, driver, seed, wiring, speed, switch, watch, restart_centre=restart
+        )
 
 
 @contextmanager
@@ -174,6 +178,9 @@ def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> 
                 "{arrived} of {trains} trains through: {net_kwh:.0f} kWh, {delay_s:.0f} s of delay"
             )
             print((summary + ", {red_signal_stops} stops at red").format_map(outcome.network))
+        if outcome.feeding:
+            summary = "The substations supplied {substation_kwh:.0f} kWh; {reused_kwh:.0f} kWh"
+            print(f"{summary.format_map(outcome.feeding)} of braking energy went to other trains")
     if csv:
         write_csv(csv, CSV_HEADER, outcome.rows)
     if outcome.network and outcome.network["violations"]:

@@ -12,7 +12,7 @@ from ground_sim.faults.injector import Injector
 from ground_sim.scenario.script import Fault, FaultKind
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from onboard.screen import Reason, Screen
 from railcore.errors import InputError
 from railcore.formats.settings import Name, SettingsTable

@@ -68,6 +68,15 @@ class Part:
             with suppress(OSError):
                 self._process.stdin.write(f"{line}\n".encode())
 
+    def kill(self) -> None:
+        """Without warning, as a power cut would."""
+        if self._process:
+            self._process.kill()
+        self.stop()
+
+    def remove(self, pattern: str) -> None:
+        self._run(f"rm -f {pattern}")
+
     def stop(self) -> None:
         process, self._process = self._process, None
         if process:

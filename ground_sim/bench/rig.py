@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
+import msgspec
+
 from ground_sim.bench.bench_file import VIRTUAL, Bench, UnitHost
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring
@@ -21,6 +23,7 @@ from railcore.formats.ttobench.documents import journey_document, track_document
 from railcore.units import KMH
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
+from wayside.energy.feeding import Feeding
 from wayside.radio.broker import embedded_broker
 from wayside.traffic.service import Service
 
@@ -65,16 +68,21 @@ class Rig:
         """The faults that this bench could not cause, for which the simulator fell silent."""
         with ExitStack() as stack:
             self._cable = stack.enter_context(closing(Cable())) if not bench.unit.link else None
-            centre = stack.enter_context(closing(Part("wayside", UnitHost())))
-            settings = _centre_settings(scenario, centre, centre_broker)
+            simulation = scenario.network and scenario.network.simulation
+            self._keeps_store, own_broker = not simulation or simulation.centre_store, centre_broker
+            if simulation and simulation.centre_restarts_s and not own_broker:
+                own_broker = stack.enter_context(embedded_broker(0))  # it must outlive the centre
+            self._centre = centre = stack.enter_context(closing(Part("wayside", UnitHost())))
+            self._centre_settings = _centre_settings(scenario, centre, own_broker)
             if sfera:
-                settings["sfera"] = today | {"trains": [_service(scenario.advised, "own", centre)]}
-            broker = centre.start(settings)["broker"]
+                served = _service(scenario.advised, "own", centre)
+                self._centre_settings["sfera"] = today | {"trains": [served]}
+            broker = centre.start(self._centre_settings)["broker"]
 
             self._embedded = stack.enter_context(ExitStack())
             self._unit_broker = None if bench.broker == VIRTUAL else bench.broker
             may_spoil = any_fault and not (sfera or centre_broker)
-            if not self._unit_broker and (spoilt or may_spoil or scenario.network):
+            if not self._unit_broker and (spoilt or may_spoil or (scenario.network and not sfera)):
                 self._unit_broker = self._embedded.enter_context(embedded_broker(0))
 
             faulty = any_fault or scenario.script.uses(*IN_THE_UNIT)
@@ -101,6 +109,12 @@ class Rig:
                 unit_broker_login=bench.login,
             )
             self.close = stack.pop_all().close
+
+    def restart_centre(self) -> None:
+        self._centre.kill()
+        if not self._keeps_store:
+            self._centre.remove("*.store*")
+        self._centre.start(self._centre_settings)
 
     def switch(self, fault: Fault, begins: bool) -> bool:
         """Begin or end a fault that takes more than spoiling what is sent. False if it cannot."""
@@ -171,18 +185,30 @@ def _service(entry: Service, stem: str, part: Part) -> dict[str, Any]:
 
 
 def _centre_settings(scenario: Scenario, part: Part, broker: str | None) -> dict[str, Any]:
-    radio: dict[str, Any] = {"broker": broker} if broker else {"embedded_port": 0}
+    both: dict[str, Any] = {"broker": broker} if broker else {"embedded_port": 0}
+    both |= {"clock": "field", "tariff": scenario.tariff}
     if scenario.network:
         network = scenario.network.network
         source = str(Path(str(network.source)).absolute())
-        return {"network": source, "control": network.file.control, "page": {"port": 0}} | radio
+        return {"network": source, "control": network.file.control, "page": {"port": 0}} | both
     return {
         "track": part.save("track.json", track_document(scenario.track)),
         "advised": [scenario.advised.train_id],
         "traffic": [_service(s, f"traffic-{k}", part) for k, s in enumerate(scenario.traffic)],
         "holds": scenario.holds,
-        **({"tariff": scenario.tariff} if scenario.tariff else {}),
-    } | radio
+        "feeding": _feeding(scenario, part),
+    } | both
+
+
+def _feeding(scenario: Scenario, part: Part) -> dict[str, Any] | None:
+    if not (scenario.feeding and scenario.feeding.coordinate and scenario.traffic):
+        return None
+    trains = [
+        _service(service, f"member-{k}", part) | {"takes_orders": not k}
+        for k, service in enumerate((scenario.advised, *scenario.traffic))
+    ]
+    table: dict[str, Any] = msgspec.to_builtins(Feeding.of(scenario.feeding))
+    return table | {"trains": trains, "reaction_s": scenario.feeding.reaction_s}
 
 
 def _unit_settings(scenario: Scenario, driver: str, part: Part) -> dict[str, Any]:

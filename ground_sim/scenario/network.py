@@ -12,7 +12,7 @@ import msgspec
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.script import Script
 from railcore import InputError
-from railcore.formats.settings import SETTINGS_VERSION, Name, Seconds, Wheel, checked
+from railcore.formats.settings import SETTINGS_VERSION, Name, Seconds, SettingsTable, Wheel, checked
 from railcore.formats.text import check_folder, write_folder
 from railcore.formats.ttobench.documents import track_document, train_document
 from railcore.network.file import Disturbances
@@ -24,18 +24,31 @@ EXAMPLES = Path(__file__).parents[1] / "network" / "examples"
 Spans = tuple[tuple[Seconds, Seconds], ...]
 
 
+class FalseReport(SettingsTable, frozen=True, kw_only=True):
+    """One position report of a train, sent in place of a true one."""
+
+    train: Name
+    at_s: Seconds
+    ahead_m: Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)] = 0.0
+    ahead_s: Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)] = 0.0
+
+
 class Simulation(Script, frozen=True, kw_only=True):
     """The table `simulation`, which the centre never reads."""
 
     bench: Name | None = None
     """The train whose unit is on the bench; the first, if none is named."""
-    others: Literal["advised", "light"] = "advised"
+    others: Literal["advised", "human", "experienced", "light"] = "advised"
     late_s: dict[str, Seconds] = msgspec.field(default_factory=dict)
     """Trains that start late by this much, whatever is drawn."""
     silent_s: dict[str, Spans] = msgspec.field(default_factory=dict)
     """When a train's radio is dead, both ways."""
     report_every_s: Annotated[float, msgspec.Meta(ge=1, le=20)] = 2.0
     centre_down_s: Spans = ()
+    centre_restarts_s: tuple[Seconds, ...] = ()
+    """At each of these times the centre loses all but its store."""
+    centre_store: bool = True
+    false_reports: tuple[FalseReport, ...] = ()
     radio: RadioFaults = RadioFaults()
     wheel: Wheel = Wheel()
     truth: Truth = Truth()
@@ -97,6 +110,7 @@ def load_network_scenario(path: Path) -> NetworkScenario:
         ("bench", filter(None, [simulation.bench])),
         ("late_s", simulation.late_s),
         ("silent_s", simulation.silent_s),
+        ("false_reports", [report.train for report in simulation.false_reports]),
     ):
         for name in names:
             _check_train(network, name, f"{path}: simulation.{key}")

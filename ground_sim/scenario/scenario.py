@@ -27,10 +27,21 @@ from railcore.formats.settings import (
     curve_from,
     load_settings,
 )
-from railcore.network.file import is_network
+from railcore.network.file import FeedingEntry, is_network
 from railcore.tariff import Tariff
 from railcore.track import Balise, Signal, Track
-from wayside.settings import Hold, Territory, TrafficEntry, check_holds, load_service
+from wayside.energy.coordinator import FeedingSection
+from wayside.energy.feeding import Feeding
+from wayside.energy.schedule import Member
+from wayside.settings import (
+    Hold,
+    Territory,
+    TrafficEntry,
+    check_holds,
+    line_territory,
+    load_service,
+    network_tariff,
+)
 from wayside.traffic.service import Service
 
 DEMO = Path(__file__).parents[1] / "demo" / "scenario.toml"
@@ -58,6 +69,7 @@ class ScenarioFile(Script, frozen=True, kw_only=True):
     truth: Truth = Truth()
     radio: RadioFaults = RadioFaults()
     prices: PriceSettings | None = None
+    feeding: FeedingEntry | None = None
 
     def __post_init__(self) -> None:
         for key in () if self.duty else ("track", "train", "journey"):
@@ -66,6 +78,8 @@ class ScenarioFile(Script, frozen=True, kw_only=True):
                 raise ValueError(f"Object missing required field `{key}`{instead}")
         if self.duty and (self.journey or self.traffic):
             raise ValueError("`duty` takes the place of `journey`, and cannot have `traffic`")
+        if self.feeding and (self.duty or self.feeding.between):
+            raise ValueError("[feeding] cannot have `between` on one line, nor go with `duty`")
         if self.clock == "host" or (self.clock == "gnss" and not self.gnss):
             raise ValueError(
                 'the simulator can give clock = "bus" or "radio", or "gnss" with [gnss]'
@@ -98,6 +112,8 @@ class Scenario:
     timezone: str | None = None
     clock: ClockChoice = "auto"
     gnss: ReceiverTruth | None = None
+    feeding: FeedingEntry | None = None
+    """Of a single line; a network has its own."""
 
     @property
     def by_service(self) -> list["Scenario"]:
@@ -116,16 +132,31 @@ class Scenario:
         ] or [self]
 
     @property
+    def section(self) -> FeedingSection | None:
+        if self.feeding is None:
+            return None
+        members = [
+            Member(s.train_id, self.track, s.train, s.journey, takes_orders=s is self.advised)
+            for s in (self.advised, *self.traffic)
+        ]
+        return FeedingSection(Feeding.of(self.feeding), members, self.feeding.reaction_s)
+
+    @property
     def territory(self) -> Territory:
-        return Territory(
-            self.track, (self.advised.train_id,), self.traffic, self.holds, self.tariff
-        )
+        """Of a single line."""
+        section = self.section if self.feeding and self.feeding.coordinate else None
+        advised = (self.advised.train_id,)
+        return line_territory(self.track, advised, self.traffic, self.holds, self.tariff, section)
 
     @property
     def reds(self) -> list[RedSignal]:
-        """The held signals, for the planner."""
+        """The signals that are held from the start, for the planner."""
         places_m = {signal.name: signal.position_m for signal in self.track.signals}
-        return [RedSignal(places_m[h.signal], h.until_s, self.brake_curve) for h in self.holds]
+        return [
+            RedSignal(places_m[h.signal], h.until_s, self.brake_curve)
+            for h in self.holds
+            if h.from_s <= max(self.advised.journey.start_s, 0)
+        ]
 
     def with_red_signal(self, position_m: float, until_s: float) -> "Scenario":
         """Hold the signal at this position, putting one there if need be."""
@@ -156,6 +187,7 @@ def on_the_bench(network: NetworkScenario) -> Scenario:
         truth=simulation.truth,
         radio=network.radio_of(service.train_id),
         script=Script(**{name: getattr(simulation, name) for name in Script.__struct_fields__}),
+        tariff=network_tariff(network.network),
         network=network,
     )
 
@@ -229,4 +261,5 @@ def load_scenario(path: Path) -> Scenario:
         timezone=duty.timezone if duty else file.timezone,
         clock=file.clock,
         gnss=file.gnss,
+        feeding=file.feeding,
     )

@@ -47,6 +47,8 @@ class Outcome:
     """If the train burns fuel."""
     network: dict[str, Any] | None = None
     """The figures of all trains, in a network."""
+    feeding: dict[str, Any] | None = None
+    """The energies of the feeding section, if there is one."""
     services: int | None = None
     services_arrived: int | None = None
     by_service: list[dict[str, Any]] | None = None

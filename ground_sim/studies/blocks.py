@@ -11,11 +11,12 @@ from ground_sim.scenario.network import NetworkScenario
 from ground_sim.studies import ruf
 from ground_sim.studies.runner import Each
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
+from ground_sim.world.routed_railway import RoutedRailway
 from railcore.network.file import Control, ServiceEntry
 from railcore.network.layout import Network
 from railcore.network.paths import BookedTrain
-from wayside.centre import Duties, NetworkCentre
+from wayside.centre import Centre, Duties
+from wayside.settings import Territory
 from wayside.traffic.on_demand import OnDemand
 from wayside.traffic.slots import Slots
 
@@ -49,7 +50,7 @@ class Count(NamedTuple):
     violations: int
 
 
-class _Queued(NetworkWorld):
+class _Queued(RoutedRailway):
     """Trains come forward one at a time: each when it is due and the one before it has left."""
 
     queues: list[deque[BookedTrain]]
@@ -80,10 +81,10 @@ def simulate(case: BlocksCase) -> Count:
     world = _Queued(NetworkScenario(network), LIGHT, case.seed, BLOCKS_STEP_S)
     sides = [deque(s for s in planned if s.path.forwards == way) for way in (True, False)]
     world.queues = [deque(planned)] if case.pattern == "II" else sides
-    centre = NetworkCentre(network, Duties(False, math.inf), Slots())
+    centre = Centre(Territory(network, slots=Slots()), Duties(False, math.inf))
     order = OnDemand(centre.traffic, paths)
     while world.now_s < case.span_s and not world.finished:
-        order.admit(centre.separation.active.values(), world.now_s)
+        order.admit(centre.signalling.active.values(), world.now_s)
         world.run(centre, world.now_s + BLOCKS_STEP_S)
     changes = [(times_s[1], 1) for times_s in world.times_s.values() if len(times_s) > 1]
     changes += [(trip.times_s[-2], -1) for trip in world.trips.values()]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from ground_sim.scenario.network import NetworkScenario
 from ground_sim.studies.runner import Each
-from ground_sim.world.network import ADVISED_STEP_S, NetworkWorld
-from wayside.centre import Duties, NetworkCentre
+from ground_sim.world.routed_railway import ADVISED_STEP_S, RoutedRailway
+from wayside.centre import Duties
 
 _FIGURES = ("net_kwh", "delay_s", "red_signal_stops")
 
@@ -35,8 +35,8 @@ class CorridorCase(NamedTuple):
 def drive(case: CorridorCase) -> dict[str, Any]:
     mode = MODES[case.mode]
     scenario = case.scenario.varied(dispatching=mode.dispatching)
-    world = NetworkWorld(scenario, mode.driver, case.seed, ADVISED_STEP_S)
-    world.run(NetworkCentre(scenario.network, mode.duties))
+    world = RoutedRailway(scenario, mode.driver, case.seed, ADVISED_STEP_S)
+    world.run(world.new_centre(mode.duties))
     return world.figures()
 
 

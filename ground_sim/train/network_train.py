@@ -126,6 +126,11 @@ class NetworkTrain(RunningTrain):
         self.cab: Cab | None = None
         self.advice: Advice | None = None
 
+    def take(self, path: Path) -> None:
+        """Another track at some place, whose limit the driver sees at the signal before it."""
+        self.path, self.track = path, path.track
+        self.limit_to(self.temporary_limits)
+
     def hear(self, message: Message, now_s: float) -> None:
         topic, payload = message
         if topic.endswith("/signals") and (bulletin := messages.parse(payload, Bulletin)):

@@ -10,8 +10,7 @@ from ground_sim.scenario.scenario import Scenario
 from ground_sim.scoring.outcome import Outcome, over_the_day
 from ground_sim.train.radio import Radio
 from ground_sim.train.receiver import SimulatedReceiver
-from ground_sim.world.line import World
-from ground_sim.world.network_bench import make_world
+from ground_sim.world.world import World
 from onboard.events import Choice, PickService, SetCall, SetConsist
 from onboard.screen import Advice
 from railcore.duty import DutyService, coupled
@@ -20,6 +19,7 @@ from railcore.reversal import is_reverse_of
 from railcore.units import HOUR_S
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.messages import Message
+from wayside.centre import Centre
 from wayside.traffic.service import Service
 
 _ANY_DAY = dt.date(2026, 1, 15)  # for the receiver, if the timetable has no dates
@@ -113,6 +113,9 @@ class DayWorld(World):
             self._world.sensors, self._wakes_s = self.sensors, self.now_s + _AWAKE_S
             self.on_service(self.scenario)
 
+    def run_out(self, centre: Centre) -> None:
+        self._world.run_out(centre)
+
     def outcome(self, latencies_s: list[float]) -> Outcome:
         last = self._world.outcome(latencies_s)
         if self._scenario.duty is None:
@@ -144,11 +147,12 @@ class DayWorld(World):
             duty=None,
         )
         """Of the present service alone."""
-        self._world = make_world(self.scenario, self._driver, self._seed + len(self._outcomes))
+        self._world = World(self.scenario, self._driver, self._seed + len(self._outcomes))
         self.train, self.radio = self._world.train, self._world.radio
+        self.railway = self._world.railway
 
 
 def open_world(scenario: Scenario, driver: str, seed: int) -> World:
     if scenario.duty or scenario.gnss:
         return DayWorld(scenario, driver, seed)
-    return make_world(scenario, driver, seed)
+    return World(scenario, driver, seed)

@@ -58,7 +58,9 @@ class RemoteComputer:
         if not self._news and now_s - self._sent_s < _REPEAT_STATUS_S:
             return None
         self._sent_s, self._news = now_s, False
-        return Status(self._area, now_s, self._confirmed, self._occupied, self._vacated)
+        return Status(
+            self._area, now_s, self._confirmed, self._occupied, self._vacated, self.proceed
+        )
 
     def _work(self, now_s: float) -> None:
         settings = self._commands.settings

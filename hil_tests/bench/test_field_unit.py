@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import Wiring, run_live
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.brokers import DEPLOY, secure_mosquitto
 from hil_tests.network.scenes import SAMPLE
 from hil_tests.scenes import assert_safe, save_scenario, short_trip

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from ground_sim.bench.cable import Cable
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.firmware import pico
 from hil_tests.scenes import assert_safe, short_trip
 from railcore.wire.links import LinkSettings

@@ -9,7 +9,7 @@ import pytest
 from coastwise.cli.trips import drive_direct
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from hil_tests.waiting import wait_for
 from onboard.events import CanFrame, RadioMessage, SerialBytes, Shown

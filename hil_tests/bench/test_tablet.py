@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.browser import (
     LANDSCAPE,
     LANGUAGES,

@@ -13,7 +13,7 @@ from ground_sim.bench.rig import local_rig
 from ground_sim.scenario.imperfections import RadioFaults
 from ground_sim.scenario.scenario import load_scenario
 from ground_sim.scenario.script import Script
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from wayside.radio.broker import embedded_broker
 

@@ -5,7 +5,7 @@ import pytest
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.scenario import DEMO, load_scenario
-from ground_sim.world.line import World
+from ground_sim.world.world import World
 from hil_tests.scenes import SHORT_LINE, assert_safe, short_trip
 from onboard.screen import Advice, Reason
 from railcore import plan

@@ -1,9 +1,11 @@
 """Random networks with everything going wrong: `python -m hil_tests.network.campaign`.
 
-Each scenario runs under both controls, and a meddling dispatcher swaps, holds and limits at random.
+Each scenario runs under both controls. Its centre restarts, with its store or without, its trains
+send false reports, and a meddling dispatcher swaps, holds and limits at random.
 """
 
 import argparse
+import logging
 import math
 import random
 import sys
@@ -12,10 +14,10 @@ from contextlib import suppress
 from itertools import pairwise
 
 from ground_sim.scenario.imperfections import RadioFaults
-from ground_sim.scenario.network import EXAMPLES, NetworkScenario, Simulation
+from ground_sim.scenario.network import EXAMPLES, FalseReport, NetworkScenario, Simulation
 from ground_sim.scenario.scenario import DEMO
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
+from ground_sim.world.routed_railway import RoutedRailway
 from railcore import InputError, load_train
 from railcore.network.file import (
     CallEntry,
@@ -26,7 +28,8 @@ from railcore.network.file import (
     ServiceEntry,
 )
 from railcore.network.layout import Network
-from wayside.centre import Duties, NetworkCentre
+from wayside.centre import Duties
+from wayside.traffic.limits import Slowing
 
 TRAINS = {
     "express": load_train(DEMO.parent / "express.json"),
@@ -35,7 +38,7 @@ TRAINS = {
 }
 
 
-def random_scenario(seed, control):
+def random_scenario(seed, control, store=True):
     """A main line and a branch. Some loops are too short for a freight train, some stations have
     one track, and the timetable is full of conflicts."""
     rng = random.Random(f"network {seed}")
@@ -96,12 +99,34 @@ def random_scenario(seed, control):
         loss=rng.choice((0, 0.1, 0.5)), delay_s=rng.choice((0, 3)), silences_s=outages(0.3)
     )
     silent_s = {entry.id: outages(0.15) for entry in services}
-    simulation = Simulation(radio=radio, silent_s=silent_s, centre_down_s=outages(0.4))
+    centre_down_s = outages(0.4)
+    restarts_s = [rng.uniform(60, 1800) for _ in range(rng.randint(1, 4))]
+    false_reports = []
+    for entry in services:  # never two within a minute: a second could vouch for the first
+        for minute in rng.sample(range(0, 20, 2), rng.randint(0, 3)):
+            ahead_m = rng.choice((0, 40, 150, 600, 3000, -500)) * rng.uniform(0.5, 1.5)
+            ahead_s = rng.choice((0, 0, 0, 4, 30, 86_400, -20))
+            at_s = entry.depart_s + 60 * (minute + rng.random())
+            false_reports.append(
+                FalseReport(train=entry.id, at_s=at_s, ahead_m=ahead_m, ahead_s=ahead_s)
+            )
+    simulation = Simulation(
+        radio=radio,
+        silent_s=silent_s,
+        centre_down_s=centre_down_s,
+        centre_restarts_s=(*restarts_s, *(end_s for _, end_s in centre_down_s)),
+        centre_store=store,
+        false_reports=tuple(false_reports),
+    )
     return NetworkScenario(Network(file, TRAINS), simulation)
 
 
-def meddle(centre, rng):
+def meddle(centre, world, rng):
     traffic, runs = centre.traffic, list(centre.traffic.runs.values())
+    if census := centre.routes.census:  # the dispatcher finds out by telephone which have left
+        for name in world.trips.keys() & census.missing:
+            census.call_absent(traffic.runs[name])
+        return
     queues = [(section, queue) for section, queue in traffic.queues.items() if len(queue) > 1]
     for section, queue in rng.sample(queues, min(len(queues), 3)):
         with suppress(InputError):
@@ -110,44 +135,53 @@ def meddle(centre, rng):
         with suppress(InputError):
             centre.dispatcher.hold(rng.choice(runs), rng.uniform(0, 300), centre.now_s)
     if rng.random() < 0.1:
-        traffic.limits_mps = {rng.choice(traffic.network.file.lines).name: rng.uniform(10, 25)}
+        line = rng.choice(list(traffic.network.lines.values()))
+        span_m = sorted(rng.uniform(0, line.length_m) for _ in range(2))
+        traffic.slow("limit", Slowing(rng.uniform(10, 25), {line.name: tuple(span_m)}))
 
 
-def run(seed, control, make_world=NetworkWorld):
-    scenario, rng = random_scenario(seed, control), random.Random(f"meddling {seed}")
-    world = make_world(scenario, LIGHT, seed, 2.0)
-    centre = NetworkCentre(scenario.network, Duties(False, math.inf, 120.0))
+def run(seed, control, store):
+    scenario, rng = random_scenario(seed, control, store), random.Random(f"meddling {seed}")
+    world = RoutedRailway(scenario, LIGHT, seed, 2.0)
+    centre = world.new_centre(Duties(False, math.inf, 120.0))
     while not world.finished:
-        world.run(centre, world.now_s + 120)
-        meddle(centre, rng)
+        centre = world.run(centre, world.now_s + 120)
+        meddle(centre, world, rng)
     return scenario, world, centre
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=int, default=200)
+    parser.add_argument("--scenarios", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
-    arguments, totals = parser.parse_args(), Counter()
+    arguments, totals = parser.parse_args(), {True: Counter(), False: Counter()}
+    logging.disable(logging.WARNING)
     for seed in range(arguments.seed, arguments.seed + arguments.scenarios):
         for control in ("fixed", "moving"):
-            scenario, world, centre = run(seed, control)
+            store = seed % 2 == 0
+            scenario, world, centre = run(seed, control, store)
             simulation, violations = scenario.simulation, world.checker.violations
-            totals.update(
+            unsafe = [violation for violation in violations if violation.kind != "deadlock"]
+            totals[store].update(
                 {
                     "runs": 1,
                     "with radio loss": bool(simulation.radio.loss or simulation.radio.silences_s),
-                    "with a silent train": any(simulation.silent_s.values()),
-                    "with a failed centre": bool(simulation.centre_down_s),
+                    "restarts": sum(s < world.now_s for s in simulation.centre_restarts_s),
+                    "false reports": len(simulation.false_reports),
                     "trains": len(scenario.network.services),
                     "arrived": len(world.trips),
-                    "changes of order": centre.dispatcher.changes,
-                    "violations": len(violations),
+                    "changes of track": world.new_tracks,
+                    "runs left standing": world.checker.deadlocked,
+                    "overlaps and overruns": len(unsafe),
                 }
             )
             for violation in violations[:3]:
-                print(f"seed {seed}, {control}: {violation}", flush=True)
-    print(", ".join(f"{name}: {count}" for name, count in totals.items()))
-    return bool(totals["violations"]) or totals["arrived"] < totals["trains"]
+                print(f"seed {seed}, {control}: {violation}; {centre.alarm}", flush=True)
+    for store, counts in totals.items():
+        figures = ", ".join(f"{name}: {count}" for name, count in counts.items())
+        print(f"{'With' if store else 'Without'} the store: {figures}")
+    is_unsafe = any(counts["overlaps and overruns"] for counts in totals.values())
+    return is_unsafe or totals[True]["arrived"] < totals[True]["trains"]
 
 
 if __name__ == "__main__":

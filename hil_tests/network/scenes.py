@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ground_sim.scenario.network import NetworkScenario, Simulation, load_network_scenario
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
+from ground_sim.world.routed_railway import RoutedRailway
 from hil_tests.network.campaign import TRAINS
 from railcore.network.file import LineEntry, NetworkFile, Place, ServiceEntry
 from railcore.network.layout import Network
-from wayside.centre import Duties, NetworkCentre
+from wayside.centre import Duties
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "network_v1" / "scenario.toml"
 CONTROLS = ("fixed", "moving")
@@ -41,8 +41,8 @@ def chase(control="moving", length_m=7000, **simulation):
 
 
 def start(scenario, driver=LIGHT, step_s=1.0, forecast_every_s=math.inf):
-    centre = NetworkCentre(scenario.network, Duties(forecast_every_s=forecast_every_s))
-    return NetworkWorld(scenario, driver, 0, step_s), centre
+    world = RoutedRailway(scenario, driver, 0, step_s)
+    return world, world.new_centre(Duties(forecast_every_s=forecast_every_s))
 
 
 def assert_all_through(world):

@@ -76,7 +76,7 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         expect(fast_row).to_be_visible()
         page.get_by_role("button", name="Lift").click()
         expect(page.locator("#answer.refused")).to_contain_text("address that was printed")
-        assert server.desk.centre.traffic.limits_mps
+        assert server.desk.centre.traffic.slowings
 
         page.route("**/state*", lambda route: route.abort())
         expect(page.locator("#trouble")).to_have_text("No connection to the centre")

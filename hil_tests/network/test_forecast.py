@@ -7,9 +7,10 @@ from ground_sim.scenario.network import EXAMPLES, load_network_scenario
 from ground_sim.studies import prediction
 from hil_tests.network.scenes import assert_all_through, chase, meeting, start
 from railcore import InputError
-from wayside.centre import NetworkCentre
+from wayside.centre import Centre
 from wayside.forecast.forecast import Forecast
 from wayside.forecast.graph import Graph
+from wayside.settings import Territory
 
 
 def test_a_late_train_uses_its_slack():
@@ -87,7 +88,7 @@ def test_the_dispatchers_own_order_stays():
 
 
 def test_dispatching_a_large_network_is_bounded_and_cuts_the_delay():
-    centre = NetworkCentre(fleet(160))
+    centre = Centre(Territory(fleet(160)))
     traffic, runs = centre.traffic, list(centre.traffic.runs.values())
     before_s, steps = Graph(traffic, runs, 0).delay_s(), 1
     while centre.dispatcher.improve(runs, 0):
@@ -102,6 +103,6 @@ def test_a_forecast_without_trains_is_empty():
 
 
 def test_the_forecast_beats_the_shifted_timetable():
-    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0])
+    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0], map, 2)
     assert result["forecasts"] > 100
     assert result["error_s"] < 0.7 * result["shifted_timetable_error_s"]

@@ -15,9 +15,10 @@ from onboard.unit import PlanAnswer, Unit
 from railcore.wire import frames, messages, serial_framing
 from railcore.wire.frames import BalisePassage, Clock, Effort, Frame, Odometry
 from railcore.wire.links import LinkSettings, open_link
-from wayside.line_centre import TOPICS, Centre
+from wayside.centre import Centre
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+CENTRE_TOPICS = [messages.OCCUPANCY_TOPIC, messages.position_topic("1")]
 SCENARIO = short_trip(red_until_s=100)
 GOOD = frames.encode(Odometry(0x123456, 1000, 7))
 NEAR = st.integers(0, 3000) | st.integers(0, 2**24 - 1)
@@ -100,7 +101,7 @@ def test_a_running_unit_takes_anything_and_never_advises_above_the_limit(items):
 
 
 @seeded
-@given(st.lists(st.tuples(st.sampled_from([TOPICS[0], messages.position_topic("1")]), PAYLOADS)))
+@given(st.lists(st.tuples(st.sampled_from(CENTRE_TOPICS), PAYLOADS)))
 def test_the_centre_takes_any_payload_and_answers_only_with_valid_ones(received):
     centre = Centre(SCENARIO.territory)
     for message in received:

@@ -5,7 +5,7 @@ from ground_sim.scenario.scenario import DEMO, load_scenario
 from hil_tests.scenes import short_trip
 from railcore.wire import messages
 from railcore.wire.messages import Aspects, Bulletin, Occupancy
-from wayside.line_centre import Centre
+from wayside.centre import Centre
 
 
 def tell(centre, time_s, blocks):
@@ -18,6 +18,7 @@ def test_signals_that_the_train_ahead_has_yet_to_clear_are_closed_to_the_followe
     aspects, bulletin = tell(Centre(load_scenario(DEMO).territory), 5, {"6": ("stopper",)})
     assert aspects.red == ("6",)
     assert [f.state for f in bulletin.signals[:4]] == ["proceed", "proceed", "stop", "stop"]
+    assert [f.needed for f in bulletin.signals[2:4]] == [False, True]
     assert bulletin.signals[2].clear_s is None  # the stopper has sent no report
 
 

@@ -12,7 +12,6 @@ import pytest
 from ground_sim.studies.regen import loop, pairs, study, suburb
 from ground_sim.studies.regen.pair_models import Weights
 from hil_tests.scenes import EXPRESS, SHORT_LINE
-from railcore.formats.settings import load_settings
 from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.wire import messages
 from railcore.wire.messages import Occupancy, Orders, PositionReport
@@ -20,8 +19,7 @@ from railcore.wire.mqtt import Mqtt
 from railcore.wire.prices import Prices, prices_topic
 from wayside.energy.coordinator import Coordinator, FeedingSection
 from wayside.energy.feeding import Feeding
-from wayside.line_service import serve
-from wayside.settings import CentreSettings, load_territory
+from wayside.service import serve
 from wayside.timetabling.departures import Request, best_slots, choose, least_gap_s
 
 
@@ -53,15 +51,16 @@ def test_a_section_needs_less_although_its_shifts_cost_traction():
 
 def test_a_train_that_is_held_changes_the_orders_but_breaks_no_window():
     members = suburb.timetable(2, 45)
-    coordinator, sent = Coordinator(FeedingSection(Feeding(), members)), {}
-    first = {topic: messages.parse(data, Orders).windows for topic, data in coordinator.step(0)}
+    coordinator = Coordinator(FeedingSection(Feeding(), members))
+    first = {m.train_id: coordinator.windows(m.train_id, 0) for m in members}
     for now_s in range(150, 240):
         coordinator.report(PositionReport("N1", now_s, 1600, 0))
-        sent |= {t: messages.parse(data, Orders).windows for t, data in coordinator.step(now_s)}
-    assert any(sent[topic] != first.get(topic) for topic in sent if "N1" not in topic)
+        coordinator.step(now_s)
+    sent = {name: coordinator.windows(name, 240) for name in first}
+    assert any(sent[name] != first[name] for name in sent if name != "N1")
     for member in members:
         points = {point.position_m: point for point in member.journey.points}
-        for window in sent.get(messages.orders_topic(member.train_id), ()):
+        for window in sent[member.train_id]:
             point = points[window.position_m]
             for new, old in (
                 (window.arrival_s, point.arrival_s),
@@ -75,8 +74,8 @@ def test_a_sooner_arrival_is_dropped_once_the_train_has_shut_off():
 
     def ordered_at(now_s, position_m):
         coordinator.report(PositionReport("N1", now_s, position_m, 12))
-        orders = messages.parse(dict(coordinator.step(now_s))[messages.orders_topic("N1")], Orders)
-        return [window.position_m for window in orders.windows if window.arrival_s]
+        coordinator.step(now_s)
+        return [w.position_m for w in coordinator.windows("N1", now_s) if w.arrival_s]
 
     assert 1600 in ordered_at(25, 50)
     assert 1600 not in ordered_at(50, 400)
@@ -93,7 +92,7 @@ def test_a_centre_sends_times_and_prices_over_mqtt(tmp_path):
     text = "version = 1\ntrack = 'N1.track'\nadvised = ['N1']\nembedded_port = 0\n"
     text += "[prices]\nfile = 'zones.csv'\nclock_zero = 2025-10-01T05:58:00\n"
     (tmp_path / "zones.csv").write_text("from,price\n06:00,90\n22:00,40\n")
-    for name, track, train, journey, origin_m, direction in suburb.timetable(1, 45):
+    for name, track, train, journey, origin_m, direction, *_ in suburb.timetable(1, 45):
         documents = track_document(track), train_document(train), journey_document(journey)
         text += f"[[feeding.trains]]\ntrain_id = '{name}'\norigin_m = {origin_m}\n"
         text += f"opposite = {json.dumps(direction < 0)}\n"
@@ -101,10 +100,8 @@ def test_a_centre_sends_times_and_prices_over_mqtt(tmp_path):
             (tmp_path / f"{name}.{kind}").write_text(json.dumps(document))
             text += f"{kind} = '{name}.{kind}'\n"
     (path := tmp_path / "centre.toml").write_text(text)
-    settings, stop, inbox = load_settings(path, CentreSettings), threading.Event(), queue.Queue()
-    centre = threading.Thread(
-        target=serve, args=(settings, load_territory(settings, path), stop, inbox.put)
-    )
+    stop, inbox = threading.Event(), queue.Queue()
+    centre = threading.Thread(target=serve, args=(path, stop, lambda broker, _: inbox.put(broker)))
     centre.start()
     heard = {}
     try:

@@ -29,6 +29,8 @@ from railcore.track import Balise, Signal, Stop, Track
 from railcore.train import Train
 from railcore.units import KMH
 
+MAIN_TRACKS = 2
+"""Tracks with higher numbers are sidings, with a limit of their own."""
 BOARDING_S = 60.0
 """A train is put on its first platform this long before it is due out."""
 _CELL_M = 500.0  # moving block has no blocks, but the forecast needs places to time
@@ -69,7 +71,8 @@ class Network:
         self.moving = file.control == "moving"
         self.places: dict[str, Place] = {}
         self.links: dict[tuple[str, str], OpenLine] = {}
-        self._line_names: set[str] = set()
+        self.lines: dict[str, OpenLine] = {}
+        """The same, by name."""
         self._at_end: dict[tuple[str, bool], list[OpenLine]] = {}
         self._signal_names: set[str] = set()
         self._paths: dict[_Way, Path] = {}
@@ -144,15 +147,14 @@ class Network:
         first, second = entry.between
         if first == second or self.links.keys() & {(first, second), (second, first)}:
             raise InputError("between: needs two different places that no other line joins")
-        if entry.name in self.places or entry.name in self._line_names:
+        if entry.name in self.places or entry.name in self.lines:
             raise InputError(f"between: the line's name, '{entry.name}', is taken")
         link = OpenLine(entry, self.places, self.tracks)
         for k, (at_m, name) in enumerate(link.signals):
             if name in self._signal_names:  # a cab knows its signals by name alone
                 link.signals[k] = at_m, f"{name} ({link.name}, {k + 1})"
             self._signal_names.add(name)
-        self.links[link.between] = link
-        self._line_names.add(link.name)
+        self.links[link.between] = self.lines[link.name] = link
         for end in ((first, True), (second, False)):
             self._at_end.setdefault(end, []).append(link)
 
@@ -366,7 +368,7 @@ def _under(
     nearer_first = grounds[:: -1 if span_m[0] > whole_m / 2 else 1]
     limit_mps = min(ground.limit_mps for ground in grounds)
     return Ground(
-        min(limit_mps, KMH * place.siding_kmh) if track > 2 else limit_mps,
+        min(limit_mps, KMH * place.siding_kmh) if track > MAIN_TRACKS else limit_mps,
         stretch=next((ground.stretch for ground in nearer_first if ground.stretch), None),
     )
 

@@ -12,7 +12,7 @@ CLOCK_TOPIC = f"{_ROOT}/field/clock"
 HEARTBEAT_TOPIC = f"{_ROOT}/centre/heartbeat"
 ALL_STATUS_TOPIC = f"{_ROOT}/areas/+/status"
 ALL_COMMANDS_TOPIC = f"{_ROOT}/areas/+/commands"
-ALL_CABS_TOPICS = f"{_ROOT}/trains/+/signals", f"{_ROOT}/trains/+/orders"
+ALL_CABS_TOPICS = tuple(f"{_ROOT}/trains/+/{kind}" for kind in ("signals", "orders", "prices"))
 OPEN, CLOSED = "open", "closed"
 """The settings of a level crossing, as the road sees it."""
 
@@ -60,3 +60,5 @@ class Status(msgspec.Struct, frozen=True):
     """The trains in each section that has train detection."""
     vacated: dict[str, str]
     """The last train to have left each of them, so that a lost message loses nothing."""
+    proceed: dict[str, str] = {}
+    """The signals that show proceed, and for whom. A centre without its store needs these."""

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from railcore.units import STANDING_MPS
-from railcore.wire import messages
-from railcore.wire.messages import Message, Orders, PositionReport, TimeWindow
+from railcore.wire.messages import PositionReport, TimeWindow
 from wayside.energy.feeding import Feeding
 from wayside.energy.schedule import Leg, Member, Schedule
 
-_REPEAT_ORDERS_S = 3.0
 _NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
 _POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
 _ROLLING_S = 30.0  # by now the driver has shut off
@@ -39,7 +37,6 @@ class Coordinator:
         }
         self._reports: dict[str, PositionReport] = {}
         self._doubtful, self._begun, self._ended = set[Leg](), set[Leg](), set[Leg]()
-        self._sent: dict[str, Orders] = {}
         self.revisions = 0
         """How often a leg's times have been chosen anew, since the start."""
 
@@ -47,7 +44,7 @@ class Coordinator:
         if report.train_id in self._legs:
             self._reports[report.train_id] = report
 
-    def step(self, now_s: float) -> list[Message]:
+    def step(self, now_s: float) -> None:
         for report in self._reports.values():
             if abs(now_s - report.time_s) < _OLDEST_REPORT_S:
                 self._follow(report)
@@ -59,7 +56,14 @@ class Coordinator:
             if self.schedule.improve(leg, now_s + _NOTICE_S):
                 self._doubtful.update(self.schedule.near(leg))
                 self.revisions += 1
-        return [message for train_id in self._legs for message in self._orders(train_id, now_s)]
+
+    def windows(self, train_id: str, now_s: float) -> tuple[TimeWindow, ...]:
+        legs = self._legs.get(train_id)
+        if not legs or not legs[0].alone_s[0] - 600 < now_s < legs[-1].arrives_s + 600:
+            return ()
+        return _windows(
+            legs, [leg for leg in legs if leg in self._begun and now_s > leg.leaves_s + _ROLLING_S]
+        )
 
     def _follow(self, report: PositionReport) -> None:
         """Put true departures and arrivals in place of the chosen ones, and foresee lateness."""
@@ -99,21 +103,6 @@ class Coordinator:
         leg.arrives_s = time_s
         if leg.after and leg.after.ready_s > leg.after.leaves_s:
             self._leaves(leg.after, leg.after.ready_s)
-
-    def _orders(self, train_id: str, now_s: float) -> list[Message]:
-        legs, last = self._legs[train_id], self._sent.get(train_id)
-        if not legs[0].alone_s[0] - 600 < now_s < legs[-1].arrives_s + 600:
-            return []
-        windows = _windows(
-            legs, [leg for leg in legs if leg in self._begun and now_s > leg.leaves_s + _ROLLING_S]
-        )
-        if last and windows == last.windows and abs(now_s - last.issued_s) < _REPEAT_ORDERS_S:
-            return []
-        if not (last or windows):
-            return []
-        orders = Orders(last.sequence + 1 if last else 1, now_s, "regeneration", windows)
-        self._sent[train_id] = orders
-        return [messages.message(messages.orders_topic(train_id), orders)]
 
 
 def _windows(legs: Sequence[Leg], rolling: Sequence[Leg]) -> tuple[TimeWindow, ...]:

@@ -1,15 +1,12 @@
 """A DC feeding section whose substations cannot take power back."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from railcore.formats.settings import SettingsTable
+from railcore.network.file import FeedingTable
 from railcore.units import KWH, Floats
-
-_Size = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
-_Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 
 
 class Flows(NamedTuple):
@@ -43,17 +40,11 @@ class Flows(NamedTuple):
         )
 
 
-class Feeding(SettingsTable, frozen=True, kw_only=True):
-    from_m: float = -1e7
-    to_m: float = 1e7
-    loss_per_km: _Share = 0.04
-    """The share of braking power that each kilometre to another train costs."""
-    auxiliary_kw: _Size = 40.0
-    """Of each train."""
-    storage_kwh: _Size = 0.0
-    storage_kw: _Size = 1000.0
-    storage_efficiency: _Share = 0.85
-    """There and back, the line to it included."""
+class Feeding(FeedingTable, frozen=True, kw_only=True):
+    @staticmethod
+    def of(table: FeedingTable) -> "Feeding":
+        given = msgspec.structs.asdict(table)
+        return Feeding(**{key: given[key] for key in FeedingTable.__struct_fields__})
 
     def flows(self, power_w: Floats, place_m: Floats, step_s: float) -> Flows:
         """The first axis is the train and the last is time. Power is negative in braking, and the

@@ -36,6 +36,14 @@ class Member(NamedTuple):
     journey: Journey
     origin_m: float = 0.0
     direction: int = 1
+    on_route_m: Window = ANY_TIME
+    """The positions between which it is on the section's route, and not on a branch."""
+    takes_orders: bool = True
+
+    def place_m(self, position_m: Floats) -> Floats:
+        """NaN where it is off the route."""
+        is_on = (position_m >= self.on_route_m[0]) & (position_m <= self.on_route_m[1])
+        return np.where(is_on, self.origin_m + self.direction * position_m, np.nan)
 
 
 @dataclass(eq=False)
@@ -117,7 +125,9 @@ class Schedule:
         for k, times_s in enumerate(choices):
             first, *rest = (self._run(o, *t, edges_s) for o, t in zip(legs, times_s, strict=True))
             for run in rest:
-                first = np.stack((first[0] + run[0], first[1] + run[1] - run[1, 0]))
+                first = np.stack(
+                    (first[0] + run[0], np.where(run[1] == run[1, 0], first[1], run[1]))
+                )
             rows[:, 0, 0, k] = first
         rows[:, 0] = np.stack([np.roll(rows[:, 0, 0], shift, axis=-1) for shift in shifts], axis=1)
         for k, other in enumerate(others, 1):
@@ -161,7 +171,7 @@ class Schedule:
         member, leaves_s = self.members[leg.member], leaves_s + self.reaction_s
         arrives_s = max(arrives_s, leaves_s + leg.runs.least_s)
         power_w, position_m = leg.runs.trace(leaves_s, arrives_s, edges_s)
-        return np.stack((power_w, member.origin_m + member.direction * position_m))
+        return np.stack((power_w, member.place_m(position_m)))
 
     def _trace(self, member: int, edges_s: Floats) -> Floats:
         """Power and place of one train."""
@@ -218,5 +228,6 @@ def _legs(index: int, member: Member) -> Iterator[Leg]:
         if first:
             leaves_s = max(leaves_s, start.departure_s[0])
             leaves_s = min(leaves_s, start.departure_s[1]) if alone.keeps_timetable else leaves_s
-        movable = start.is_stop and all(point.arrival_s == ANY_TIME for point in between)
+        is_free = start.is_stop and all(point.arrival_s == ANY_TIME for point in between)
+        movable = is_free and member.takes_orders
         yield Leg(index, start, end, runs, (leaves_s, arrives_s), leaves_s, arrives_s, movable)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wayside.forecast.futures import FUTURES, Futures, random_futures
 from wayside.forecast.graph import Conflict, Graph
-from wayside.traffic.state import REPORT_STALE_S, Traffic
-from wayside.traffic.tracked_train import TrackedTrain
+from wayside.traffic.futures import FUTURES, Futures
+from wayside.traffic.state import Traffic
+from wayside.traffic.tracked_train import REPORT_STALE_S, TrackedTrain
 
 _CONFLICT_S = 10.0
 _MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
@@ -25,14 +25,14 @@ class Estimate(NamedTuple):
 
 class Forecast:
     def __init__(self, traffic: Traffic, runs: Sequence[TrackedTrain], now_s: float) -> None:
-        self._graph = graph = Graph(traffic, runs, now_s)
+        self.graph = graph = Graph(traffic, runs, now_s)
         self._index = {run: k for k, run in enumerate(runs)}
         self.conflicts = graph.conflicts(_CONFLICT_S)
         self.conflicts_of: dict[TrackedTrain, list[Conflict]] = {}
         for conflict in self.conflicts:
             for run in conflict[:2]:
                 self.conflicts_of.setdefault(run, []).append(conflict)
-        chance = random_futures(traffic.network.file.disturbances)
+        chance = traffic.experience.random_futures()
         futures_s = graph.propagate(chance)[0]
         futures_s[1:] += chance.driving_s
         ranks_s = np.sort(futures_s, axis=1)[:, [FUTURES // 2, _TAIL - 1, -_TAIL]]
@@ -45,18 +45,19 @@ class Forecast:
     def estimate(self, run: TrackedTrain, event: int) -> Estimate | None:
         """None for an event that is past, or a train that is not in view."""
         k = self._index.get(run)
-        if k is None or event < self._graph.passed[k]:
+        if k is None or event < self.graph.passed[k]:
             return None
-        return Estimate(*self._estimates_s[self._graph.base[k] + event].tolist())
+        return Estimate(*self._estimates_s[self.graph.base[k] + event].tolist())
 
     def events(self, run: TrackedTrain) -> dict[int, Estimate]:
         """The train's events to come."""
         return {k: e for k in range(len(run.path.events)) if (e := self.estimate(run, k))}
 
     def _find_clears(self, futures_s: Futures, medians_s: Futures) -> None:
-        graph, now_s = self._graph, self._graph.now_s
+        graph, now_s = self.graph, self.graph.now_s
         to, node = graph.arc_to, graph.arc_node
         matters = medians_s[node] + graph.arc_after_s > medians_s[to] - _MATTERS_S
+        matters |= ~graph.timed[graph.arc_train]
         arcs = np.flatnonzero(matters & (graph.event[to - 1] >= graph.passed[graph.arc_train]))
         nodes, starts = np.unique(to[arcs], return_index=True)
         clears_s = futures_s[node[arcs]] + graph.arc_after_s[arcs, None].astype(np.float32)
@@ -78,7 +79,7 @@ class Forecast:
             clear_s += now_s + run.path.events[event].closing_s
             self.clears.setdefault(run, {})[event] = None if unknown else (clear_s, spread_s)
         for run in graph.runs:
-            for event, until_s in run.holds_s.items():
+            for event, until_s in run.waits_s.items():
                 if until_s > now_s:
                     clear = self.clears.setdefault(run, {}).setdefault(event, (until_s, 0.0))
                     self.clears[run][event] = clear and max(clear, (until_s, 0.0))

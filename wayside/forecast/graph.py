@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from railcore.kernel import library
 from railcore.network.paths import EventKind
 from railcore.units import Floats, Ints
-from wayside.forecast.futures import DisturbanceDraws, Futures, Rows, calm_future
-from wayside.traffic.slots import SETTING_S
+from wayside.traffic.futures import DisturbanceDraws, Futures, Rows
+from wayside.traffic.limits import lost_s
 from wayside.traffic.state import Queues, Traffic
 from wayside.traffic.tracked_train import TrackedTrain
 
@@ -66,8 +66,11 @@ class Graph:
         self._number = np.array([tables.number[run] for run in runs], np.intp)
         state = np.array([run.state() for run in runs]).reshape(-1, 9).T
         self.passed, released, locked = state[:3].astype(np.intp)
-        self.reported_s, self._passed_s, self._position_m = state[3:6]
-        self._speed_mps, self._at_s, self._regaining_s = state[6:]
+        self.reported_s, self._passed_s = state[3:5]
+        self._speed_mps, self._at_s, self._regaining_s, paced_s = state[5:]
+        self._since_s = np.where(self._speed_mps > 0, now_s - self.reported_s, 0)
+        self._paced_s = paced_s + self._since_s
+        self.timed = tables.timed[self._number]
         self._offset = tables.first_event[self._number]
 
         previous = tables.previous.copy() if changed else tables.previous
@@ -115,12 +118,22 @@ class Graph:
 
     @cached_property
     def _calm(self) -> tuple[Futures, Futures]:
-        times_s, free_s = self.propagate(calm_future(self._traffic.network.file.disturbances))
+        times_s, free_s = self.propagate(self._traffic.experience.calm_future())
         return times_s[:, 0], free_s
 
     def time_s(self, run: TrackedTrain, event: int) -> float:
         """On the timetable's clock, if nothing more goes wrong."""
-        return self.now_s + float(self._calm[0][self.base[self.runs.index(run)] + event])
+        return self.now_s + float(self._calm[0][self.base[self._index[run]] + event])
+
+    @cached_property
+    def _index(self) -> dict[TrackedTrain, int]:
+        return {run: k for k, run in enumerate(self.runs)}
+
+    def coming_s(self, run: TrackedTrain, event: int) -> float:
+        """As `time_s`, but for any event: one that is past, or of a train that is not in view."""
+        if event < len(run.passed_s):
+            return run.passed_s[event]
+        return self.time_s(run, event) if run in self._index else run.service.due_s[event]
 
     def delay_s(self) -> float:
         """Lateness at all the calls to come, by each train's weight."""
@@ -157,26 +170,29 @@ class Graph:
         """For the claim at the start of each arc: the node that frees it, and how long after."""
         tables, other = self._tables, self.arc_other
         release = tables.release[claims]
-        after_s = np.where(
-            release >= self.passed[other],
-            tables.release_s[claims],
-            self._to_go_s(other, tables.free_at_s[claims]),
+        is_ahead = release >= self.passed[other]
+        least_s = np.where(
+            is_ahead, tables.release_s[claims], self._to_go_s(other, tables.free_at_s[claims])
+        )
+        paced_s = np.where(
+            is_ahead,
+            tables.paced_release_s[claims],
+            tables.free_paced_s[claims] - self._paced_s[other],
         )
         # On its present leg a train with time in hand takes longer than it must.
         stop = tables.stop[self._offset + self.passed]
-        least_s = np.maximum(tables.at_s[self._offset + stop] - self._at_s, 1)
-        leisure = (tables.due_s[self._offset + stop] - self.now_s) / least_s
-        leisure = np.where(self._speed_mps > 0, np.clip(leisure, 1, _MOST_LEISURE), 1)
-        after_s *= np.where(release < stop[other], leisure[other], 1)
+        left_s = np.maximum(tables.paced_s[self._offset + stop] - self._paced_s, 1)
+        leisure = (tables.due_s[self._offset + stop] - self.now_s) / left_s
+        leisure = np.where(self._speed_mps > 0, np.minimum(leisure, _MOST_LEISURE), 1)
+        paced_s = np.maximum(paced_s, 0) * np.where(release < stop[other], leisure[other], 1)
         nodes = np.where(release >= self.first[other], self.base[other] + release, 0)
-        return nodes, after_s + SETTING_S
+        return nodes, np.maximum(least_s, paced_s) + self._traffic.setting_s
 
     def _to_go_s(self, trains: Ints, to_s: Floats) -> Floats:
         """From now, at the least. A report that is not new is taken to have held since."""
         least_s, regaining_s = np.maximum(to_s - self._at_s[trains], 0), self._regaining_s[trains]
         to_go_s = least_s + np.minimum(regaining_s, 2 * np.sqrt(least_s * regaining_s))
-        since_s = np.where(self._speed_mps[trains] > 0, self.now_s - self.reported_s[trains], 0)
-        return np.asarray(np.maximum(to_go_s - since_s, 0))
+        return np.asarray(np.maximum(to_go_s - self._since_s[trains], 0))
 
     def _event_columns(self) -> dict[str, NDArray[np.generic]]:
         tables, now_s, train, event = self._tables, self.now_s, self.train, self.event
@@ -190,29 +206,31 @@ class Graph:
 
         nexts = self.base + self.passed - 1
         under_way, calling = nexts[running[nexts]], nexts[standing[nexts]]
-        beyond_s = least_s[under_way] / share[under_way] - least_s[under_way]
-        to_go_s = self._to_go_s(train[under_way], tables.at_s[rows[under_way]])
-        least_s[under_way], share[under_way] = (
-            to_go_s,
-            (to_go_s + 1e-6) / (to_go_s + beyond_s + 1e-6),
-        )
+        movers, at = train[under_way], rows[under_way]
+        least_s[under_way] = self._to_go_s(movers, tables.at_s[at])
+        paced_s = np.maximum(tables.paced_s[at] - self._paced_s[movers], 0) + 1e-6
+        beyond_s = tables.paced_s[self._offset[movers] + tables.stop[at]] - tables.paced_s[at]
+        share[under_way] = paced_s / (paced_s + beyond_s)
         ready_s[calling] = self._passed_s[train[calling]] + least_s[calling] - now_s
         least_s[calling] = 0
-        if limits := self._traffic.limits_mps:
-            limits_mps = np.full(len(tables.line_number) + 1, np.inf)
-            limits_mps[[tables.line_number[name] for name in limits]] = list(limits.values())
-            from_m = np.maximum(tables.position_m[rows - 1], self._position_m[train])
-            limited_s = (tables.position_m[rows] - from_m) / limits_mps[tables.line[rows]]
-            least_s = np.maximum(least_s, limited_s * running)
         for k, run in enumerate(self.runs):
-            for held, until_s in run.holds_s.items():
+            for held, until_s in run.waits_s.items():
                 if held >= self.passed[k]:
                     node = self.base[k] + held - 1
                     floor_s[node] = max(floor_s[node], until_s - now_s)
+            for limit in self._traffic.limits(run.path) if self._traffic.slowings else ():
+                events = run.path.events
+                for e in range(max(self.passed[k], 1), len(events)):
+                    span_m = max(events[e - 1].position_m, run.position_m), events[e].position_m
+                    least_s[self.base[k] + e - 1] += lost_s(run.path, limit, *span_m)
 
         unheard = enters & np.isinf(self.reported_s[train])
         block = np.where(due_s < -_OVERDUE_S, Rows.OVERDUE, Rows.START) * unheard
-        block += Rows.DWELL * (standing & (kind == EventKind.DEPART) & (event > 1))
+        departs = standing & (kind == EventKind.DEPART)
+        block += Rows.DWELL * (departs & (event > 1))
+        block += Rows.BOARDING * (departs & (event == 1) & (self.passed[train] == 0))
+        boarding = calling[event[calling] == 1]
+        ready_s[boarding] += self._traffic.experience.boarding_s
         columns = {
             "follows": (event > self.first[train]).astype(np.intp),
             "row": DisturbanceDraws.rows(block, rows),

@@ -1,9 +1,13 @@
 """What the centre tells one cab: its signals or authority, clear times, and time windows."""
 
 import math
-from bisect import bisect_left
+from collections.abc import Iterable
 
-from railcore.network.paths import EventKind, Use
+from msgspec.structs import replace
+
+from railcore.network.layout import MAIN_TRACKS
+from railcore.network.paths import EventKind
+from railcore.units import KMH
 from railcore.wire import messages
 from railcore.wire.messages import (
     Authority,
@@ -15,14 +19,13 @@ from railcore.wire.messages import (
     TimeWindow,
 )
 from wayside.forecast.forecast import Forecast
-from wayside.traffic.state import REPORT_STALE_S, Traffic
+from wayside.traffic.signalling import Aspect
+from wayside.traffic.state import Traffic
 from wayside.traffic.tracked_train import TrackedTrain
 
 _BULLETIN_EVERY_S = 2.0
-_ORDERS_EVERY_S = 5.0
+_ORDERS_EVERY_S = 4.0
 _VALID_S = 10.0
-_BEHIND_M = 500.0  # a unit may not yet be sure that it has passed a signal
-_SIGNALS_IN_BULLETIN = 16
 _ROUTE_SET_AHEAD_S = 30.0
 _STEADY_S = 3.0
 _STEADY_SHARE = 0.03
@@ -33,13 +36,18 @@ _LEEWAY_S = 10.0
 class CabLink:
     """Each new time makes the unit plan again, so a time stays until it has moved enough."""
 
-    def __init__(self, run: TrackedTrain, traffic: Traffic) -> None:
+    def __init__(self, run: TrackedTrain, traffic: Traffic, is_resumed: bool = False) -> None:
+        """After a restart the cab may hold orders that no longer apply, so it is sent new ones."""
         self._run, self._traffic = run, traffic
         self._topics = messages.signals_topic(run.name), messages.orders_topic(run.name)
-        self._bulletin, self._orders = Bulletin(0, -math.inf, 0, ()), Orders(0, -math.inf)
-        self._signals_m = [signal.position_m for signal in run.path.track.signals]
+        self._bulletin, self._orders = (
+            Bulletin(0, -math.inf, 0, ()),
+            Orders(int(is_resumed), -math.inf),
+        )
         self.clears: dict[str, SignalForecast] = {}
         self.windows: tuple[TimeWindow, ...] = ()
+        self.shared_windows: tuple[TimeWindow, ...] = ()
+        """Those that share braking energy. They give way to the dispatcher's."""
 
     def foresee(self, forecast: Forecast, now_s: float) -> None:
         run, found = self._run, forecast.clears.get(self._run, {})
@@ -50,7 +58,7 @@ class CabLink:
             if -_ROUTE_SET_AHEAD_S < (last.clear_s or 0) - now_s < _ROUTE_SET_AHEAD_S
         }
         for k, clear in found.items():
-            name = run.path.events[k].signal
+            name = run.service.path.events[k].signal
             clears.pop(name, None)
             if clear is None:
                 continue
@@ -65,9 +73,9 @@ class CabLink:
         """A train that must give way is told when it will get away. The train that it waits for
         is told by when to be there, so that it does not coast in the other's time."""
         run, conflicts, windows = self._run, forecast.conflicts_of.get(self._run, ()), {}
-        if not (conflicts or run.holds_s or self.windows):
+        if not (conflicts or run.waits_s or self.windows):
             return
-        for k in [c.event for c in conflicts if c.waiting is run] + list(run.holds_s):
+        for k in [c.event for c in conflicts if c.waiting is run] + list(run.waits_s):
             k += run.path.events[k].kind is EventKind.ENTER
             if estimate := forecast.estimate(run, k):
                 event, not_before = run.path.events[k], (round(estimate.early_s), None)
@@ -86,50 +94,69 @@ class CabLink:
             for _, new in sorted(windows.items())
         )
 
-    def messages(self, now_s: float, with_signals: bool) -> list[Message]:
+    def messages(self, now_s: float, aspects: Iterable[Aspect] | None) -> list[Message]:
         run, last, out = self._run, self._bulletin, []
-        signals = self._signals() if with_signals else ()
+        signals = self._signals(aspects or ())
         authority = None
         if self._traffic.network.moving:
             ahead, ahead_mps = run.follows, None
             if ahead:
-                ahead_mps = ahead.speed_mps if now_s - ahead.reported_s < REPORT_STALE_S else 0.0
+                ahead_mps = 0.0 if ahead.is_silent(now_s) else ahead.speed_mps
             authority = Authority(run.authority_m, ahead_mps)
         is_new = (signals, authority) != (last.signals, last.authority)
-        if (with_signals or authority) and (is_new or now_s - last.issued_s >= _BULLETIN_EVERY_S):
+        if (aspects is not None or authority) and (
+            is_new or now_s - last.issued_s >= _BULLETIN_EVERY_S
+        ):
             self._bulletin = Bulletin(
                 last.sequence + 1, now_s, now_s + _VALID_S, signals, authority
             )
             out.append(messages.message(self._topics[0], self._bulletin))
-        sent, limits = self._orders, self._limits() if self._traffic.limits_mps else ()
-        is_new = (self.windows, limits) != (sent.windows, sent.limits)
+        sent, limits = self._orders, self.limits()
+        windows = self.windows or self.shared_windows
+        is_new = (windows, limits) != (sent.windows, sent.limits)
         if is_new or (sent.sequence and now_s - sent.issued_s >= _ORDERS_EVERY_S):
-            self._orders = Orders(sent.sequence + 1, now_s, "dispatching", self.windows, limits)
+            shares = not self.windows and (
+                windows or (sent.reason == "regeneration" and not limits)
+            )
+            self._orders = Orders(
+                sent.sequence + 1,
+                now_s,
+                "regeneration" if shares else "dispatching",
+                windows,
+                limits,
+            )
             out.append(messages.message(self._topics[1], self._orders))
         return out
 
-    def _signals(self) -> tuple[SignalForecast, ...]:
-        """Those that are clear, the first that is not, and any beyond that will be in the way."""
-        run, first = self._run, bisect_left(self._signals_m, self._run.position_m - _BEHIND_M)
-        if run.passed_s and not self._traffic.network.moving:
-            first = max(first, bisect_left(self._signals_m, run.rear_m - _BEHIND_M))
-        told: list[SignalForecast] = []
-        for position_m, name in run.path.track.signals[first : first + _SIGNALS_IN_BULLETIN]:
-            if position_m < run.authority_m:
-                told.append(SignalForecast(name, "proceed"))
-            elif name in self.clears:
-                told.append(self.clears[name])
-            elif not told or told[-1].state == "proceed":
-                told.append(SignalForecast(name, "stop"))
-        return tuple(told)
-
-    def _limits(self) -> tuple[TemporaryLimit, ...]:
-        limits = []
-        for line, speed_mps in self._traffic.limits_mps.items():
-            on = [c for c in self._run.path.claims if c.piece.area == line]
-            if on and on[0].piece.use is Use.LINE:
-                limits.append(TemporaryLimit(on[0].start_m, on[-1].end_m, speed_mps))
+    def limits(self) -> tuple[TemporaryLimit, ...]:
+        """The dispatcher's, and that of any siding that the train takes in place of its track."""
+        run, network = self._run, self._traffic.network
+        limits = self._traffic.limits(run.path)
+        if run.path is not run.service.path:
+            booked = network.tracks_of(run.service.path)
+            for name, track in network.tracks_of(run.path).items():
+                if booked[name] <= MAIN_TRACKS < track:
+                    on = [c for c in run.path.claims if c.piece.area == name]
+                    speed_mps = KMH * network.places[name].siding_kmh
+                    limits = [*limits, TemporaryLimit(on[0].start_m, on[-1].end_m, speed_mps)]
         return tuple(limits)
+
+    def _signals(self, aspects: Iterable[Aspect]) -> tuple[SignalForecast, ...]:
+        """Those that are clear, the first that is not, and any beyond that will be in the way."""
+        told: list[SignalForecast] = []
+        for name, state, not_before_s in aspects:
+            if state == "proceed":
+                told.append(SignalForecast(name, "proceed"))
+                continue
+            clear = None if not_before_s is None else self.clears.get(name)
+            if not_before_s is not None and not_before_s > (
+                clear.clear_s or 0 if clear else -math.inf
+            ):
+                clear = SignalForecast(name, "stop", not_before_s)
+            if clear or not_before_s is None or not told or told[-1].state == "proceed":
+                signal = clear or SignalForecast(name, "stop")
+                told.append(replace(signal, needed=True) if state == "needed" else signal)
+        return tuple(told)
 
 
 def _alike(old: TimeWindow, new: TimeWindow) -> bool:

@@ -1,7 +1,8 @@
 """The ground side of SFERA: sessions, profiles on request, and journey updates."""
 
+import datetime as dt
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,7 +13,10 @@ from railcore.formats.quantities import POSITION, Field
 from railcore.formats.settings import Name, SettingsTable
 from railcore.formats.sfera.documents import train_number
 from railcore.formats.sfera.writing import Writer, node
+from railcore.journey import Journey
+from railcore.network.layout import Network
 from railcore.track import Track
+from railcore.train import Train
 from railcore.units import KMH
 from railcore.wire import messages, sfera
 from railcore.wire.messages import Bulletin, Message, Orders, PositionReport
@@ -27,19 +31,24 @@ _MARGIN = Field("margin", "length", 0, 1e7)
 
 class ServedTrain(SettingsTable, frozen=True, kw_only=True):
     train_id: Name
-    train: Path
-    journey: Path
+    train: Path | None = None
+    journey: Path | None = None
+    """A network gives these two itself."""
     number: sfera.Number | None = None
+    device: Name | None = None
+    """If given, only this device's reports count; the broker's ACL ties it to an account."""
 
 
 class GroundSettings(sfera.SferaSettings, frozen=True, kw_only=True):
-    trains: tuple[ServedTrain, ...]
+    trains: tuple[ServedTrain, ...] = ()
+    """In a network, none means all."""
 
 
 @dataclass
 class _Served:
     train_id: str
     writer: Writer
+    driving_device: str | None = None
     devices: dict[str, bool] = field(default_factory=dict)
     """Those with a session, oldest first, and whether each drives the train."""
     bulletin: Bulletin | None = None
@@ -56,10 +65,17 @@ class SferaGround:
     come in as position reports. All other messages pass as they are."""
 
     def __init__(
-        self, settings: sfera.SferaSettings, writers: dict[str, Writer], topics: Sequence[str]
+        self,
+        settings: sfera.SferaSettings,
+        writers: dict[str, Writer],
+        topics: Sequence[str],
+        keeps_own: bool = False,
+        devices: Mapping[str, str | None] | None = None,
     ) -> None:
-        self._settings = settings
-        served = [_Served(train_id, writer) for train_id, writer in writers.items()]
+        """With `keeps_own`, a served train's own messages go out as well, as its protection
+        needs them in a network."""
+        self._settings, self._keeps_own = settings, keeps_own
+        served = [_Served(name, w, (devices or {}).get(name)) for name, w in writers.items()]
         self._by_topic = {settings.topic("B2G", s.writer.key): s for s in served}
         self._by_own_topic = {
             topic(s.train_id): s
@@ -67,6 +83,7 @@ class SferaGround:
             for topic in (messages.signals_topic, messages.orders_topic)
         }
         self.topics: Sequence[str] = [*topics, *(f"{topic}/+" for topic in self._by_topic)]
+        self.optional_topics: Sequence[str] = ()
 
     def say(self, own: Sequence[Message], utc_s: float) -> list[Message]:
         out, changed = [], {}
@@ -74,6 +91,7 @@ class SferaGround:
             if (served := self._by_own_topic.get(topic)) is None:
                 out.append((topic, payload))
                 continue
+            out += [(topic, payload)] * self._keeps_own
             if topic == messages.signals_topic(served.train_id):
                 served.bulletin = messages.parse(payload, Bulletin)
             else:
@@ -203,6 +221,7 @@ def _shake_hands(served: _Served, device: str, root: Element, request: Element) 
     ]:
         return node("DAS_HandshakeReject", *reasons)
     drives = any(mode.get("DAS_drivingMode") != "Read-Only" for mode in connected)
+    drives &= served.driving_device in (None, device)
     served.devices[device] = drives and flag(request.get("statusReportsEnabled"))
     if len(served.devices) > _MOST_DEVICES:
         del served.devices[next(iter(served.devices))]
@@ -212,22 +231,38 @@ def _shake_hands(served: _Served, device: str, root: Element, request: Element) 
 
 def open_radio(
     settings: GroundSettings | None,
-    track: Track,
+    railway: Track | Network,
     broker: str,
     topics: Sequence[str],
     enqueue: Callable[[Message], None],
     login: Login | None,
+    zone: dt.tzinfo = dt.UTC,
 ) -> Mqtt:
     if settings is None:
         return Mqtt(broker, topics, enqueue, login)
     writers: dict[str, Writer] = {}
-    for entry in settings.trains:
-        train = load_train(entry.train)
-        journey = load_fitted(entry.journey, track, train)
-        key = settings.key(entry.train_id, entry.number, journey, time.time())
-        if any(writer.key.number == key.number for writer in writers.values()):
-            raise InputError(f"sfera.trains: the number {key.number} is used twice")
+    numbers: dict[str, str] = {}
+    everyone = railway.services if isinstance(railway, Network) else ()
+    for entry in settings.trains or [ServedTrain(train_id=name) for name in everyone]:
+        track, train, journey = _served(entry, railway)
+        key = settings.key(entry.train_id, entry.number, journey, time.time(), zone)
+        if (other := numbers.setdefault(key.number, entry.train_id)) != entry.train_id:
+            cause = f"the number {key.number} is used twice, by '{other}' and '{entry.train_id}'"
+            raise InputError(f"sfera.trains: {cause}; give each train a `number`")
         writers[entry.train_id] = Writer(key, settings.manager, track, train, journey)
-    return sfera.TranslatingMqtt(
-        broker, SferaGround(settings, writers, topics), enqueue, login, settings.schema
-    )
+    if not writers:
+        raise InputError("sfera.trains: names no train")
+    devices = {entry.train_id: entry.device for entry in settings.trains}
+    ground = SferaGround(settings, writers, topics, isinstance(railway, Network), devices)
+    return sfera.TranslatingMqtt(broker, ground, enqueue, login, settings)
+
+
+def _served(entry: ServedTrain, railway: Track | Network) -> tuple[Track, Train, Journey]:
+    if isinstance(railway, Network):
+        if (service := railway.services.get(entry.train_id)) is None:
+            raise InputError(f"sfera.trains: the network has no train '{entry.train_id}'")
+        return service.path.track, service.path.train, service.journey
+    if not (entry.train and entry.journey):
+        raise InputError(f"sfera.trains: '{entry.train_id}' needs a `train` and a `journey`")
+    train = load_train(entry.train)
+    return railway, train, load_fitted(entry.journey, railway, train)

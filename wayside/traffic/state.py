@@ -4,19 +4,26 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from railcore.network.layout import Network
-from wayside.traffic.slots import Slots, first_come_first_served
+from railcore.network.paths import Path
+from railcore.wire.messages import TemporaryLimit
+from wayside.traffic.experience import Experience
+from wayside.traffic.limits import Slowing, on_path
+from wayside.traffic.notices import Notices
+from wayside.traffic.slots import SETTING_S, Slots, first_come_first_served
 from wayside.traffic.tables import Tables
 from wayside.traffic.tracked_train import TrackedTrain
-
-REPORT_STALE_S = 30.0
 
 Queues = dict[str, list[TrackedTrain]]
 
 
 class Traffic:
-    def __init__(self, network: Network, slots: Slots | None = None) -> None:
-        self.network = network
-        self.runs = {name: TrackedTrain(service) for name, service in network.services.items()}
+    def __init__(
+        self, network: Network, slots: Slots | None = None, setting_s: float = SETTING_S
+    ) -> None:
+        """`setting_s` is from one train's freeing a section until the next may use it."""
+        self.network, self.setting_s = network, setting_s
+        self.everyone = {name: TrackedTrain(service) for name, service in network.services.items()}
+        self.runs = dict(self.everyone)
         """Those that have not yet left the network."""
         slots = slots or first_come_first_served(network.services.values())
         self.queues: Queues = {
@@ -24,22 +31,46 @@ class Traffic:
             for section, taken in slots.taken.items()
         }
         """By section: the trains that are still to free it, in the order in which they get it."""
-        self.limits_mps: dict[str, float] = {}
-        """Temporary limits, by line."""
+        self.reordered_sections: set[str] = set()
+        """Since the store last took note."""
+        self.slowings: dict[str, Slowing] = {}
+        """The temporary limits, by name."""
+        self._limits: dict[Path, list[TemporaryLimit]] = {}
+        self.notices, self.experience = Notices(), Experience()
 
     @cached_property
     def tables(self) -> Tables:
-        tables = Tables(list(self.runs.values()), [link.name for link in self.network.file.lines])
+        tables = Tables(list(self.runs.values()))
         tables.link(tables.previous, self.queues)
         return tables
 
     def reorder(self, changed: Queues) -> None:
         self.queues.update(changed)
-        self.tables.link(self.tables.previous, changed)
+        self.reordered_sections.update(changed)
+        if "tables" in vars(self):
+            self.tables.link(self.tables.previous, changed)
+
+    def reroute(self, run: TrackedTrain, path: Path) -> None:
+        """The queues of the sections that differ are for the caller to change."""
+        run.path = path
+        if "tables" in vars(self):
+            self.tables.retime(run)
+
+    def slow(self, name: str, slowing: Slowing | None) -> None:
+        """Set a temporary limit, or with None lift it."""
+        self.slowings.pop(name, None)
+        self.slowings |= {name: slowing} if slowing else {}
+        self._limits.clear()
+
+    def limits(self, path: Path) -> list[TemporaryLimit]:
+        if self.slowings and path not in self._limits:
+            self._limits[path] = on_path(self.network, path, self.slowings.values())
+        return self._limits.get(path, [])
 
     def release(self, run: TrackedTrain, count: int) -> None:
         for claim in run.path.claims[run.released : count]:
-            self.queues[claim.piece.section].remove(run)
+            if run in (queue := self.queues.get(claim.piece.section, [])):
+                queue.remove(run)
         run.released = max(run.released, count)
         if run.gone:
             del self.runs[run.name]

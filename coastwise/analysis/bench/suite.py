@@ -139,7 +139,14 @@ def run_case(case: BenchCase, reports: Path) -> CaseResult:
 def _drive(scenario: Scenario, bench: Bench, record: Path) -> tuple[Outcome, Rig]:
     with closing(Rig(scenario, _DRIVER, bench, record)) as rig:
         outcome = run_trial(
-            scenario, _DRIVER, 0, rig.wiring, bench.speed, rig.switch, slack_s=bench.slack_s
+            scenario,
+            _DRIVER,
+            0,
+            rig.wiring,
+            bench.speed,
+            rig.switch,
+            slack_s=bench.slack_s,
+            restart_centre=rig.restart_centre,
         )
     return outcome, rig
 

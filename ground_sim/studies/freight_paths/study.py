@@ -15,11 +15,11 @@ from ground_sim.studies import ruf
 from ground_sim.studies.freight_paths.genetic import GENERATIONS, evolve
 from ground_sim.studies.runner import Each
 from ground_sim.train.network_train import LIGHT
-from ground_sim.world.network import NetworkWorld
+from ground_sim.world.routed_railway import RoutedRailway
 from railcore import load_train
 from railcore.network.file import CallEntry, Disturbances, ServiceEntry
 from railcore.network.layout import Network
-from wayside.centre import Duties, NetworkCentre
+from wayside.centre import Duties
 from wayside.timetabling.pathfinder import Way, Wish, fit, fit_most
 from wayside.traffic.slots import Slots, clashes
 
@@ -98,8 +98,8 @@ def solve(case: PathingCase) -> dict[str, Any]:
 def trial_run(network: Network) -> dict[str, Any]:
     """Run a timetable as planned, with nothing going wrong."""
     network = network.varied(disturbances=Disturbances())
-    world = NetworkWorld(NetworkScenario(network), LIGHT, 0, _PATHING_STEP_S)
-    world.run(NetworkCentre(network, Duties(False, math.inf, math.inf)))
+    world = RoutedRailway(NetworkScenario(network), LIGHT, 0, _PATHING_STEP_S)
+    world.run(world.new_centre(Duties(False, math.inf, math.inf)))
     late_s = (t.times_s[-2] - network.services[n].due_s[-2] for n, t in world.trips.items())
     return world.figures() | {"worst_lateness_s": round(max(late_s, default=0.0), 1)}
 

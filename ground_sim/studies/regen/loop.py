@@ -11,10 +11,13 @@ from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.scenario import Scenario
 from onboard.screen import Reason
 from railcore.units import KMH, KWH
+from railcore.wire import messages
 from railcore.wire.frames import PERIOD_S
 from railcore.wire.messages import PositionReport
-from wayside.energy.coordinator import Coordinator, FeedingSection
+from wayside.centre import Centre
+from wayside.energy.coordinator import FeedingSection
 from wayside.energy.schedule import Member
+from wayside.settings import line_territory
 from wayside.traffic.service import Service
 
 HELD_CHANCE = 0.15
@@ -61,16 +64,22 @@ class _Running:
 def run_section(case: tuple[FeedingSection, int, bool]) -> dict[str, Any]:
     """The centre hears each unit's own position every two seconds, and its orders go by radio."""
     section, seed, coordinated = case
-    coordinator = Coordinator(section) if coordinated else None
+    centre = (
+        Centre(line_territory(section.members[0].track, (), section=section))
+        if coordinated
+        else None
+    )
     trains = [_Running(member, seed) for member in section.members]
     rows: list[Sequence[tuple[float, float]]] = []
     while not all(train.loop.world.over for train in trains):
         rows.append([train.second(len(rows)) for train in trains])
-        if coordinator:
+        if centre:
             for report in (train.report for train in trains if len(rows) % 2):
                 if report:
-                    coordinator.report(report)
-            for message in coordinator.step(len(rows) - 1.0):
+                    centre.receive(
+                        messages.message(messages.position_topic(report.train_id), report)
+                    )
+            for message in centre.tick(len(rows) - 1.0):
                 for train in trains:
                     train.loop.world.radio.send(message, len(rows) - 1.0)
     power_w, place_m = np.array(rows).T
@@ -83,5 +92,5 @@ def run_section(case: tuple[FeedingSection, int, bool]) -> dict[str, Any]:
         "unsafe_advice_s": sum(o.unsafe_advice_s for o in outcomes),
         "all_arrived": all(o.arrived for o in outcomes),
         "reason_shown_s": sum(train.told_s for train in trains),
-        "revisions": coordinator.revisions if coordinator else 0,
+        "revisions": centre.energy.revisions if centre else 0,
     }

@@ -4,6 +4,7 @@ import { clock, draw } from "./graph.js";
 
 const element = (id) => document.getElementById(id);
 const token = new URLSearchParams(location.hash.slice(1)).get("token");
+const BY_POSTS = "Between kilometre posts";
 const STILL_MS = 10_000;
 let shown = { time_s: null, since: Date.now() };
 
@@ -28,7 +29,9 @@ function keep(parent, items, keyOf, create, update = () => {}) {
   wanted.forEach((child, k) => parent.children[k] !== child && parent.insertBefore(child, parent.children[k]));
 }
 
-function told({ what, place, time_s, kmh }) {
+function told({ what, place, time_s, kmh, track }) {
+  if (what === "track") return `Track ${track} at ${place}`;
+  if (what === "connection") return `Waits at ${place} for a connection until ${clock(time_s)}`;
   if (what === "limit") return `${kmh} km/h on ${place}`;
   if (what === "clears") return `${place} expected to clear at ${clock(time_s)}`;
   if (what === "pass by") return `Pass ${place} by ${clock(time_s)}`;
@@ -48,8 +51,8 @@ function trainRow(train) {
 function show(view) {
   if (view.time_s !== shown.time_s) shown = { time_s: view.time_s, since: Date.now() };
   const still = view.time_s === null || Date.now() - shown.since > STILL_MS;
-  const alarm = view.alarm && `Nothing more is granted: ${view.alarm}`;
-  trouble(alarm || (still ? "Nothing is heard from the field" : ""));
+  const alarm = view.alarm && `Nothing is granted: ${view.alarm}`;
+  trouble(alarm || (still ? "Nothing is heard from the field" : ""), still);
   element("clock").textContent = view.time_s === null ? "" : clock(view.time_s);
   element("control").textContent = `${view.control} block`;
   draw(element("graph"), view);
@@ -58,24 +61,45 @@ function show(view) {
   const named = (select, names) => keep(select, names, String, (name) => new Option(name, name));
   keep(element("route"), view.routes, (_, k) => String(k), (name, k) => new Option(name, k));
   named(element("hold").elements.train, trains.map((train) => train.id));
-  named(element("limit").elements.line, view.lines.map((line) => line.name));
+  named(element("limit").elements.line, [...view.lines.map((line) => line.name), BY_POSTS]);
+  const { line, from, to } = element("limit").elements;
+  for (const [k, post] of [from, to].entries()) {
+    post.disabled = line.value !== BY_POSTS;
+    post.required = true;
+    post.placeholder = (view.posts_m[k] / 1000).toFixed(1);
+  }
+  withButtons("limits", view.limits, "Lift", ({ name }) => name, ({ name, kmh }) => [
+    `${kmh} km/h on ${name}`,
+    { type: "limit", line: name, kmh: null },
+  ]);
+  withButtons("missing", view.missing, "It is off the network", String, (train) => [
+    `${train} is not accounted for`,
+    { type: "absent", train },
+  ]);
+  const notice = ({ time_s, text, repeats }) =>
+    make("li", {}, `${clock(time_s)} ${text}${repeats ? ` (${repeats + 1} times)` : ""}`);
+  element("notices").replaceChildren(...view.notices.map(notice));
   element("trains").replaceChildren(...trains.map(trainRow));
-  keep(
-    element("conflicts"),
-    view.conflicts,
-    ({ waiting, other }) => JSON.stringify([waiting, other]),
-    () => make("li", {}, make("span"), make("button", {}, "Swap")),
-    (item, { waiting, other, section, place, time_s, wait_s }) => {
-      const [text, button] = item.children;
-      text.textContent = `${clock(time_s)} ${place}: ${waiting} waits ${minutes(wait_s)} for ${other}`;
-      button.onclick = () => act({ type: "swap", first: waiting, second: other, section });
-    },
-  );
+  const pair = ({ waiting, other }) => JSON.stringify([waiting, other]);
+  withButtons("conflicts", view.conflicts, "Swap", pair, ({ waiting, other, section, place, time_s, wait_s }) => [
+    `${clock(time_s)} ${place}: ${waiting} waits ${minutes(wait_s)} for ${other}`,
+    { type: "swap", first: waiting, second: other, section },
+  ]);
 }
 
-function trouble(text) {
+// `describe` gives an item's text, and the action that its button sends.
+function withButtons(id, items, label, keyOf, describe) {
+  const create = () => make("li", {}, make("span"), make("button", {}, label));
+  keep(element(id), items, keyOf, create, ({ children: [span, button] }, item) => {
+    const [text, action] = describe(item);
+    span.textContent = text;
+    button.onclick = () => act(action);
+  });
+}
+
+function trouble(text, isStale = true) {
   element("trouble").textContent = text;
-  document.body.classList.toggle("stale", Boolean(text));
+  document.body.classList.toggle("stale", isStale);
 }
 
 async function refresh() {
@@ -103,7 +127,11 @@ function onSubmit(id, action) {
 }
 
 onSubmit("hold", ({ train, minutes }, lift) => ({ type: "hold", train: train.value, minutes: lift ? 0 : minutes.valueAsNumber }));
-onSubmit("limit", ({ line, kmh }, lift) => ({ type: "limit", line: line.value, kmh: lift ? null : kmh.valueAsNumber }));
+onSubmit("limit", ({ line, from, to, kmh }) => {
+  const posts = { route: Number(element("route").value), from_km: from.valueAsNumber, to_km: to.valueAsNumber };
+  return { type: "limit", kmh: kmh.valueAsNumber, ...(line.value === BY_POSTS ? posts : { line: line.value }) };
+});
+element("limit").elements.line.onchange = refresh;
 element("route").onchange = refresh;
 for (;;) {
   await refresh();

@@ -1,6 +1,6 @@
 // The time-distance graph: time runs to the right, and the route downwards.
 
-const MARGIN = { left: 112, right: 16, top: 26, bottom: 10 };
+const MARGIN = { left: 150, right: 24, top: 26, bottom: 10 };
 
 export function clock(seconds, withSeconds = true) {
   return new Date(seconds * 1000).toISOString().slice(11, withSeconds ? 19 : 16);
@@ -11,6 +11,26 @@ function add(parent, tag, attributes, text) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   if (text) element.textContent = text;
   return parent.appendChild(element);
+}
+
+// Returns a function that writes a text at the first of some spots where it covers no other text
+// and lies within the picture. A text for which there is no room is left out.
+function labeller(svg) {
+  const taken = [];
+  const isFree = (a) =>
+    a.x >= 0 && a.y >= 0 && a.x + a.width <= svg.clientWidth && a.y + a.height <= svg.clientHeight &&
+    taken.every((b) => a.x >= b.x + b.width || b.x >= a.x + a.width || a.y >= b.y + b.height || b.y >= a.y + a.height);
+  return (parent, words, spots, attributes = {}) => {
+    const text = add(parent, "text", { x: 0, y: 0, ...attributes }, words);
+    const box = text.getBBox();
+    const at = ([x, y]) => ({ x: box.x + x, y: box.y + y, width: box.width, height: box.height });
+    const spot = spots.find((each) => isFree(at(each)));
+    if (!spot) return text.remove();
+    taken.push(at(spot));
+    text.setAttribute("x", spot[0]);
+    text.setAttribute("y", spot[1]);
+    return text;
+  };
 }
 
 export function draw(svg, view) {
@@ -24,23 +44,33 @@ export function draw(svg, view) {
   const x = (seconds) => left + (width * (seconds - from)) / (to - from);
   const y = (metres) => top + (height * metres) / view.places.at(-1)[2];
 
-  for (const { span_m, single, limit_kmh } of view.lines.filter((line) => line.span_m)) {
-    const box = { x: left, width, y: y(span_m[0]), height: y(span_m[1]) - y(span_m[0]) };
-    if (single) add(svg, "rect", { class: "single", ...box });
-    if (!limit_kmh) continue;
-    add(svg, "rect", { class: "limited", ...box });
-    add(svg, "text", { x: left + 4, y: box.y + 14 }, `${limit_kmh} km/h`);
+  const label = labeller(svg);
+  const band = ([start, end]) => ({ x: left, width, y: y(start), height: Math.max(y(end) - y(start), 2) });
+  const hatch = { id: "hatch", width: 8, height: 8, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
+  add(add(svg, "pattern", hatch), "line", { x1: 4, x2: 4, y1: 0, y2: 8 });
+
+  for (const { span_m, single } of view.lines) {
+    if (span_m && single) add(svg, "rect", { class: "single", ...band(span_m) });
   }
-  for (const [name, start, end] of view.places) {
-    const at = y((start + end) / 2);
-    add(svg, "line", { x1: left, x2: left + width, y1: at, y2: at });
-    const label = name.length > 15 ? `${name.slice(0, 14)}…` : name;
-    add(svg, "text", { x: left - 8, y: at + 4, "text-anchor": "end" }, label);
+  const [firstPost, lastPost] = view.posts_m;
+  // The two ends come first, so that they are named however crowded the route is.
+  for (const [name, start, end] of [view.places.at(-1), ...view.places.slice(0, -1)]) {
+    const middle = (start + end) / 2;
+    const km = ((firstPost + Math.sign(lastPost - firstPost) * middle) / 1000 + 1e-6).toFixed(1);
+    const short = name.length > 16 ? `${name.slice(0, 8)}…${name.slice(-7)}` : name;
+    add(add(svg, "line", { x1: left, x2: left + width, y1: y(middle), y2: y(middle) }), "title", {}, name);
+    const spots = [4, 1, 7].map((down) => [left - 8, y(middle) + down]);
+    label(svg, `${short} ${km}`, spots, { "text-anchor": "end" });
   }
   const every = width > 600 ? 300 : 900;
   for (let tick = Math.ceil(from / every) * every; tick < to; tick += every) {
     add(svg, "line", { x1: x(tick), x2: x(tick), y1: top, y2: top + height });
-    add(svg, "text", { x: x(tick), y: top - 8, "text-anchor": "middle" }, clock(tick, false));
+    label(svg, clock(tick, false), [[x(tick), top - 8]], { "text-anchor": "middle" });
+  }
+  for (const { span_m, kmh } of view.limits.filter((limit) => limit.span_m)) {
+    add(svg, "rect", { class: "limited", ...band(span_m) });
+    const spots = [4, 64, 124, 184].map((right) => [left + right, y(span_m[0]) + 14]);
+    label(svg, `${kmh} km/h`, spots, { class: "limit" });
   }
   const now = x(view.time_s);
   add(svg, "line", { class: "now", x1: now, x2: now, y1: top, y2: top + height });
@@ -60,10 +90,12 @@ export function draw(svg, view) {
     line("timetable", points(timetable, 1));
     line("past", points(past, 1));
     line("forecast", points(forecast, 1));
-    if (!forecast.length) continue;
-    const [metres, seconds] = forecast[0];
-    const at = Math.min(Math.max(y(metres), top + 12), top + height - 4);
-    add(group, "text", { x: x(seconds) + 6, y: at }, train.id);
+    const inside = forecast.filter(([, seconds]) => seconds < to - 120);
+    const spots = inside.flatMap(([metres, seconds]) => {
+      const at = Math.min(Math.max(y(metres), top + 12), top + height - 4);
+      return [[x(seconds) + 6, at], [x(seconds) + 6, at + (way === "forwards" ? 15 : -15)]];
+    });
+    label(add(svg, "g", { class: way }), train.id, spots);
   }
   for (const { at_m, time_s, waiting, other } of view.conflicts) {
     if (at_m === null) continue;

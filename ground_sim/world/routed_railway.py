@@ -1,27 +1,39 @@
-"""All trains of a network, its remote computers and its radio, one step at a time."""
+"""A railway whose routes the centre sets: its remote computers, and the trains that enter, follow
+the points and leave."""
 
 import math
 import random
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
+
+from msgspec.structs import replace
 
 from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.network import NetworkScenario, draw_mishaps
 from ground_sim.scoring.checker import Checker, Sighting
 from ground_sim.train.network_train import Cab, NetworkTrain
 from ground_sim.train.radio import Radio
+from ground_sim.world.meter import FleetMeter
+from ground_sim.world.railway import Railway
 from ground_sim.world.remote import RemoteComputer
+from onboard.screen import Advice
+from railcore import InputError
 from railcore.network.layout import BOARDING_S
 from railcore.network.paths import BookedTrain, EventKind, Use
+from railcore.tariff import Tariff
 from railcore.units import KWH
 from railcore.wire import field, messages
 from railcore.wire.field import Commands, Tick
-from railcore.wire.messages import Message
-from wayside.centre import NetworkCentre
+from railcore.wire.messages import Message, PositionReport
+from wayside.energy.management import network_section
+from wayside.settings import Territory, network_tariff, network_territory
 
 ADVISED_STEP_S = 0.5
 """The longest step at which the drivers of `ground_sim.drivers` are stable."""
+_RUNS_FOR_IT_S = 5.0
+_WITH_A_UNIT = ("ideal", "human", "literal")
 
 
 class TrainResult(NamedTuple):
@@ -35,21 +47,31 @@ class TrainResult(NamedTuple):
     red_signal_stops: int
 
 
-class NetworkWorld:
-    def __init__(self, scenario: NetworkScenario, driver: str, seed: int, step_s: float) -> None:
-        """An `ideal` or `human` driver gets a unit. The field ticks once a second at most."""
-        self._scenario, self._driver, self._seed, self._step_s = scenario, driver, seed, step_s
+class RoutedRailway(Railway):
+    topics = (field.HEARTBEAT_TOPIC, field.ALL_COMMANDS_TOPIC, *field.ALL_CABS_TOPICS)
+    trains: dict[str, NetworkTrain]
+
+    def __init__(
+        self,
+        scenario: NetworkScenario,
+        driver: str,
+        seed: int,
+        step_s: float,
+        tariff: Tariff | None = None,
+    ) -> None:
+        """A driver who follows advice gets a unit. `tariff` is in place of the scenario's."""
+        self._scenario, self._driver = scenario, driver
         network = self._network = scenario.network
+        self._tariff, feeding = tariff or network_tariff(network), network.file.feeding
+        meter = FleetMeter(self._tariff, network_section(network, feeding) if feeding else None)
+        start_s = math.floor(min(service.due_s[0] for service in network.services.values()))
+        super().__init__(scenario.simulation, meter, float(start_s), step_s, seed)
         self._mishaps = {}
         for name, service in network.services.items():
             drawn = draw_mishaps(service, network.file.disturbances, seed)
             late_s = scenario.simulation.late_s.get(name, drawn.late_s)
             self._mishaps[name] = drawn._replace(late_s=late_s)
         self._to_come = sorted(network.services.values(), key=self._ready_s, reverse=True)
-        self._start_s = math.floor(min(s.due_s[0] for s in self._to_come))
-        self._steps, self.now_s = 0, float(self._start_s)
-        self._tick_steps = max(round(1 / step_s), 1)
-        self._report_ticks = max(round(scenario.simulation.report_every_s / max(step_s, 1)), 1)
         crossings: dict[str, set[str]] = {}
         for path in {service.path for service in self._to_come}:
             for piece, *_ in path.claims:
@@ -57,15 +79,11 @@ class NetworkWorld:
         self.remotes = {area: RemoteComputer(area, crossings[area]) for area in sorted(crossings)}
         self._by_topic = {field.commands_topic(area): r for area, r in self.remotes.items()}
         self.checker = Checker(not network.moving, lambda a, e: self.remotes[a].lying.get(e))
-        self.trains: dict[str, NetworkTrain] = {}
-        """Those that are ready to enter or are on the network."""
-        self._on_bench: NetworkTrain | None = None
-        self._radios: dict[str, Radio] = {}
-        self._random = random.Random(f"reports {seed}")
+        self.trains = {}
         self.times_s: dict[str, list[float]] = {}
         self.trips: dict[str, TrainResult] = {}
         """Of those that have left."""
-        self.centre_heard_s = -math.inf
+        self.new_tracks = 0
         simulation = scenario.simulation
         spans_s = [simulation.centre_down_s, simulation.radio.silences_s]
         spans_s += simulation.silent_s.values()
@@ -75,9 +93,29 @@ class NetworkWorld:
     def finished(self) -> bool:
         return not (self.trains or self._to_come) or self.checker.deadlocked
 
+    @cached_property
+    def territory(self) -> Territory:
+        return network_territory(self._network, self._tariff)
+
     @property
-    def centre_is_down(self) -> bool:
-        return _within(self._scenario.simulation.centre_down_s, self.now_s)
+    def red(self) -> Collection[str]:
+        if (train := self.trains.get(self.bench)) is None:
+            return ()
+        booked, claims = self._network.services[self.bench].path, train.path.claims
+        names = {name for _, name in booked.track.signals}
+        return {
+            name
+            for claim, (piece, start_m, *_) in zip(booked.claims, claims, strict=True)
+            if (name := claim.piece.signal) in names
+            and not (
+                train.motion.position_m < start_m < train.end_m
+                if self._network.moving
+                else piece.signal in self.remotes[piece.area].proceed
+            )
+        }
+
+    def hold_signal(self, name: str, until_s: float) -> None:
+        raise InputError("in a network, a train is held from the dispatcher's page")
 
     def put_on_bench(self, service: BookedTrain, driver: str, truth: Truth) -> NetworkTrain:
         """Its advice and its reports come from outside."""
@@ -85,87 +123,105 @@ class NetworkWorld:
         true_train = drawn.train.scaled(truth.mass_factor, truth.resistance_factor)
         self._mishaps[service.train_id] = drawn._replace(train=true_train)
         self._to_come.remove(service)
-        self._on_bench = self._add(service, driver, self._step_s)
-        return self._on_bench
-
-    def run(self, centre: NetworkCentre, until_s: float = math.inf) -> None:
-        """In one process: the same messages, handed over without wires."""
-        while not self.finished and self.now_s < until_s:
-            for message in self.sent():
-                for answer in centre.receive(message):
-                    self.receive(answer)
-            self.move()
-
-    def sent(self) -> list[Message]:
-        """What the trains and the field send at this moment, as far as it reaches the centre."""
-        now_s, out = self.now_s, []
-        if self._steps % self._tick_steps:
-            return []
-        for service in self._ready():
-            self._call_up(service)
-        ticks = self._steps // self._tick_steps
-        for train in self.trains.values():
-            is_due = (ticks + train.phase) % self._report_ticks == 0 and train is not self._on_bench
-            if is_due and self.gets_through(train.name):
-                out.append(messages.message(train.topic, train.report(now_s)))
-        for area, remote in self.remotes.items():
-            if status := remote.step(now_s, self.centre_heard_s):
-                out.append(messages.message(field.status_topic(area), status))
-        if self.centre_is_down:
-            return []
-        return [*out, messages.message(field.CLOCK_TOPIC, Tick(now_s))]
+        self.bench = service.train_id
+        return self._add(service, driver, self._step_s)
 
     def gets_through(self, train_id: str) -> bool:
-        """Whether a report sent now reaches the centre."""
-        simulation = self._scenario.simulation
-        cut_s = simulation.radio.silences_s + simulation.silent_s.get(train_id, ())
-        if (cut_s or simulation.centre_down_s) and _within(
-            cut_s + simulation.centre_down_s, self.now_s
-        ):
-            return False
         is_ready = self.now_s >= self._ready_s(self._network.services[train_id])
-        return is_ready and self._random.random() >= simulation.radio.loss
+        return is_ready and super().gets_through(train_id)
 
-    def receive(self, message: Message) -> None:
-        topic, payload = message
-        if radio := self._radios.get(topic):
-            radio.send(message, self.now_s)
-        elif topic == field.HEARTBEAT_TOPIC and (tick := messages.parse(payload, Tick)):
-            self.centre_heard_s = tick.time_s
-        elif topic in self._by_topic and (commands := messages.parse(payload, Commands)):
-            self._by_topic[topic].obey(commands)
-
-    def inform(self, train: NetworkTrain) -> None:
-        """Of what its radio has brought and its driver sees."""
-        for message in train.radio.arrivals(self.now_s):
-            train.hear(message, self.now_s)
-        if not self._network.moving:
-            train.end_m = self._first_red_m(train)
-
-    def move(self) -> None:
-        now_s, sightings, excused_s = self.now_s, [], self._troubled_until_s
-        for train in list(self.trains.values()):
-            if self._steps % round(train.step_s / self._step_s) == 0:
-                self._move(train, now_s)
-            if train.entered and train.name in self.trains:
-                front_m = train.motion.position_m
-                sightings.append(Sighting(train.name, train.path, front_m, train.end_m))
-            excused_s = max(excused_s, train.leaves_s)
-        self._steps += 1
-        self.now_s = self._start_s + self._steps * self._step_s
-        if self._steps % self._tick_steps == 0:
-            self.checker.observe(self.now_s, sightings, excused_s if self.trains else self.now_s)
+    def look(self) -> Collection[str]:
+        """The train itself keeps the end of its way."""
+        self._inform(self.trains[self.bench])
+        return ()
 
     def figures(self) -> dict[str, Any]:
         trips = self.trips.values()
-        return {
+        figures: dict[str, Any] = {
             "trains": len(self._network.services),
             "arrived": len(trips),
             "net_kwh": round(sum(trip.net_kwh for trip in trips), 1),
             "delay_s": round(sum(trip.delay_s for trip in trips), 1),
             "red_signal_stops": sum(trip.red_signal_stops for trip in trips),
+            "new_tracks": self.new_tracks,
             "violations": [violation._asdict() for violation in self.checker.violations],
         }
+        if connections := self._network.connections:
+            figures["connections"] = len(connections)
+            figures["connections_kept"] = sum(
+                self.trips[c.onward].times_s[c.departure] + _RUNS_FOR_IT_S
+                >= self.trips[c.feeder].times_s[c.arrival] + c.entry.change_s
+                for c in connections
+                if c.feeder in self.trips and c.onward in self.trips
+            )
+        extras = {"cost": self.meter.cost(), "notices": self.notices}
+        return figures | {key: value for key, value in extras.items() if value is not None}
+
+    def _field_messages(self) -> list[Message]:
+        statuses = (
+            remote.step(self.now_s, self.centre_heard_s) for remote in self.remotes.values()
+        )
+        out = [messages.message(field.status_topic(s.area), s) for s in statuses if s]
+        return [*out, messages.message(field.CLOCK_TOPIC, Tick(self.now_s))]
+
+    def _phase(self, train_id: str) -> int:
+        return self.trains[train_id].phase
+
+    def _report(self, train_id: str) -> PositionReport:
+        train = self.trains[train_id]
+        report = train.report(self.now_s)
+        return replace(report, authority_m=train.end_m) if self._network.moving else report
+
+    def _hear(self, message: Message) -> None:
+        topic, payload = message
+        if topic == field.HEARTBEAT_TOPIC and (tick := messages.parse(payload, Tick)):
+            self.centre_heard_s = tick.time_s
+        elif topic in self._by_topic and (commands := messages.parse(payload, Commands)):
+            self._by_topic[topic].obey(commands)
+
+    def _inform(self, train: NetworkTrain) -> None:
+        """Of what its radio has brought and its driver sees."""
+        known_m = train.end_m
+        for message in train.radio.arrivals(self.now_s):
+            train.hear(message, self.now_s)
+        if not self._network.moving:
+            train.end_m = self._first_red_m(train)
+        elif train.end_m > known_m:
+            edges_m = train.path.edges_m
+            for k in range(bisect_left(edges_m, known_m), bisect_left(edges_m, train.end_m - 1)):
+                self._follow_points(train, k)
+
+    def _follow_points(self, train: NetworkTrain, k: int) -> None:
+        """A train that may run over points goes where they lie."""
+        piece, network = train.path.claims[k].piece, self._network
+        if not piece.setting or (lying := self.remotes[piece.area].lying.get(piece.section)) in (
+            None,
+            piece.setting,
+        ):
+            return
+        if k + 1 < len(train.path.claims) and train.path.claims[k + 1].piece.use is Use.PLATFORM:
+            for track in network.other_tracks(train.name, train.path, piece.area):
+                path = network.rerouted(train.path, {piece.area: track})
+                if path.claims[k].piece.setting == lying:
+                    train.take(path)
+                    self.new_tracks += 1
+
+    def _move_trains(self, advice: Advice | None) -> None:
+        if self.bench in self.trains:
+            self.trains[self.bench].advice = advice
+        for train in list(self.trains.values()):
+            if self._steps % round(train.step_s / self._step_s) == 0:
+                self._move(train, self.now_s)
+
+    def _judge(self) -> None:
+        trains = self.trains.values()
+        sightings = [
+            Sighting(t.name, t.path, t.motion.position_m, t.end_m) for t in trains if t.entered
+        ]
+        excused_s = (
+            max(self._troubled_until_s, *(t.leaves_s for t in trains)) if trains else self.now_s
+        )
+        self.checker.observe(self.now_s, sightings, excused_s)
 
     def _ready_s(self, service: BookedTrain) -> float:
         return service.due_s[1] - BOARDING_S + self._mishaps[service.train_id].late_s
@@ -174,10 +230,11 @@ class NetworkWorld:
         while self._to_come and self._ready_s(self._to_come[-1]) <= self.now_s:
             yield self._to_come.pop()
 
-    def _call_up(self, service: BookedTrain) -> None:
-        train = self._add(service, self._driver, max(self._step_s, ADVISED_STEP_S))
-        if self._driver in ("ideal", "human"):
-            train.cab = Cab(service, self._driver)
+    def _call_up(self) -> None:
+        for service in self._ready():
+            train = self._add(service, self._driver, max(self._step_s, ADVISED_STEP_S))
+            if self._driver in _WITH_A_UNIT:
+                train.cab = Cab(service, self._driver)
 
     def _add(self, service: BookedTrain, driver: str, step_s: float) -> NetworkTrain:
         name = service.train_id
@@ -189,8 +246,8 @@ class NetworkWorld:
         return train
 
     def _move(self, train: NetworkTrain, now_s: float) -> None:
+        self._inform(train)
         claims, edges_m, motion = train.path.claims, train.path.edges_m, train.motion
-        self.inform(train)
         before_m, times_s = motion.position_m, self.times_s[train.name]
         if train.end_m <= 0:
             return
@@ -222,12 +279,15 @@ class NetworkWorld:
 
     def _first_red_m(self, train: NetworkTrain) -> float:
         """The driver sees an aspect from as far as braking for it takes, as with repeaters."""
-        for piece, start_m, *_ in train.path.claims[train.entered :]:
+        for k in range(train.entered, len(train.path.claims)):
+            piece, start_m, *_ = train.path.claims[k]
             cleared_for = self.remotes[piece.area].proceed.get(piece.signal)
             if piece.signal and (
                 cleared_for is None or (not start_m and cleared_for != train.name)
             ):
                 return start_m
+            if cleared_for == train.name:
+                self._follow_points(train, k)
         return train.path.edges_m[-1]
 
     def _time_events(self, train: NetworkTrain, before_m: float, times_s: list[float]) -> None:
@@ -245,7 +305,3 @@ class NetworkWorld:
                 times_s.append(self.now_s + share * train.step_s)
             else:
                 return
-
-
-def _within(spans_s: tuple[tuple[float, float], ...], now_s: float) -> bool:
-    return any(start_s <= now_s < end_s for start_s, end_s in spans_s)

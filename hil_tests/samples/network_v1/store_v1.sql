@@ -1,0 +1,17 @@
+PRAGMA application_id = 1129792340;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE kept (kind, name, value, PRIMARY KEY (kind, name));
+INSERT INTO "kept" VALUES('area','Ash','{"time_s":30.0,"settings":{"Ash points B":{"number":1,"value":"track 1, Ash – Loop"}},"clear":{}}');
+INSERT INTO "kept" VALUES('area','Yew','{"time_s":40.0,"settings":{"Yew points A":{"number":2,"value":"track 2, Loop – Yew"}},"clear":{}}');
+INSERT INTO "kept" VALUES('area','Loop – Yew','{"time_s":48.0,"settings":{},"clear":{}}');
+INSERT INTO "kept" VALUES('area','Ash – Loop','{"time_s":86.0,"settings":{"Ash – Loop crossing at 2000 m":{"number":3,"value":"closed"}},"clear":{}}');
+INSERT INTO "kept" VALUES('area','Loop','{"time_s":96.0,"settings":{"Loop points B":{"number":4,"value":"track 2, Loop – Yew"}},"clear":{}}');
+INSERT INTO "kept" VALUES('experience','start','[[0.0,false],[0.0,false]]');
+INSERT INTO "kept" VALUES('experience','boarding','[[62.0,true],[62.0,true]]');
+INSERT INTO "kept" VALUES('experience','dwell','[]');
+INSERT INTO "kept" VALUES('experience','running','[]');
+INSERT INTO "kept" VALUES('train','up','{"released":3,"granted":8,"locked":8,"authority_m":3200.0,"rear_m":1656.2184883063417,"passed_s":[12.0,74.0,120.0,146.0],"holds_s":{"7":490.0},"connections_s":{},"tracks":{},"reports":[{"train_id":"up","time_s":144.0,"position_m":1692.7461774830902,"speed_mps":19.487472284779514,"error_m":1.4542006978745758,"authority_m":3200.0},{"train_id":"up","time_s":146.0,"position_m":1731.7831476630947,"speed_mps":19.487470014532562,"error_m":2.2336995438608165,"authority_m":3200.0}]}');
+INSERT INTO "kept" VALUES('train','down-1','{"released":3,"granted":8,"locked":8,"authority_m":3700.0,"rear_m":1626.1941143395973,"passed_s":[2.0,64.0,108.0,148.0],"holds_s":{},"connections_s":{},"tracks":{},"reports":[{"train_id":"down-1","time_s":146.0,"position_m":1679.2443161119859,"speed_mps":11.091111111111111,"error_m":1.183990946177769,"authority_m":3700.0},{"train_id":"down-1","time_s":148.0,"position_m":1701.5344862044221,"speed_mps":11.091111111111111,"error_m":1.627635390622213,"authority_m":3700.0}]}');
+INSERT INTO "kept" VALUES('centre','','{"network":"039692e9af8a844af0126c97ab8ed108f5e5fc6585b9f125d6f0e158793334dd","time_s":148.0,"alarm":"","slowings":{"km 1 to 2.5":[11.11111111111111,{"Ash – Loop":[600.0,2100.0]}]},"decided":[],"missed_connections":[]}');
+COMMIT;

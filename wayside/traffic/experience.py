@@ -1,0 +1,137 @@
+"""How trains have been delayed lately, learnt from their reports, for the forecast to draw on.
+
+A train that leaves on time shows only that its passengers took no longer than the timetable gave
+them. Such an observation is kept as an upper bound, and the distributions are Kaplan and Meier's.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from railcore.network.paths import EventKind
+from railcore.units import Floats
+from wayside.traffic.futures import QUANTILES, DisturbanceDraws, Rows, calm_draws, random_draws
+from wayside.traffic.tracked_train import TrackedTrain
+
+Kind = Literal["start", "boarding", "dwell", "running"]
+Observation = tuple[float, bool]
+"""A delay in seconds, or for running a share of the least time; and whether it is only a bound."""
+
+_KEPT = 1000
+_ENOUGH = 10
+_REDRAW_GROWTH = 1.05
+_LONGEST_GAP_S = 21.0  # between reports; after a longer one the time of an event is not known
+_PROMPT_S = 8.0  # a train that moves this soon after it may was not held up by anything else
+_WARY_S = 10.0  # before its braking point, a driver already eases off
+_LATE_START_S = 10.0
+_USUAL_OVERDUE_S = 180.0
+_LONGEST_DELAY_S = 3600.0
+_LEVELS = (np.arange(QUANTILES) + 0.5) / QUANTILES
+
+
+@dataclass
+class _Watch:
+    arrived_s: float | None = None
+    left_s: float | None = None
+    """These are None unless the reports show them."""
+    barred_s: float = -math.inf
+    """When it last had a signal, or the end of its authority, in its way."""
+
+
+class Experience:
+    def __init__(self) -> None:
+        self.observations = {kind: deque[Observation](maxlen=_KEPT) for kind in get_args(Kind)}
+        self.count = 0
+        self._watches: dict[TrackedTrain, _Watch] = {}
+        self._drawn_at, self._boarding_s = -1, 0.0
+        self._calm: DisturbanceDraws
+        self._random: DisturbanceDraws | None = None
+
+    def note(self, kind: Kind, value: float, is_bound: bool = False) -> None:
+        most = 1.0 if kind == "running" else _LONGEST_DELAY_S
+        self.observations[kind].append((round(min(max(value, 0.0), most), 3), is_bound))
+        self.count += 1
+
+    def watch(self, run: TrackedTrain, passed: int, gap_s: float, is_slowed: bool) -> None:
+        """After each report. `passed` is the number of its events before that report."""
+        path, now_s, watch = run.path, run.reported_s, self._watches.setdefault(run, _Watch())
+        is_seen = gap_s < _LONGEST_GAP_S
+        for k in range(passed, len(run.passed_s)):
+            event, due_s = path.events[k], run.service.due_s[k]
+            if event.kind is EventKind.DEPART:
+                if is_seen and watch.arrived_s is not None:
+                    is_bound = now_s < max(due_s, watch.barred_s) + _PROMPT_S
+                    over_s = now_s - watch.arrived_s - event.least_s
+                    self.note("dwell" if k > 1 else "boarding", over_s, is_bound)
+                watch.left_s, watch.arrived_s = now_s if is_seen else None, None
+            elif event.kind is not EventKind.PASS:
+                if is_seen and watch.left_s is not None and watch.barred_s < watch.left_s:
+                    self._note_leg(run, k, now_s - watch.left_s)
+                watch.left_s, watch.arrived_s = None, now_s if is_seen else None
+        coming = path.events[len(run.passed_s)]
+        if coming.kind is EventKind.LEAVE:
+            del self._watches[run]
+        elif coming.kind is EventKind.DEPART:
+            if path.gated[len(run.passed_s)][0] >= run.granted:
+                watch.barred_s = now_s
+        elif run.passed_s:
+            looks_m = run.speed_mps * (path.stopping_s(run.speed_mps) + _WARY_S) + 100
+            stop_m = path.events[coming.stop].position_m
+            if is_slowed or run.authority_m < min(run.position_m + looks_m, stop_m):
+                watch.barred_s = now_s
+
+    @property
+    def boarding_s(self) -> float:
+        self._redraw()
+        return self._boarding_s
+
+    def calm_future(self) -> DisturbanceDraws:
+        """Nothing more goes wrong, and a train that is overdue starts after the mean delay."""
+        self._redraw()
+        return self._calm
+
+    def random_futures(self) -> DisturbanceDraws:
+        self._redraw()
+        if self._random is None:
+            self._random = random_draws(self._delays_s, self._slower)
+        return self._random
+
+    def _note_leg(self, run: TrackedTrain, arrival: int, took_s: float) -> None:
+        events = run.path.events
+        first = next(k for k in range(arrival, 0, -1) if events[k].kind is EventKind.DEPART)
+        least_s = sum(event.least_s for event in events[first + 1 : arrival + 1])
+        is_on_time = run.reported_s < run.service.due_s[arrival] + _PROMPT_S
+        self.note("running", took_s / least_s - 1, is_on_time)
+
+    def _redraw(self) -> None:
+        if self.count <= min(self._drawn_at * _REDRAW_GROWTH, self._drawn_at + _KEPT / 10):
+            return
+        found = {kind: quantiles(list(seen)) for kind, seen in self.observations.items()}
+        late = [seen for seen in self.observations["start"] if seen[0] > _LATE_START_S]
+        overdue_s = (
+            quantiles(late) if len(late) >= _ENOUGH else -_USUAL_OVERDUE_S * np.log1p(-_LEVELS)
+        )
+        self._drawn_at, self._slower, self._random = self.count, found["running"], None
+        self._boarding_s = float(np.median(found["boarding"]))
+        self._delays_s = {
+            Rows.START: found["start"],
+            Rows.OVERDUE: overdue_s,
+            Rows.BOARDING: found["boarding"],
+            Rows.DWELL: found["dwell"],
+        }
+        usual_s = {Rows.OVERDUE: float(overdue_s.mean()), Rows.BOARDING: self._boarding_s}
+        self._calm = calm_draws(usual_s, float(np.median(self._slower)))
+
+
+def quantiles(observations: list[Observation]) -> Floats:
+    """From the greatest value down, each exact one takes an equal share of what is left among
+    all those that are no greater. What the bounds leave over is taken to be no delay at all."""
+    if len(observations) < _ENOUGH:
+        return np.zeros(QUANTILES)
+    values, is_bound = np.array(sorted(observations, key=lambda seen: (seen[0], not seen[1]))).T
+    kept = np.where(is_bound, 1.0, 1 - 1 / np.arange(1, len(values) + 1))
+    below = np.cumprod(kept[::-1])[::-1]
+    return np.asarray(np.append(0.0, values)[np.searchsorted(below, _LEVELS, "right")])
