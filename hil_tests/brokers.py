@@ -62,7 +62,9 @@ def secure_mosquitto(folder, users, on_a_bench=False, websockets=False):
         (folder / user).write_text(f"secret of {user}\r\n")
         logins[user] = Login(user=user, password_file=folder / user, ca_file=folder / "ca.crt")
     text = (DEPLOY / "mosquitto" / "coastwise.conf").read_text()
-    text = text.replace("#protocol", "protocol").replace("#socket", "socket") if websockets else text
+    text = (
+        text.replace("#protocol", "protocol").replace("#socket", "socket") if websockets else text
+    )
     with _running(
         text.replace("/etc/mosquitto/coastwise", str(folder)).replace("8883", str(port)), folder
     ):

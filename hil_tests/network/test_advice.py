@@ -1,4 +1,4 @@
-"""Advice in a network, from a unit on the bench and from the adviser alone."""
+"""Advice in a network, from a unit on the bench and from units without sensors."""
 
 import json
 
@@ -7,28 +7,26 @@ from ground_sim.scenario.scenario import on_the_bench
 from ground_sim.studies import corridor
 from hil_tests.network.scenes import SAMPLE, chase, meeting
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe
-from onboard.advice.following import following
-from onboard.advice.guard import guard
+from onboard.advice.course import Brakes
+from onboard.advice.following import Follower
+from onboard.advice.guard import Guard
 from onboard.radio.signal_watch import SignalWatch
 from onboard.screen import Advice, Reason
 from onboard.sensing.positioning import Fix
-from railcore.journey import stop_at
-from railcore.line import Line
 from railcore.planner.phases import Action
-from railcore.supervision import SpeedCeiling
 from railcore.units import KMH
 from railcore.wire.messages import Authority, Bulletin, SignalForecast
 
-CEILING = SpeedCeiling(Line(SHORT_LINE, EXPRESS), EXPRESS, 0, stop_at(6000))
 POWER = Advice(Action.POWER, Reason.TIMETABLE, 120)
 
 
 def guarded(authority, speed_kmh, now_s=1.0):
-    watch = SignalWatch(SHORT_LINE, EXPRESS, None)
+    watch = SignalWatch(SHORT_LINE)
     watch.receive(Bulletin(1, 0, 10, (SignalForecast("S", "stop"),), authority), 0)
-    restrictions = list(watch.ahead(1000, 20_000, now_s))
     fix = Fix(1000, 2, speed_kmh * KMH)
-    return guard(following(POWER, fix, restrictions), fix, CEILING, restrictions)
+    restrictions = watch.restrictions(fix, now_s)
+    eased = Follower().eased(POWER, fix, restrictions, Brakes(SHORT_LINE, EXPRESS, None))
+    return Guard(SHORT_LINE, EXPRESS, 0.0).check(eased, fix, 0.0, now_s, restrictions)
 
 
 def test_an_authority_binds_as_a_signal_does():
