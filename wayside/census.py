@@ -17,6 +17,7 @@ from wayside.forecast.graph import DeadlockError, Graph
 from wayside.traffic.plausibility import error_m, objection
 from wayside.traffic.state import Queues, Traffic
 from wayside.traffic.tracked_train import TrackedTrain
+from wayside.traffic.way_out import way_out
 
 _SETTLES_S = 15.0  # by then, whatever the last centre sent has arrived or has expired
 _NAMED = 6
@@ -195,7 +196,7 @@ def _arrange(
     traffic: Traffic, holdings: dict[TrackedTrain, Holding], by_turns: bool, now_s: float
 ) -> bool:
     """Put the holders of each section first, the foremost first, and see whether that is free of
-    deadlock. The others follow as booked or, `by_turns`, one whole train after another."""
+    deadlock. The others follow as booked or, `by_turns`, in an order that is searched for."""
     for run, held in holdings.items():
         _hold(traffic, run, held, now_s)
     holders: Queues = defaultdict(list)
@@ -205,13 +206,18 @@ def _arrange(
             (holders if k < run.locked else others)[run.path.claims[k].piece.section].append(run)
     for at, queue in holders.items():
         queue.sort(key=lambda run: run.path.claims[run.path.claim_on[at]].start_m - run.position_m)
-    turn = _turns(traffic, holders) if by_turns else {}
-    if turn is None:
-        return False
-    queues: Queues = {}
-    for at in {*traffic.queues, *holders, *others}:
-        booked = {run: k for k, run in enumerate(traffic.queues.get(at, ()))} | turn
-        queues[at] = holders[at] + sorted(others[at], key=lambda run: booked.get(run, -1))
+    rank = {(r, at): k for at, queue in traffic.queues.items() for k, r in enumerate(queue)}
+    if by_turns:
+        runs = sorted(traffic.runs.values(), key=lambda run: run.service.due_s[1])
+        if (moves := way_out([run for run in runs if run.locked], holders)) is None:
+            return False
+        moves += [(run, len(run.path.claims)) for run in runs if not run.locked]
+        for turn, (run, count) in reversed(list(enumerate(moves))):
+            rank |= {(run, claim.piece.section): turn for claim in run.path.claims[:count]}
+    queues = {
+        at: holders[at] + sorted(others[at], key=lambda run: rank.get((run, at), -1))
+        for at in {*traffic.queues, *holders, *others}
+    }
     vars(traffic).pop("tables", None)
     traffic.queues = queues
     try:
@@ -219,22 +225,3 @@ def _arrange(
     except DeadlockError:
         return False
     return True
-
-
-def _turns(traffic: Traffic, holders: Queues) -> dict[TrackedTrain, int] | None:
-    """An order in which each train can finish its whole run while the later ones stand."""
-    waiting = sorted(traffic.runs.values(), key=lambda run: (not run.locked, run.service.due_s[1]))
-    turn: dict[TrackedTrain, int] = {}
-
-    def is_free(run: TrackedTrain) -> bool:
-        return all(
-            next((other for other in holders[claim.piece.section] if other not in turn), run) is run
-            for claim in run.path.claims[run.released :]
-        )
-
-    while waiting:
-        if (run := next(filter(is_free, waiting), None)) is None:
-            return None
-        waiting.remove(run)
-        turn[run] = len(turn)
-    return turn

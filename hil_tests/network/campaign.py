@@ -31,6 +31,7 @@ from railcore.network.layout import Network
 from wayside.centre import Duties
 from wayside.traffic.limits import Slowing
 
+STEP_S = 5.0
 TRAINS = {
     "express": load_train(DEMO.parent / "express.json"),
     "stopper": load_train(DEMO.parent / "stopper.json"),
@@ -142,12 +143,18 @@ def meddle(centre, world, rng):
 
 def run(seed, control, store):
     scenario, rng = random_scenario(seed, control, store), random.Random(f"meddling {seed}")
-    world = RoutedRailway(scenario, LIGHT, seed, 2.0)
+    world = RoutedRailway(scenario, LIGHT, seed, STEP_S)
     centre = world.new_centre(Duties(False, math.inf, 120.0))
     while not world.finished:
         centre = world.run(centre, world.now_s + 120)
         meddle(centre, world, rng)
     return scenario, world, centre
+
+
+def _print(totals):
+    for store, counts in totals.items():
+        figures = ", ".join(f"{name}: {count}" for name, count in counts.items())
+        print(f"{'With' if store else 'Without'} the store: {figures}", flush=True)
 
 
 def main():
@@ -175,11 +182,11 @@ def main():
                     "overlaps and overruns": len(unsafe),
                 }
             )
+            if (seed - arguments.seed) % 50 == 49 and control == "moving":
+                _print(totals)
             for violation in violations[:3]:
                 print(f"seed {seed}, {control}: {violation}; {centre.alarm}", flush=True)
-    for store, counts in totals.items():
-        figures = ", ".join(f"{name}: {count}" for name, count in counts.items())
-        print(f"{'With' if store else 'Without'} the store: {figures}")
+    _print(totals)
     is_unsafe = any(counts["overlaps and overruns"] for counts in totals.values())
     return is_unsafe or totals[True]["arrived"] < totals[True]["trains"]
 

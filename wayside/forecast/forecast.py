@@ -12,6 +12,8 @@ from wayside.traffic.tracked_train import REPORT_STALE_S, TrackedTrain
 
 _CONFLICT_S = 10.0
 _MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
+_AT_ONCE_SHARE = 0.33  # of a driver's scatter, for an event that is about to happen;
+_SETTLED_S = 180.0  # and how slowly it grows to the whole
 _TAIL = round(0.05 * (FUTURES + 1))  # the rank that one more future falls below one time in 20
 
 
@@ -34,7 +36,8 @@ class Forecast:
                 self.conflicts_of.setdefault(run, []).append(conflict)
         chance = traffic.experience.random_futures()
         futures_s = graph.propagate(chance)[0]
-        futures_s[1:] += chance.driving_s
+        nearness = np.minimum(_AT_ONCE_SHARE + futures_s[1:, :1] / _SETTLED_S, 1)
+        futures_s[1:] += nearness * chance.driving_s
         ranks_s = np.sort(futures_s, axis=1)[:, [FUTURES // 2, _TAIL - 1, -_TAIL]]
         self._estimates_s = np.maximum(ranks_s, 0).astype(np.float64) + now_s
         self.clears: dict[TrackedTrain, dict[int, tuple[float, float] | None]] = {}

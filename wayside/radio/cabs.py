@@ -27,6 +27,7 @@ _BULLETIN_EVERY_S = 2.0
 _ORDERS_EVERY_S = 4.0
 _VALID_S = 10.0
 _ROUTE_SET_AHEAD_S = 30.0
+_SURER_SHARE = 0.6
 _STEADY_S = 3.0
 _STEADY_SHARE = 0.03
 _WINDOW_STEADY_S = 15.0
@@ -64,8 +65,11 @@ class CabLink:
                 continue
             last, (clear_s, spread_s) = self.clears.get(name), clear
             steady_s = _STEADY_S + _STEADY_SHARE * (clear_s - now_s)
-            if last is None or abs((last.clear_s or 0) - clear_s) > steady_s:
-                last = SignalForecast(name, "stop", round(clear_s, 1), min(round(spread_s), 3600))
+            is_surer = last and spread_s < last.spread_s * _SURER_SHARE
+            if last is None or is_surer or abs((last.clear_s or 0) - clear_s) > steady_s:
+                last = SignalForecast(
+                    name, "stop", round(clear_s, 1), min(round(spread_s, 1), 3600)
+                )
             clears[name] = last
         self.clears = clears
 
