@@ -40,7 +40,6 @@ def report(
     is_folder = path.is_dir()
     paths = what_if.trips_in(path) if is_folder else [path]
     out = out or (path / "report.html" if is_folder else path.with_suffix(".html"))
-    options.check_outputs({"--out": out}, [*paths, *what_if.files])
     entries, results = [], []
     for each in paths:
         try:

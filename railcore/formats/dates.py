@@ -30,11 +30,12 @@ _TIME = re.compile(
 _LONGEST_TEXT = 60
 _DOTTED = re.compile(r"^ \d\d?\.\d\d(?:\.\d\d)?(?![\d.])")
 _PRINTED = re.compile(
-    r"(?P<h>[0-4]?\d)(?P<mark>[.,:hu+ ]?)(?P<m>[0-5]\d)"
+    r"(?P<h>[0-4]?\d)(?:[.,:hu+ ]| h )?(?P<m>[0-5]\d)"
     r"(?:[.:](?P<s>[0-5]\d)|[.,](?P<tenths>\d)| ?(?P<share>[¼½¾H]|(?<= )(?:1/4|1/2|3/4)))?"
     r"(?P<rest> ?(?:[ap]\.?m\.?|uhr|uur)?(?: ?\(?\+\d\)?)?)",
     re.IGNORECASE,
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SHORTENED = re.compile(r"([0-4]?\d)(?:[.,]([0-5]))?")
 _SHARES_S = {"¼": 15, "½": 30, "¾": 45, "h": 30, "1/4": 15, "1/2": 30, "3/4": 45}
 
@@ -91,6 +92,7 @@ def timetable_times(texts: Sequence[str]) -> list[str]:
     Timetables write 8.05, 0805, 8:05½ and 8:05,5. Forms that are also plain numbers count as times
     only if every text is a time. Beside 8.05, a spreadsheet's 8.1 and 9 are 8.10 and 9.00.
     """
+    texts = [text.translate(_FULL_WIDTH) for text in texts]
     dotted = any(re.fullmatch(r"\d\d?[.,]\d\d", text) for text in texts)
     padded = [
         f"{short[1]}.{short[2] or 0}0" if dotted and (short := _SHORTENED.fullmatch(text)) else text

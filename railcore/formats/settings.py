@@ -17,6 +17,7 @@ from railcore.formats.dates import parse_stamp
 from railcore.formats.text import read_text
 
 SETTINGS_VERSION = 1
+_PASTED = re.compile("[\u00a0\u201c\u201d\u201e]")
 
 Metres = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
@@ -58,9 +59,10 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
         return path.parent / Path(value).expanduser()
 
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(text := read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        pasted = "; look for no-break spaces and curly quotes" * bool(_PASTED.search(text))
+        raise InputError(f"{path}: not valid TOML: {error}{pasted}") from None
     if str(version := data.pop("version", None)) != str(SETTINGS_VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
         raise InputError(

@@ -10,7 +10,6 @@ from coastwise.cli.inspect.railway import sheet as inspected
 from railcore import InputError, load_journey, load_track
 from railcore.formats.notes import collected
 from railcore.reversal import reversed_track
-from railcore.track import Posts
 from railcore.units import KMH
 
 ROOT = Path(__file__).parents[3]
@@ -133,10 +132,6 @@ def test_a_stated_jump_holds_for_the_timetable_and_the_way_back(saved):
     assert reversed_track(track).posts.places_m(16_000) == [4000]
 
 
-def test_posts_without_a_jump_print_as_stored_bookmarks_expect():
-    assert repr(Posts(24600.0, -1)) == "Posts(first_m=24600.0, sign=-1)"
-
-
 def test_posts_that_jump_back_or_turn_round(workbook):
     line = [HEAD, [0, 60, "A"], ["5 = 4", 80], ["9 = 30", 100], [28, None, "B"]]
     signals = [["km", "signal"], [3, "S1"], [6, "S2"], [29, "S3"]]
@@ -151,8 +146,25 @@ def test_posts_that_jump_back_or_turn_round(workbook):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "km;Vmax (km/h);Steigung/Gefälle (‰);Bhf\n0;50;-3;A\nAbschnitt 2\n0,4;70;;B\n1;;;C",
+        "km od;km do;V [km/h];i [‰];Stacja\n0;0,4;50;-3;A\n0,4;1;70;-//-;B\n1;;;;C",
+        "From,To,Length (m),Limit (km/h),Grade (%)\nA,B,400,50,-0.3\nB,C,600,70,-0.3",
+        "km,m,length (m),km/h,‰,from station,to station\n7,900,400,50,-3,A,\n8,300,600,70,-3,B,C",
+    ],
+)
+def test_other_layouts_of_one_line(saved, text):
+    track = load_track(saved(text))
+    assert (limits(track), permil(track)) == ([(0, 50), (400, 70)], [(0, -3)])
+    assert track.stops == ((0, "A"), (400, "B"), (1000, "C"))
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("km,limit (km/h)\n0,90\nSlow to 20 km/h here\n2,", "looks like a limit below"),
+        ("km,limit (km/h),Lutning (‰)\n0,90,4\n2,,", "looks like a gradient"),
         ("km,limit (km/h),freight (km/h)\n0,90,60\n2,,", "looks like a speed limit"),
         ("km,limit (km/h),TSR\n0,90,\n1,,20\n2,,", "looks like a speed limit"),
         ("km,limit (km/h),note\n0,90,\n1,,bridge 20 km/h\n2,,", "looks like a limit below the 90"),

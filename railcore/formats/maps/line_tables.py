@@ -12,6 +12,7 @@ import numpy as np
 from railcore.formats.maps.rasters import HIGHEST_GROUND_M, LOWEST_GROUND_M
 from railcore.formats.notes import note
 from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, Field
+from railcore.formats.sheets import unused
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.headings import heading
 from railcore.formats.sheets.notations import PostColumn
@@ -70,6 +71,9 @@ def _positions_m(table: Table, rows: Sequence[Row], column: int) -> list[float]:
     for row in rows:
         if (post := posts.read(row)) is None:
             raise table.error(row, column, "missing")
+        if post.reached_m != post.onward_m:
+            cause = "an import cannot follow a jump in the posts; give distances along the line"
+            raise table.error(row, column, cause)
         found_m.append(post.reached_m)
     return found_m
 
@@ -83,6 +87,9 @@ def load_limits(path: Path) -> list[LimitRow]:
     table = read_table(path, is_header, "'from (km), to (km), speed limit (km/h)'")
     speed, start, end = (_place_column(table, meaning) for meaning in ("limit", "from", "to"))
     start = _columns(table.keys, "position")[0] if start is None else start
+    spare = unused.spare_columns(table, (speed, start, end))
+    unused.refuse_limit_columns(table, spare)
+    unused.name_unused(table, (speed, start, end))
     given = [(row, table.quantity(row, speed, LIMIT)) for row in table.rows]
     rows, limits_mps = [row for row, limit in given if limit], [v for _, v in given if v]
     if not rows:
@@ -121,8 +128,12 @@ def load_heights(path: Path) -> HeightTable:
             heights_m.append(height_m)
     if len(rows) < 2:
         raise table.error(table.header, height, "at least two heights are needed")
+    if voids := len(table.rows) - len(rows):
+        table.note(f"rows without a height that the ground can have are not used: {voids}")
     north, east = table.find("latitude"), table.find("longitude")
-    if None in (north, east) and (along := _columns(table.keys, "position")):
+    along = _columns(table.keys, "position") if None in (north, east) else []
+    unused.name_unused(table, (height, *(along[:1] or (north, east))))
+    if along:
         order = np.argsort(places_m := np.array(_positions_m(table, rows, along[0])))
         return HeightTable(places_m[order], np.array(heights_m)[order])
     places = [

@@ -16,7 +16,8 @@ PRICE_WORDS = re.compile(r"pri(ce|s|x|js)|pre(is|cio|zzo|ço)|cena|ціна|hint
 PER_ENERGY = re.compile(r"([^\s/(\[_]*)\s*(?:/|per[ _]|_)\s*([mkмк])(?:wh|вт)", re.IGNORECASE)
 _NOT_PRICES = ("area", "sequence", "currency", "intraday period", "zone", "name")
 _CURRENCY = re.compile(
-    r"(?<![A-Z])(EUR|GBP|USD|CHF|PLN|UAH|DKK|SEK|NOK|CZK|HUF|RON)(?![A-Za-z])|[€£]"
+    r"(?:(?<![a-z])|(?<=price))(EUR|GBP|USD|CHF|PLN|UAH|DKK|SEK|NOK|CZK|HUF|RON)(?![a-z])|[€£]",
+    re.IGNORECASE,
 )
 _CODES = {"€": "EUR", "£": "GBP", "ZŁ": "PLN", "ГРН": "UAH", "EURO": "EUR"}
 _HUNDREDTHS = ("CT", "C", "CENT", "CENTS", "P", "PENCE", "GR", "ØRE", "ÖRE", "SNT", "RP", "C€")
@@ -118,7 +119,7 @@ def chosen(
 
 
 def _currency(text: str) -> str:
-    return _CODES.get(found[0], found[0]) if (found := _CURRENCY.search(text)) else ""
+    return _CODES.get(found[0], found[0].upper()) if (found := _CURRENCY.search(text)) else ""
 
 
 def unit_of(table: Table, column: int) -> tuple[str, float]:

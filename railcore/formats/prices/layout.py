@@ -61,7 +61,7 @@ def _is_data(row: Row) -> bool:
 
 def _names_times(row: Row, sheet: Sheet) -> bool:
     keys = [heading(cell, sheet.renamed).key for cell in row.cells]
-    named = any(key in _STARTS or key in _DATES for key in keys)
+    named = any(key in _STARTS or key in _DATES or key.endswith("utc") for key in keys)
     return named and sum(map(bool, keys)) > 1 and not any(map(_form, row.cells))
 
 
@@ -82,6 +82,14 @@ def price_table(sheet: Sheet) -> Table | None:
             sheet = sheet._replace(rows=[*sheet.rows[:at], header, *sheet.rows[at:]])
     if at is None:
         return None
+    if (
+        first is not None
+        and first > at
+        and all(map(_form, rows[first].cells[len(rows[at].cells) :]))
+    ):
+        last = len(rows[first].cells) - 1  # a column of dates may have no heading
+        header = sheet.rows[at].with_cell(last, sheet.rows[at].cell(last))
+        sheet = sheet._replace(rows=[*sheet.rows[:at], header, *sheet.rows[at + 1 :]])
     table = Table(sheet, at)
     return _hour_by_hour(table, at) if _by_hour(table.header) else table
 
@@ -119,7 +127,11 @@ def _forms(table: Table) -> dict[int, str]:
         forms = [form for cell in cells if (form := _form(cell))]
         if 2 * len(forms) > len(cells):
             found[k] = "moment" if "moment" in forms else forms[0]
-        elif k == 0 and cells and all(map(_SERIAL.fullmatch, cells)):
+        elif (
+            (k == 0 or re.search("date|time|hour", table.keys[k]))
+            and cells
+            and all(map(_SERIAL.fullmatch, cells))
+        ):
             found[k] = "date" if all(map(str.isdigit, cells)) else "moment"
     return found
 
@@ -133,8 +145,8 @@ def _spaced(text: str) -> str:
 
 
 def is_utc(table: Table, column: int) -> bool:
-    text = f"{_spaced(table.header.cell(column))} {table.units[column] or ''}"
-    return bool({"utc", "gmt"} & set(folded(text).split())) and not re.search(r"[-+] ?\d", text)
+    text = f"{table.header.cell(column)} {table.units[column] or ''}".lower()
+    return bool(re.search(r"(utc|gmt)(?![a-z]| ?[-+] ?\d)", text))
 
 
 def _is_end(table: Table, column: int) -> bool:

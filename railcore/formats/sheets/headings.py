@@ -34,7 +34,7 @@ class Heading(NamedTuple):
     """In lower case, with single spaces for underscores, and without the unit."""
     unit: str | None
     meaning: str | None
-    """A key of `vocabulary.MEANINGS`, or `UNUSED`."""
+    """A key of `vocabulary.MEANINGS`, or "from station", "to station" or `UNUSED`."""
     rank: int = 0
     """Of two columns with one meaning, the lower is the better."""
 
@@ -89,8 +89,10 @@ def _meaning(key: str) -> tuple[str | None, int]:
         return found
     for word, rest in ((tokens[0], tokens[1:]), (tokens[-1], tokens[:-1])) if tokens else ():
         way, what = _looked_up([word]), _looked_up(rest)
-        if way and what and way[0] in ("from", "to") and what[0] == "position":
-            return way
+        if way and what and way[0] in ("from", "to") and what[0] in ("position", "station"):
+            return way if what[0] == "position" else (f"{way[0]} station", 0)
+        if way and what and {way[0], what[0]} in ({"rise", "fall"}, {"rise", "gradient or fall"}):
+            return "gradient", 0
     spare = words(vocabulary.FILLERS) + words(vocabulary.PLANNED)
     if found := _looked_up(tokens := [token for token in tokens if token not in spare]):
         return found[0], found[1] + 100
@@ -109,6 +111,8 @@ def _heading(text: str) -> Heading:
     meaning, rank = _meaning(key)
     if key in ("station", "sta") and is_unit("length", unit):  # as American surveyors say
         return Heading(key, unit, "position", rank)
+    if key in ("i", "s") and unit and is_unit("slope", unit):  # the symbols of the formulas
+        return Heading(key, unit, "gradient")
     if meaning is None and (alone := key or unit):  # a unit with no name, such as "km/h"
         if is_unit("speed", alone):
             return Heading(key, alone, "limit")

@@ -203,7 +203,7 @@ def holds_units(row: Row) -> bool:
         and any(
             BRACKETS.fullmatch(cell)
             or cell.lower() in BARE_UNITS
-            or cell.endswith("Wh")
+            or cell.endswith(("Wh", "€", "£", "$"))
             or CHAINS_UNIT.fullmatch(cell)
             for cell in cells
         )

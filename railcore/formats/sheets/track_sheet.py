@@ -22,6 +22,8 @@ from railcore.formats.sheets.track_table import SECTIONS, Entry, TrackTable, tra
 from railcore.track import Balise, Posts, Signal, Stop, Track
 from railcore.units import KMH
 
+_SUSPECT_STEP_KM = 100
+
 
 class _Placed(NamedTuple):
     from_m: float
@@ -174,11 +176,13 @@ def _refuse_limits_in_remarks(
     """A remark that gives a speed below any limit that meets its row would be driven through."""
     starts_m, rows_m = [m for m, _ in limits], {m.row.line: where_m[m] for m in table.marks[::-1]}
     here_m = 0.0
-    for row in table.table.rows if table.spare else ():
+    for row in table.table.rows if table.spare or table.placeless else ():
         here_m = rows_m.get(row.line, here_m)
         at = bisect.bisect_right(starts_m, here_m) - 1
         in_force_mps = min(limits[at][1], limits[max(at - (starts_m[at] == here_m), 0)][1])
-        for k in table.spare:
+        for k in table.spare if row.line in rows_m else range(len(row.cells)):
+            if UNUSED in table.table.meanings[k : k + 1]:
+                continue
             if 0 < (unused.speed_in(row.cell(k)) or 0) < in_force_mps - 0.1:
                 cause = (
                     f"'{row.cell(k)[:60]}' looks like a limit below the {in_force_mps / KMH:.0f}"
@@ -210,6 +214,9 @@ def _assembled(line: Sequence[TrackTable], restrictions: Sequence[TrackTable], p
         note(path, f"position 0 is at km {posts.first_m / 1e3:.3f}{way}")
     if not items["gradient"]:
         note(path, "no gradients: taking the track to be level")
+    if length_m > 1e3 * _SUSPECT_STEP_KM * len(set(where_m.values())):
+        cause = "if its positions are metres, head their column 'position (m)'"
+        note(path, f"the line is {length_m / 1e3:,.0f} km long; {cause}")
     steps, slopes, radii = (_sections(items[kind], length_m, kind) for kind in SECTIONS)
     limits = assembly.steps(steps, length_m)
     if lower := [s for table in restrictions for s in _restricted(table, posts, length_m)]:

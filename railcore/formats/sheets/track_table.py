@@ -1,5 +1,6 @@
 """What one table says of a track: the posts of its rows, and the values that stand at them."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+from railcore.errors import InputError
 from railcore.formats.notes import some
 from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, Field
 from railcore.formats.sheets import unused, vocabulary
@@ -29,6 +31,8 @@ _FIELDS = {
 }
 _NAMED = ("station", "signal")
 _KINDS = (*_FIELDS, *_SLOPES, *_NAMED)
+_NAME = re.compile(r"(?!(?:km|pk|mp|ch|sta|k|пк|км)\W*\d)[^\W\d]", re.IGNORECASE)
+_NO_NAME = (*NO_VALUE, ".", "none", "None")
 _LENGTH = Field("length", "length", 0, 1e7)
 _EQUATION = re.compile(r"\d[.,+]\d+ ?(?:=|→|->) ?(?:km |pk )?\d+[.,+]\d", re.IGNORECASE)
 
@@ -77,6 +81,9 @@ class TrackTable:
             self._columns[self._label_for(own, self._labels)] = own
         self._used: set[int | None] = {self._typed, *self._columns}
         self._used |= set(self._labels) if self._typed is not None else set()
+        self._between = self._station_column("from"), self._station_column("to")
+        """The columns that name the stations at the ends of each section."""
+        self._used |= set(self._between)
         places = self._places()
         self.spare = unused.spare_columns(table, self._used)
         """The columns that hold something, and are not read."""
@@ -86,6 +93,8 @@ class TrackTable:
         }
         unused.refuse_misspelt(table, self.spare, [kind for kind in _KINDS if kind not in given])
         unused.refuse_limit_columns(table, self.spare)
+        if "gradient" not in given:
+            unused.refuse_gradient_columns(table, self.spare)
         self.entries: list[Entry] = []
         self.placeless: list[Row] = []
         """The rows that hold only text."""
@@ -99,6 +108,9 @@ class TrackTable:
                 continue
             listings[row.cell(self._typed)] += [start, end] if end else [start]
             self.entries += [Entry(kind, start, end, k, value) for kind, k, value in values]
+            for k, mark in zip(self._between, (start, end), strict=True):
+                if mark and k is not None and row.cell(k) not in _NO_NAME:
+                    self.entries.append(Entry("station", mark, None, k, 0.0))
         self.marks = [mark for marks in listings.values() for mark in marks]
         self._listings = list(listings.values())
         self._refuse_unstated_jumps(places)
@@ -123,6 +135,11 @@ class TrackTable:
         if self.placeless:
             lines = some([str(row.line) for row in self.placeless])
             table.note(f"rows without a position are not used: {lines}")
+        sloped = {entry.start.row.line for entry in self.entries if entry.kind == "gradient"}
+        spans = {entry.start.row.line for entry in self.entries if entry.end}
+        if sloped and self._typed is None and (level := sorted(spans - sloped)):
+            lines = some([str(line) for line in level])
+            table.note(f"the sections on these rows have no gradient, and are level: {lines}")
         types = {row.cell(self._typed) for row in table.rows} - {""}
         for name in sorted(n for n in types if self._kind_of_type(n) is None):
             table.note(f"rows of type '{name}' are not used")
@@ -152,12 +169,19 @@ class TrackTable:
         meaning = heading(text, self.table.sheet.renamed).meaning
         return meaning if meaning in _KINDS else None
 
+    def _station_column(self, way: str) -> int | None:
+        table = self.table
+        k = table.find(f"{way} station", way)
+        names = k is not None and all(_NAME.match(r.cell(k)) for r in table.rows if r.cell(k))
+        has_lengths = "length" in table.meanings or f"{way} station" in table.meanings
+        return k if names and has_lengths else None
+
     def _places(self) -> list[tuple[Mark | None, Mark | None]]:
         """Where each row starts and ends: by its posts, or by the lengths of the rows before."""
         table = self.table
-        end, length = table.find("to"), table.find("length")
-        first, second = ("position", "from") if end is None else ("from", "position")
-        start = table.find(first) if first in table.meanings else table.find(second)
+        start, end, post, length = map(table.find, ("from", "to", "position", "length"))
+        start, end = (None if k in self._between else k for k in (start, end))
+        start = post if start is None or (end is None and post is not None) else start
         if start is None:
             assert length is not None
             return self._by_lengths(length)
@@ -167,10 +191,32 @@ class TrackTable:
             self._used |= {column.column, column.second and column.second[0]}
 
         def mark(column: PostColumn | None, row: Row) -> Mark | None:
-            post = column and column.read(row)
+            post = None if column is None or _is_subheading(table, row) else column.read(row)
             return Mark(table, row, column.column, post) if column and post else None
 
-        return [(mark(columns[0], row), mark(columns[1], row)) for row in table.rows]
+        places = [(mark(columns[0], row), mark(columns[1], row)) for row in table.rows]
+        return places if end is not None or length is None else self._ended(places, length)
+
+    def _ended(
+        self, places: list[tuple[Mark | None, Mark | None]], column: int
+    ) -> list[tuple[Mark | None, Mark | None]]:
+        """Lengths beside posts give the end of the line, if they are those of the sections. They
+        may also be a platform's or a bridge's."""
+        table, starts = self.table, [start for start, _ in places if start]
+        try:
+            lengths_m = [table.quantity(start.row, column, _LENGTH) for start in starts]
+        except InputError:
+            return places
+        steps_m = [b.post.reached_m - a.post.onward_m for a, b in pairwise(starts)]
+        fit = all(abs(abs(s) - (m or 0)) < 1 for s, m in zip(steps_m, lengths_m, strict=False))
+        if not (steps_m and fit):
+            return places
+        self._used.add(column)
+        end_m = starts[-1].post.onward_m + math.copysign(lengths_m[-1] or 0, steps_m[-1])
+        end = starts[-1]._replace(column=column, post=Post(end_m, end_m))
+        return [
+            (start, end if start is starts[-1] and lengths_m[-1] else None) for start, _ in places
+        ]
 
     def _by_lengths(self, column: int) -> list[tuple[Mark | None, Mark | None]]:
         table, reached_m, self._start = self.table, 0.0, column
@@ -203,7 +249,9 @@ class TrackTable:
                 continue
             if kind in _SLOPES:
                 slopes.append((k, self._slope(row, k, kind)))
-            elif kind in _NAMED or (kind == "radius" and _is_straight(row.cell(k))):
+            elif kind in _NAMED:
+                yield from [(kind, k, 0.0)] * (row.cell(k) not in _NO_NAME)
+            elif kind == "radius" and _is_straight(row.cell(k)):
                 yield kind, k, 0.0
             else:
                 unit = "deg" if kind.endswith("itude") else None
@@ -226,13 +274,19 @@ class TrackTable:
         """A remark on a jump needs a stated one in its own row or in one next to it."""
         stated = [any(m and m.post.reached_m != m.post.onward_m for m in pair) for pair in places]
         for k, row in enumerate(self.table.rows):
-            for column in (*self.spare, self._typed):
+            for column in (*self.spare, self._typed, *[self._start] * (places[k][0] is None)):
                 if _speaks_of_a_jump(text := row.cell(column)) and not any(
                     stated[max(k - 1, 0) : k + 2]
                 ):
                     cause = f"the remark '{text[:60]}' speaks of a jump in the posts"
                     advice = f"to state it, {HOW_TO_JUMP}, in the column of positions"
                     raise self.table.error(row, column, f"{cause}; {advice}")
+
+
+def _is_subheading(table: Table, row: Row) -> bool:
+    """Words alone on a row, such as the name of the next part of the line."""
+    texts = [cell for cell in row.cells if cell]
+    return len(texts) == 1 and bool(_NAME.match(texts[0])) and row is not table.rows[-1]
 
 
 def _is_straight(text: str) -> bool:

@@ -9,6 +9,7 @@ from railcore.formats.quantities import is_unit, unit_scale
 from railcore.formats.sheets import vocabulary
 from railcore.formats.sheets.cells import Row, Sheet
 from railcore.formats.sheets.headings import (
+    ONE_IN_UNIT,
     UNUSED,
     Heading,
     folded,
@@ -77,6 +78,17 @@ def refuse_limit_columns(table: Table, spare: Sequence[int]) -> None:
             cause = "looks like a speed limit, but would not be used"
             ours = "speed limit" if table.units[k] else "speed limit (km/h)"
             raise table.error(table.header, k, f"{cause}; {way_out(table.header.cell(k), ours)}")
+
+
+def refuse_gradient_columns(table: Table, spare: Sequence[int]) -> None:
+    """For a table that would otherwise be level."""
+    for k in (k for k in spare if k < len(table.keys)):
+        unit = table.units[k] or ""
+        named = any(mentions(table.keys[k], meaning) for meaning in ("gradient", "rise", "fall"))
+        if (is_unit("slope", unit) and (named or unit != "%")) or ONE_IN_UNIT.fullmatch(unit):
+            advice = way_out(table.header.cell(k), "gradient")
+            cause = f"looks like a gradient, but would not be used; {advice}"
+            raise table.error(table.header, k, cause)
 
 
 def refuse_time_columns(table: Table, spare: Sequence[int], absent: Sequence[str]) -> None:

@@ -101,8 +101,8 @@ MEANINGS = {
         radio, radio curva
     """,
     "station": """
-        station, stop, timing point
-        bahnhof, betriebsstelle, haltestelle, haltepunkt, bahnhöfe, betriebsstellen
+        station, stop, timing point, stn
+        bahnhof, betriebsstelle, haltestelle, haltepunkt, bahnhöfe, betriebsstellen, bhf, bf
         gare, arrêt, établissement
         stacja, przystanek, posterunek, stacje, stacji, posterunek ruchu
         станція, зупинка, роздільний пункт, станції, зупинний пункт
