@@ -43,6 +43,7 @@ def settings_kinds() -> "dict[str, type[SettingsTable]]":
     from ground_sim.bench.live import SimSettings
     from ground_sim.scenario.scenario import ScenarioFile
     from onboard.settings import UnitSettings
+    from railcore.formats.sheets.headings import HeadingsFile
     from railcore.network.file import NetworkFile
     from wayside.settings import CentreSettings, NetworkSettings
 
@@ -51,6 +52,7 @@ def settings_kinds() -> "dict[str, type[SettingsTable]]":
         "onboard": UnitSettings,
         "wayside": CentreSettings,
         "sim": SimSettings,
+        "headings": HeadingsFile,
         "bench": Bench,
         "network": NetworkFile,
         "network-wayside": NetworkSettings,
