@@ -62,7 +62,8 @@ class Lookout:
         decel = self._decel_mps2(0.75 * speed + 0.25 * speed_mps, room_m)
         if wish_mps2 <= -needed and needed < decel:
             return wish_mps2
-        delay_s = max(surplus_mps(motion, -decel), 0.0) / decel + step_s / 2
+        steepens = self._steepening_mps2(place_m)
+        delay_s = max(surplus_mps(motion, -decel - steepens), 0.0) / decel + step_s / 2
         square = (decel * delay_s) ** 2 + speed_mps**2 + decel * (2 * room_m - speed * step_s)
         allowed_mps = math.sqrt(max(square, 0.0)) - decel * delay_s
         if speed < DRAWING_UP_MPS and not speed_mps:  # the train stops before the brake is full
@@ -74,12 +75,19 @@ class Lookout:
     def _keeping_under(self, limit_mps: float) -> float:
         """Ahead of a descent the driver leaves room for what the brake will need to build up."""
         motion, step_s = self._motion, self._step_s
-        at_m, speed, inertia_kg = motion.position_m, motion.speed_mps, motion.train.inertia_kg
-        line_n = motion.least_line_n(at_m, at_m + speed * (self._lags_s / 4 + 1 + step_s))
-        steepens = max(motion.least_line_n(at_m, at_m) - line_n, 0.0) / inertia_kg
+        speed = motion.speed_mps
+        steepens = self._steepening_mps2(
+            motion.position_m + speed * (self._lags_s / 4 + 1 + step_s)
+        )
         room_mps = limit_mps - _UNDER_LIMIT_MPS - steepens * step_s - speed
         surplus = max(surplus_mps(motion, -steepens), surplus_mps(motion, 0.0))
         return (room_mps - surplus) / settling_s(motion, step_s)
+
+    def _steepening_mps2(self, to_m: float) -> float:
+        """How much more than here the gradient pushes the train, at the worst place up to there."""
+        motion, at_m = self._motion, self._motion.position_m
+        eases_n = motion.least_line_n(at_m, at_m) - motion.least_line_n(at_m, max(to_m, at_m))
+        return max(eases_n, 0.0) / motion.train.inertia_kg
 
     def _reach_m(self) -> float:
         """Nothing further away than this calls for braking yet."""

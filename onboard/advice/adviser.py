@@ -158,15 +158,18 @@ class Adviser:
         return prompter.prompt
 
     def _ask_if_needed(self, fix: Fix, now_s: float, drift_s: float) -> None:
-        """While the driver brakes for a platform, which is judged by sight, drift is left alone."""
+        """Drift is left alone while the driver brakes for a platform or is held by a signal, since
+        no plan could change that."""
         if self.request:
             return
         trigger, progress = self._trigger, self._progress
         to_m = progress.next_stop.position_m
-        has_news = trigger.signals_changed or to_m != self._asked_to_m or self._revised
+        is_held = self._memory.advice.reason is Reason.RED_SIGNAL
+        has_news = trigger.signals_differ or (trigger.clear_times_moved and not is_held)
+        has_news = has_news or to_m != self._asked_to_m or self._revised
         has_news = has_news or self.prices.changed or self.motors.changed
         stopping = self._memory.advice.reason is Reason.STOP and fix.speed_mps > 0
-        if not (has_news or (trigger.drifted(drift_s, now_s) and not stopping)):
+        if not (has_news or (trigger.drifted(drift_s, now_s) and not (stopping or is_held))):
             return
         if ahead := progress.ahead(fix):
             self.request = PlanRequest(

@@ -34,6 +34,8 @@ _SIGNAL_LEAD_S = 4.0  # and about what they keep before a signal's curve
 _HEAT_SHARE = 0.97  # of the motors' limit; the rest is for the driver and for the estimate
 _BINDS_S = 8.0  # a predicted signal is braked for if its curve is this near, whatever is predicted
 _UNPREDICTED_S = 30.0  # a signal without a prediction is taken to stay red for this much longer
+_OPTIMUM_EVERY_S, _OPTIMUM_LASTS_S = 10.0, 120.0  # while there is no news
+_KEPT_WITHIN_S = 1.5
 # In seconds of the leg's mean power:
 _CHANGE_PRICE = 1.0
 _NEW_SCRIPT_PRICE = 1.0
@@ -72,6 +74,8 @@ class Guidance(NamedTuple):
     course: Course
     script: Script | None
     reaction_s: float
+    solved_s: float
+    """When the optimum was asked for."""
 
     def rollout(self, vehicle: KernelVehicle, reds: Sequence[Red], now_s: float) -> Rollout:
         """The script with the signals as they are now. No prediction is taken for a green light:
@@ -140,36 +144,50 @@ class PlanRequest:
     def solve(self) -> Guidance:
         """The script on the screen is kept, with its switching points moved, unless one from a
         new optimum gains more than it costs to disturb the driver."""
+        if moved := self._moved():
+            return moved
         ahead, earlier = self.ahead, self.earlier
         leg = ahead[: next((k + 1 for k, point in enumerate(ahead) if point.is_stop), len(ahead))]
         course = self.planner.course(self.start.position_m, leg)
         old = earlier.script if earlier else None
-        plan, phases = self._optimum(course, old)
-        fresh = Guidance(plan, course, None, self.planner.reaction_s)
-        if len(plan.position_m) < 2 or not phases:
+        plan, phases = self._optimum(course)
+        fresh = Guidance(plan, course, None, self.planner.reaction_s, self.start.now_s)
+        if not phases:
             return fresh
-        script = first_script(
-            plan, phases, course, leg, self.reds, self.tariff, old.power if old else None
-        )
+        power = old.power if old else None
+        script = first_script(plan, phases, course, leg, self.reds, self.tariff, power)
         if self.rules or fresh.is_hot:  # tuning knows neither the rules nor the motors' heat
-            return self._rolled(fresh._replace(script=script), None)[0]
+            return self._rolled(fresh, script, is_new=None)[0]
         if old and not self.has_news:
-            script = _with_end_price(script, _end_gate(old, course).most)
-        best, cost = self._rolled(fresh._replace(script=self._from_the_screen(script)), is_new=True)
+            script = script.with_dearest_second(old.end_gate.most)
+        best, cost = self._rolled(fresh, self._from_the_screen(script), is_new=True)
         if old and earlier and not earlier.is_hot:
-            same = replace(old, gates=script.gates, signal_gates=script.signal_gates)
-            same = replace(same, weights=script.weights)
-            kept, kept_cost = self._rolled(fresh._replace(script=same), is_new=False)
+            same = replace(script, segments=old.segments, decels_mps2=old.decels_mps2)
+            kept, kept_cost = self._rolled(fresh, same, is_new=False)
             if kept_cost < cost + _NEW_SCRIPT_PRICE * script.power:
                 best = kept
         assert best.script
-        if self.has_news or not old:  # lateness that costs much more than this to win back is left
-            worth = max(_end_gate(best.script, course).price, 0.0) * _CATCHING_UP
-            most = max(worth, _CHEAPEST_SECOND * script.power)
-            best = best._replace(script=_with_end_price(best.script, most))
-        return best
+        if old and not self.has_news:
+            return best
+        # Lateness that costs much more to win back than a second is worth now will be left.
+        worth = max(_CATCHING_UP * best.script.end_gate.price, _CHEAPEST_SECOND * script.power)
+        return best._replace(script=best.script.with_dearest_second(worth))
 
-    def _optimum(self, course: Course, old: Script | None) -> tuple[Plan, Sequence[Phase]]:
+    def _moved(self) -> Guidance | None:
+        """The earlier guidance with its switching points moved, if that is all it takes."""
+        earlier, now_s = self.earlier, self.start.now_s
+        if self.has_news or self.rules or not (earlier and earlier.script) or earlier.is_hot:
+            return None
+        age_s, known = abs(now_s - earlier.solved_s), earlier.plan.train
+        is_same_train = (known.mass_kg, known.davis) == (self.train.mass_kg, self.train.davis)
+        if age_s > _OPTIMUM_LASTS_S or (age_s > _OPTIMUM_EVERY_S and not is_same_train):
+            return None
+        script = earlier.script.from_here(self.start.position_m)
+        moved = self._rolled(earlier, script, is_new=False)[0]
+        assert moved.script
+        return moved if age_s < _OPTIMUM_EVERY_S or moved.script.miss_s < _KEPT_WITHIN_S else None
+
+    def _optimum(self, course: Course) -> tuple[Plan, Sequence[Phase]]:
         planner, train = self.planner, _derated(self.train)
         journey = self._journey(course)
         if self.rules:
@@ -186,12 +204,11 @@ class PlanRequest:
     def _journey(self, course: Course) -> Journey:
         """From where the train will be once the driver can act on the plan."""
         start, reaction_s = self.start, self.planner.reaction_s
-        idle = Script((Segment(start.position_m, Do.COAST),), (), 1.0)
         targets, curves_m = course.with_signals(())
         rollout = Rollout(
             course.for_kernel,
             self.planner.vehicle(self.train),
-            idle.segments,
+            [Segment(start.position_m, Do.COAST)],
             targets,
             curves_m,
             (),
@@ -224,24 +241,26 @@ class PlanRequest:
         first = first._replace(start_m=max(first.start_m, self.start.position_m + 0.1))
         return replace(script, segments=(kept, first, *script.segments[1:]))
 
-    def _rolled(self, guidance: Guidance, is_new: bool | None) -> tuple[Guidance, float]:
+    def _rolled(
+        self, guidance: Guidance, script: Script, is_new: bool | None
+    ) -> tuple[Guidance, float]:
         """The guidance with its script tuned, or if `is_new` is None only timed; and its cost."""
+        guidance = guidance._replace(script=script)
         rollout = guidance.rollout(self.planner.vehicle(self.train), self.reds, self.start.now_s)
         if is_new is None:
             rollout.run(self.start)
         else:
             rollout.tune(self.start, is_new)
-        assert guidance.script
-        script = replace(
-            guidance.script,
+        tuned = replace(
+            script,
             segments=rollout.script,
             gates=rollout.gates,
             leaves_s=rollout.job.leaves_s,
             decels_mps2={row[0]: row[4] for row in rollout.targets.tolist() if row[4] < math.inf},
         )
-        missed = zip(guidance.script.gates, script.gates, strict=True)
+        missed = zip(script.gates, tuned.gates, strict=True)
         cost = rollout.job.cost + sum(_price(*pair, script.power) for pair in missed)
-        return guidance._replace(script=script), cost
+        return guidance._replace(script=tuned), cost
 
 
 def _price(gate: Gate, met: Gate, power: float) -> float:
@@ -250,17 +269,6 @@ def _price(gate: Gate, met: Gate, power: float) -> float:
     if (late_s > 0 and not gate.most) or (late_s < 0 and not gate.least):
         return 0.0
     return gate.price * late_s + _MISS_PRICE * (power + abs(gate.price) / 2) * late_s**2 / 2
-
-
-def _end_gate(script: Script, course: Course) -> Gate:
-    return next(gate for gate in script.gates if gate.at_m == course.end.position_m)
-
-
-def _with_end_price(script: Script, most: float) -> Script:
-    gates = list(script.gates)
-    k = len(gates) - len(script.signal_gates) - 1
-    gates[k] = gates[k]._replace(most=most, price=min(gates[k].price, most))
-    return replace(script, gates=tuple(gates))
 
 
 def _derated(train: Train) -> Train:

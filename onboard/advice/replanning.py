@@ -24,8 +24,9 @@ class PlanTrigger:
         self.asked_s = self._weighed_s = -math.inf
         self._weighed: Sequence[Restriction] = ()
         self._asked_for: dict[float, float] = {}  # clear times by signal position
-        self.signals_changed = False
-        """Whether the predictions differ from those of the last request."""
+        self._asked_count = 0
+        self.signals_differ = self.clear_times_moved = False
+        """Against the last request: which signals are at danger, and when they are to clear."""
 
     def weigh(self, restrictions: Sequence[Restriction], fix: Fix, now_s: float) -> None:
         """Bring `reds` up to date."""
@@ -34,7 +35,8 @@ class PlanTrigger:
         self._weighed, self._weighed_s = restrictions, now_s
         self.reds = tuple(self._red(r, fix, now_s) for r in restrictions if r.forecast)
         predicted = self._predicted()
-        self.signals_changed = len(predicted) != len(self._asked_for) or any(
+        self.signals_differ = len(self.reds) != self._asked_count
+        self.clear_times_moved = len(predicted) != len(self._asked_for) or any(
             abs(clear_s - self._asked_for.get(position_m, math.inf)) > _FORECAST_SHIFT_S
             for position_m, clear_s in predicted.items()
         )
@@ -43,7 +45,8 @@ class PlanTrigger:
         return drift_s > _DRIFT_S and abs(now_s - self.asked_s) >= _PLAN_EVERY_S
 
     def note_request(self, now_s: float) -> None:
-        self.asked_s, self._asked_for, self.signals_changed = now_s, self._predicted(), False
+        self.asked_s, self._asked_for, self._asked_count = now_s, self._predicted(), len(self.reds)
+        self.signals_differ = self.clear_times_moved = False
 
     def _predicted(self) -> dict[float, float]:
         return {at_m: clear_s for at_m, clear_s in self.reds if clear_s is not None}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -42,6 +42,29 @@ class Script:
     signal_gates: Mapping[float, int] = field(default_factory=dict)
     """By position: the signals that are to clear before the train meets their curves."""
     weights: Floats | None = None
+    """Of energy in each cell of the course, if prices change on the way."""
+
+    @property
+    def end_gate(self) -> Gate:
+        return self.gates[-1 - len(self.signal_gates)]
+
+    @property
+    def miss_s(self) -> float:
+        """The most by which its last roll-out missed a time."""
+        late_s = (gate.time_s - gate.due_s for gate in self.gates if gate.most)
+        early_s = (gate.due_s - gate.time_s for gate in self.gates if gate.least)
+        return max(0.0, *late_s, *early_s)
+
+    def with_dearest_second(self, most: float) -> "Script":
+        """With a limit on what a second of lateness at the end is worth."""
+        end = self.end_gate
+        capped = end._replace(most=most, price=min(end.price, most))
+        return replace(self, gates=tuple(capped if gate is end else gate for gate in self.gates))
+
+    def from_here(self, position_m: float) -> "Script":
+        """The times at places that lie behind no longer count."""
+        gates = (g if g.at_m > position_m else Gate(g.at_m, g.due_s, 0, 0, 0) for g in self.gates)
+        return replace(self, gates=tuple(gates))
 
 
 def first_script(
