@@ -9,7 +9,7 @@ import msgspec
 from onboard.advice.following import Follower
 from onboard.advice.guard import Guard
 from onboard.advice.instructions import without_plan
-from onboard.advice.planning import CabPlanner, Guidance, PlanRequest
+from onboard.advice.planning import OPTIMUM_LASTS_S, CabPlanner, Guidance, PlanRequest
 from onboard.advice.progress import Progress
 from onboard.advice.prompter import Prompt, Prompter
 from onboard.advice.replanning import PlanTrigger
@@ -169,6 +169,12 @@ class Adviser:
         has_news = has_news or to_m != self._asked_to_m or self._revised
         has_news = has_news or self.prices.changed or self.motors.changed
         stopping = self._memory.advice.reason is Reason.STOP and fix.speed_mps > 0
+        if (
+            self.guidance
+            and fix.speed_mps > 0
+            and now_s - self.guidance.solved_s >= OPTIMUM_LASTS_S
+        ):
+            drift_s = math.inf
         if not (has_news or (trigger.drifted(drift_s, now_s) and not (stopping or is_held))):
             return
         if ahead := progress.ahead(fix):

@@ -26,6 +26,8 @@ from railcore.track import Track
 from railcore.train import Train
 from railcore.units import STANDING_MPS
 
+OPTIMUM_LASTS_S = 60.0
+"""After this a new one is solved, in case it gives a better script."""
 HOT_K = 1.0
 """A plan that comes this near to the motors' limit is shaped by it."""
 _STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0)
@@ -34,11 +36,12 @@ _SIGNAL_LEAD_S = 4.0  # and about what they keep before a signal's curve
 _HEAT_SHARE = 0.97  # of the motors' limit; the rest is for the driver and for the estimate
 _BINDS_S = 8.0  # a predicted signal is braked for if its curve is this near, whatever is predicted
 _UNPREDICTED_S = 30.0  # a signal without a prediction is taken to stay red for this much longer
-_OPTIMUM_EVERY_S, _OPTIMUM_LASTS_S = 10.0, 120.0  # while there is no news
+_OPTIMUM_EVERY_S = 10.0  # at most, while there is no news
+_ANNOUNCED_S = 15.0  # the page counts down to the next instruction for this long
 _KEPT_WITHIN_S = 1.5
 # In seconds of the leg's mean power:
-_CHANGE_PRICE = 1.0
-_NEW_SCRIPT_PRICE = 1.0
+_CHANGE_PRICE = 0.7
+_DISTURBING_PRICE = 1.0
 _LATENESS_PRICE = 1.5
 _MISS_PRICE = 0.7
 _CHEAPEST_SECOND = 4.0
@@ -160,11 +163,11 @@ class PlanRequest:
             return self._rolled(fresh, script, is_new=None)[0]
         if old and not self.has_news:
             script = script.with_dearest_second(old.end_gate.most)
-        best, cost = self._rolled(fresh, self._from_the_screen(script), is_new=True)
+        best, cost, announced = self._rolled(fresh, self._from_the_screen(script), is_new=True)
         if old and earlier and not earlier.is_hot:
             same = replace(script, segments=old.segments, decels_mps2=old.decels_mps2)
-            kept, kept_cost = self._rolled(fresh, same, is_new=False)
-            if kept_cost < cost + _NEW_SCRIPT_PRICE * script.power:
+            kept, kept_cost, kept_announced = self._rolled(fresh, same, is_new=False)
+            if kept_cost < cost + _DISTURBING_PRICE * script.power * (announced != kept_announced):
                 best = kept
         assert best.script
         if old and not self.has_news:
@@ -180,7 +183,7 @@ class PlanRequest:
             return None
         age_s, known = abs(now_s - earlier.solved_s), earlier.plan.train
         is_same_train = (known.mass_kg, known.davis) == (self.train.mass_kg, self.train.davis)
-        if age_s > _OPTIMUM_LASTS_S or (age_s > _OPTIMUM_EVERY_S and not is_same_train):
+        if age_s >= OPTIMUM_LASTS_S or (age_s > _OPTIMUM_EVERY_S and not is_same_train):
             return None
         script = earlier.script.from_here(self.start.position_m)
         moved = self._rolled(earlier, script, is_new=False)[0]
@@ -243,8 +246,9 @@ class PlanRequest:
 
     def _rolled(
         self, guidance: Guidance, script: Script, is_new: bool | None
-    ) -> tuple[Guidance, float]:
-        """The guidance with its script tuned, or if `is_new` is None only timed; and its cost."""
+    ) -> tuple[Guidance, float, list[tuple[float, float]]]:
+        """The guidance with its script tuned, or if `is_new` is None only timed; its cost; and
+        the instructions that it would show or announce now."""
         guidance = guidance._replace(script=script)
         rollout = guidance.rollout(self.planner.vehicle(self.train), self.reds, self.start.now_s)
         if is_new is None:
@@ -260,7 +264,9 @@ class PlanRequest:
         )
         missed = zip(script.gates, tuned.gates, strict=True)
         cost = rollout.job.cost + sum(_price(*pair, script.power) for pair in missed)
-        return guidance._replace(script=tuned), cost
+        until_s = self.start.now_s + guidance.reaction_s + _ANNOUNCED_S
+        announced = [order[1:3] for order in rollout.orders(4) if order.start_s < until_s]
+        return guidance._replace(script=tuned), cost, announced
 
 
 def _price(gate: Gate, met: Gate, power: float) -> float:

@@ -42,7 +42,7 @@ class Segment(NamedTuple):
     speed_mps: float = 0.0
 
 
-_SPARE = (Segment(0, Do.COAST),) * 2
+_SPARE = (Segment(0, Do.COAST),) * 3
 
 
 class BrakeTarget(NamedTuple):
@@ -111,7 +111,7 @@ class KernelJob(Structure):
     _fields_ = (
         ("course", POINTER(KernelCourse)),
         ("vehicle", POINTER(KernelVehicle)),
-        *fields(c_ssize_t, "segments fixed_targets targets gates shown most_orders"),
+        *fields(c_ssize_t, "segments most_segments fixed_targets targets gates shown most_orders"),
         *fields(c_void_p, "script target curve_m gate on_screen weight"),
         *fields(c_double, "now_s position_m speed accel error_m offset"),
         *fields(c_double, "reaction_s leaves_s may_leave_s change_price lateness_price"),
@@ -162,7 +162,7 @@ class Rollout:
         """`numbers` are the job's other fields."""
         self.job = job = KernelJob(pointer(course), pointer(vehicle), **numbers)
         job.segments, job.targets, job.gates = len(script), len(targets), len(gates)
-        job.most_orders = _MOST_ORDERS
+        job.most_segments, job.most_orders = len(script) + len(_SPARE), _MOST_ORDERS
         self._script, self.targets = (
             np.array([*script, *_SPARE], float),
             np.array(targets, float),

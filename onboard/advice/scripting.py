@@ -159,27 +159,35 @@ def _in_steps(segments: Sequence[Segment], course: Course) -> list[Segment]:
     so that its time can still be tuned. The roll-out lowers to the limit whatever is above it."""
     step_mps = STEP_KMH * KMH
     ends_m = [*(segment.start_m for segment in segments[1:]), course.end.position_m]
-    joined: list[tuple[Segment, float]] = []
+    groups: list[list[tuple[Segment, float]]] = []
     for segment, end_m in zip(segments, ends_m, strict=False):
-        last, _ = joined[-1] if joined else (None, None)
-        if (
-            last
-            and last.kind == segment.kind
-            and abs(last.speed_mps - segment.speed_mps) < _ONE_SPEED_MPS
-        ):
-            segment = last._replace(speed_mps=max(last.speed_mps, segment.speed_mps))
-            joined.pop()
-        joined.append((segment, end_m))
+        first = groups[-1][0][0] if groups else None
+        if not first or first.kind != segment.kind or abs(first[2] - segment[2]) > _ONE_SPEED_MPS:
+            groups.append([])
+        groups[-1].append((segment, end_m))
     rounded = []
-    for (start_m, kind, speed_mps), end_m in joined:
-        steps, length_m = speed_mps / step_mps, end_m - start_m
-        is_long = kind == Do.RUN and length_m > _WORTH_TWO_SPEEDS_S * speed_mps
-        if speed_mps > course.limit_mps(end_m - 1) - KMH:
-            steps = math.ceil(steps - 0.05)
-        elif is_long and steps > 2 and 0.1 < steps % 1 < 0.9:
-            rounded.append(Segment(start_m, kind, math.ceil(steps) * step_mps))
-            start_m, steps = start_m + steps % 1 * length_m, math.floor(steps)
-        rounded.append(Segment(start_m, kind, (kind != Do.COAST) * max(round(steps), 2) * step_mps))
+    for group in groups:
+        (start_m, kind, _), end_m = group[0][0], group[-1][1]
+        free = [
+            (s.speed_mps, to_m - s.start_m)
+            for s, to_m in group
+            if s.speed_mps < course.limit_mps(to_m - 1) - KMH
+        ]
+        free_m = sum(length_m for _, length_m in free)
+        steps = math.ceil(max(segment.speed_mps for segment, _ in group) / step_mps - 0.05)
+        if free_m > 0:
+            speed_mps = sum(speed * length_m for speed, length_m in free) / free_m
+            steps, share = round(speed_mps / step_mps), speed_mps / step_mps % 1
+            if (
+                kind == Do.RUN
+                and steps > 2
+                and free_m > _WORTH_TWO_SPEEDS_S * speed_mps
+                and 0.1 < share < 0.9
+            ):
+                steps = math.ceil(speed_mps / step_mps)
+                rounded.append(Segment(start_m, kind, (steps - 1) * step_mps))
+                start_m = end_m - share * (end_m - start_m)
+        rounded.append(Segment(start_m, kind, (kind != Do.COAST) * max(steps, 2) * step_mps))
     return rounded
 
 

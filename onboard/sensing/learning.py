@@ -13,6 +13,7 @@ from railcore.wire.frames import EFFORT_AGE_S, Effort
 _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
 _SPEED_NOISE_MPS = 0.1
+_CREEP_NOISE = 0.015  # of the speed, at the greatest tractive force
 _PRIOR_SPREAD = np.array([0.15, 0.3])
 _LOAD_CHANGE = 0.05
 _OUTLIER_SIGMAS = 3.0
@@ -94,6 +95,8 @@ class TrainLearner:
         )
         spread = self._covariance @ causes
         variance = causes @ spread + _SPEED_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
+        pull_share = max(window.traction_ns, 0.0) / span_s / train.traction_n
+        variance += (_CREEP_NOISE * pull_share * end.speed_mps) ** 2
         surprise = seen - causes @ self._estimate
         if surprise**2 > _OUTLIER_SIGMAS**2 * variance:
             return

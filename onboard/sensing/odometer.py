@@ -78,7 +78,7 @@ class Odometer:
     def __init__(self, wheel: Wheel, train: Train, creep: float) -> None:
         self._pulse_m, self._creep = wheel.pulse_m, creep
         self.carry(train)
-        self._filter = SpeedFilter()
+        self._filter = SpeedFilter(train)
         self._force_n, self._force_s, self._pull_share = 0.0, -math.inf, 0.0
         self.last: Odometry | None = None
         self._doubts, self._wheel_m, self._slipped_m = 0, 0.0, 0.0

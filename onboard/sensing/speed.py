@@ -2,7 +2,10 @@
 
 import math
 
-_AIMED_NOISE_MPS = 0.05
+from railcore.train import Train
+
+_AIMED_NOISE_MPS = (0.01, 0.05)  # for a sluggish train, and for a lively one
+_LIVELY_MPS3 = 0.5
 _SHORTEST_MEMORY_S = 0.2
 _LONGEST_MEMORY_S = 1.5
 _JITTER_SAMPLES = 50
@@ -16,7 +19,11 @@ class SpeedFilter:
     """A fading-memory filter of distance, speed and acceleration, so that steady acceleration
     makes no lag. It measures the sensor's jitter, and lengthens its memory to match."""
 
-    def __init__(self) -> None:
+    def __init__(self, train: Train) -> None:
+        """The slower the train's forces change, the more its speed can be smoothed."""
+        jerk = train.traction_n / train.inertia_kg / max(train.lags.traction_ramp_s, 0.1)
+        least_mps, most_mps = _AIMED_NOISE_MPS
+        self._aimed_mps = max(most_mps * math.sqrt(min(jerk / _LIVELY_MPS3, 1)), least_mps)
         self.distance_m = self.speed_mps = self.accel_mps2 = 0.0
         self._variance_m2, self._count = 0.0, 0
 
@@ -39,7 +46,7 @@ class SpeedFilter:
 
     def update(self, distance_m: float, step_s: float) -> None:
         # Such a filter's speed has the variance 1.75 · step · jitter² / memory³.
-        memory_s = (1.75 * step_s * self._variance_m2 / _AIMED_NOISE_MPS**2) ** (1 / 3)
+        memory_s = (1.75 * step_s * self._variance_m2 / self._aimed_mps**2) ** (1 / 3)
         kept = math.exp(-step_s / min(max(memory_s, _SHORTEST_MEMORY_S), _LONGEST_MEMORY_S))
         self.distance_m += (self.speed_mps + self.accel_mps2 * step_s / 2) * step_s
         self.speed_mps += self.accel_mps2 * step_s

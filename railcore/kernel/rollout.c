@@ -4,6 +4,8 @@
 
 #define SHORTEST_S 6.0       /* an instruction stays this long, unless safety calls for another */
 #define BRIEF_S 9.0          /* a script pays more for one that is shorter than this */
+#define JOINED_WITHIN_S 10.0 /* a target whose braking is due this soon is braked for with the first */
+#define MOST_AHEAD 64
 #define SCATTER 0.25         /* of the reaction time, by which a driver may be sooner or later */
 #define AHEAD_OF_GUARD_S 1.0 /* so that the guard has no need to act */
 #define EASING 0.08          /* a driver who holds a speed brakes a surplus off this gently */
@@ -106,7 +108,8 @@ static Braking scan(const Job *job, const State *s, double real_m, Gate *gates) 
     } else if (s->kind == COAST) {
         soon += most(-drag, 0) * late_s;
     }
-    double reach_m = 300 + soon * (late_s + cut_s + train->build_up_s + 25 * soon);
+    int ahead[MOST_AHEAD], count = 0;
+    double furthest_m = -INFINITY, reach_m = 300 + soon * (late_s + cut_s + train->build_up_s + 25 * soon);
     for (index_t k = s->first_target; k < job->targets; k++) {
         const Target *target = &job->target[k];
         if (k < job->fixed_targets && target->at_m - s->x > reach_m) {
@@ -133,10 +136,14 @@ static Braking scan(const Job *job, const State *s, double real_m, Gate *gates) 
         if (slack_m >= 0.5) found.slack_m = least(found.slack_m, slack_m);
         if (!binds) continue;
         if (slack_m < 0.5 && k != s->target) found.due = 1, found.urgent |= urgent;
-        if (slack_m < 0.5 || found.due || shed > 0.1 * room_m) {
-            double need = need_of(job, s, target);
-            if (need > found.need) found.need = need, found.hardest = (int)k;
-        }
+        if (slack_m < JOINED_WITHIN_S * soon) furthest_m = most(furthest_m, room_m);
+        if (count < MOST_AHEAD) ahead[count++] = (int)k;
+    }
+    /* Braking for one target must keep all those before it, so the hardest of them is taken. */
+    for (int k = 0; k < count && furthest_m > -INFINITY; k++) {
+        const Target *target = &job->target[ahead[k]];
+        double need = need_of(job, s, target);
+        if (until_of(job, target) - s->x <= furthest_m && need > found.need) found.need = need, found.hardest = ahead[k];
     }
     return found;
 }

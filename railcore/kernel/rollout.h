@@ -57,8 +57,8 @@ typedef struct {
 typedef struct {
     const Course *course;
     const Vehicle *vehicle;
-    index_t segments, fixed_targets, targets, gates, shown, most_orders;
-    Segment *script;       /* with room for two more */
+    index_t segments, most_segments, fixed_targets, targets, gates, shown, most_orders;
+    Segment *script;       /* with room for `most_segments` */
     Target *target;        /* the fixed ones by position, and then the signals */
     const double *curve_m; /* for each target, the room that it needs at 0, 1, 2… m/s */
     Gate *gate;            /* those with a place come first, by position */

@@ -11,8 +11,11 @@
 
 #define STEP_MPS (5 / 3.6)
 #define ON_TIME_S 0.4
-/* The stiffness of the times: while the order of instructions is settled, and for the last rounds. */
-#define LOOSE 0.05
+/* The stiffness of the times: it grows from round to round, so that the order of the
+ * instructions is settled before the last seconds are. */
+#define LOOSE 0.013
+#define TUNED_BEFORE 0.2
+#define GROW 4
 #define REPRICING 0.15
 #define STIFF 0.8
 #define SAME_MPS 0.004
@@ -234,28 +237,43 @@ static void drop_segments(Tuner *tuner) {
     tidy(tuner);
 }
 
-/* Two speeds in place of one give the time a fine adjustment. The longest hold is tried with its
- * second part a step faster, or slower. */
-static void split_hold(Tuner *tuner, int way) {
+/* Two speeds in place of one give the time a fine adjustment. The slower comes first, since
+ * speed that is given up between them would be braked off. `way` is 1 to gain time. */
+static double split_hold(Tuner *tuner, index_t k, int way, int keep) {
     Job *job = tuner->job;
-    index_t k = -1;
-    double longest_m = 0;
-    for (index_t each = 0; each < job->segments; each++) {
-        double length_m = end_of(job, each) - most(job->script[each].start_m, job->position_m);
-        if (job->script[each].kind == RUN && length_m > longest_m) k = each, longest_m = length_m;
-    }
-    if (k < 0 || longest_m < 60 * job->script[k].speed || job->script[k].speed + way * STEP_MPS < 2 * STEP_MPS) return;
-    double before = tuner->cost, end_m = end_of(job, k);
-    Segment *added = &job->script[k + 1];
-    memmove(added + 1, added, (size_t)(job->segments++ - k - 1) * sizeof *added);
-    *added = (Segment){end_m - longest_m / 4, RUN, job->script[k].speed + way * STEP_MPS};
+    Segment *first = &job->script[k], *second = first + 1, whole = *first;
+    double end_m = end_of(job, k), from_m = most(first->start_m, job->position_m), length_m = end_m - from_m;
+    memmove(second + 1, second, (size_t)(job->segments++ - k - 1) * sizeof *second);
+    *second = (Segment){from_m + length_m * (way > 0 ? 0.75 : 0.25), RUN, whole.speed};
+    (way > 0 ? second : first)->speed += way * STEP_MPS;
     run_afresh(tuner);
-    Knob knob = {&added->start_m, end_m - longest_m, end_m, INFINITY, 0, 1};
-    search(tuner, knob, longest_m / 8);
-    search(tuner, knob, longest_m / 30);
-    if (tuner->cost < before) return;
-    added->start_m = end_m;
-    tidy(tuner);
+    Knob knob = {&second->start_m, from_m, end_m, INFINITY, 0, 1};
+    search(tuner, knob, length_m / 6);
+    if (k + 2 < job->segments) {
+        Knob then = {&second[1].start_m, second->start_m, end_of(job, k + 2), INFINITY, 0, 1};
+        search(tuner, then, 4 * whole.speed);
+    }
+    double cost = tuner->cost;
+    if (keep) return cost;
+    memmove(second, second + 1, (size_t)(--job->segments - k - 1) * sizeof *second);
+    *first = whole;
+    if (k + 1 < job->segments) second->start_m = end_m;
+    return cost;
+}
+
+static void split_best_hold(Tuner *tuner, int way) {
+    Job *job = tuner->job;
+    index_t best = -1;
+    double least_cost = tuner->cost;
+    for (index_t k = 0; k < job->segments && job->segments < job->most_segments; k++) {
+        const Segment *segment = &job->script[k];
+        double length_m = end_of(job, k) - most(segment->start_m, job->position_m);
+        if (segment->kind != RUN || length_m < 60 * segment->speed || segment->speed < 3 * STEP_MPS) continue;
+        double cost = split_hold(tuner, k, way, 0);
+        if (cost < least_cost) best = k, least_cost = cost;
+    }
+    if (best >= 0) split_hold(tuner, best, way, 1);
+    else run_afresh(tuner);
 }
 
 static void reprice(Tuner *tuner, double stiffness) {
@@ -288,7 +306,7 @@ EXPORT int tune(Job *job, int is_new) {
     State *states = calloc(2 * nodes, sizeof *states);
     Gate *both = calloc(2 * gates, sizeof *both);
     if (states && both) {
-        Tuner tuner = {job, states, states + nodes, both, both + gates, 0, 0, 0, is_new ? LOOSE : 2 * REPRICING};
+        Tuner tuner = {job, states, states + nodes, both, both + gates, 0, 0, 0, is_new ? LOOSE : TUNED_BEFORE};
         index_t most_orders = job->most_orders;
         job->most_orders = 0;
         memcpy(tuner.gates, job->gate, (size_t)job->gates * sizeof *both);
@@ -298,15 +316,14 @@ EXPORT int tune(Job *job, int is_new) {
         run_afresh(&tuner);
         tidy(&tuner);
         if (is_new) move_points(&tuner, 4);
-        for (int round = 0; round < 1 + is_new; round++) {
+        for (double stiffness = tuner.stiffness; stiffness < STIFF; stiffness *= GROW) {
             drop_segments(&tuner);
             move_speeds(&tuner);
             move_points(&tuner, 3);
-            reprice(&tuner, round < is_new ? REPRICING : STIFF);
+            reprice(&tuner, least(stiffness * GROW, STIFF));
+            if (fabs(worst_miss_s(&tuner)) > 3 * ON_TIME_S) split_best_hold(&tuner, worst_miss_s(&tuner) > 0 ? 1 : -1);
         }
-        for (int round = 0; round < 4 && fabs(worst_miss_s(&tuner)) > ON_TIME_S; round++) {
-            if (round < 2 && fabs(worst_miss_s(&tuner)) > 1.2) split_hold(&tuner, worst_miss_s(&tuner) > 0 ? 1 : -1);
-            if (fabs(worst_miss_s(&tuner)) > 4) move_speeds(&tuner);
+        for (int round = 0; round < 3 && fabs(worst_miss_s(&tuner)) > ON_TIME_S; round++) {
             move_points(&tuner, 1.5);
             reprice(&tuner, STIFF);
         }
