@@ -39,18 +39,28 @@ def clock(time_s):
     return f"{time_s // 3600 % 24:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"
 
 
-def save_duty(folder, services=6, first_s=23 * 3600 + 48 * 60, every_s=300, track=SHUTTLE, more=""):
-    """Out and back, with a call at Birch. The timetables are sheets of local times."""
+def save_duty(
+    folder,
+    services=6,
+    first_s=23 * 3600 + 48 * 60,
+    every_s=300,
+    runs_s=(95, 120, 235),
+    track=SHUTTLE,
+    more="",
+):
+    """Out and back, with a call at Birch. The timetables are sheets of local times. `runs_s` is
+    the time to Birch from Ash, the same from Cedar, and the time from end to end."""
     (folder / "line.json").write_text(json.dumps(track_document(track)))
     (folder / "unit.json").write_text(json.dumps(train_document(EXPRESS)))
     text = f"version = 1\ntimezone = '{ZONE}'\ntrack = 'line.json'\ntrain = 'unit.json'\n{more}\n"
+    dwell_s = min(runs_s[2] // 11, 20)
     for k in range(services):
         start_s, number = first_s + k * every_s, 101 + k
-        origin, end, call_s = ("Cedar", "Ash", 120) if k % 2 else ("Ash", "Cedar", 95)
+        origin, end, call_s = ("Cedar", "Ash", runs_s[1]) if k % 2 else ("Ash", "Cedar", runs_s[0])
         (folder / f"{number}.csv").write_text(
             f"station,arrival,departure\n{origin},,{clock(start_s)}\n"
-            f"Birch,{clock(start_s + call_s)},{clock(start_s + call_s + 20)}\n"
-            f"{end},{clock(start_s + 235)},\n"
+            f"Birch,{clock(start_s + call_s)},{clock(start_s + call_s + dwell_s)}\n"
+            f"{end},{clock(start_s + runs_s[2])},\n"
         )
         text += f"[[services]]\nnumber = {number}\njourney = '{number}.csv'\n"
     (folder / "duty.toml").write_text(text)

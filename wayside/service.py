@@ -15,6 +15,7 @@ from railcore.wire.messages import Message
 from wayside.centre import Centre, Duties
 from wayside.own_clock import OwnClock
 from wayside.radio.broker import embedded_broker
+from wayside.radio.duties import DutySender
 from wayside.radio.sfera import open_radio
 from wayside.settings import NetworkSettings, load_centre_settings, load_territory
 from wayside.store import Store
@@ -31,6 +32,9 @@ def serve(config: Path, stop: threading.Event, ready: Callable[[str, str | None]
         zone = time_zone(settings.timezone)
     except InputError as error:
         raise InputError(f"{config}: timezone: {error}") from None
+    if settings.duties and settings.sfera:
+        raise InputError(f"{config}: duties: they go by our own messages, and not by [sfera]")
+    sender = DutySender(settings.duties)
     inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
     with ExitStack() as stack:
         broker = settings.broker or stack.enter_context(embedded_broker(settings.embedded_port))
@@ -49,7 +53,7 @@ def serve(config: Path, stop: threading.Event, ready: Callable[[str, str | None]
             settings.sfera,
             line or territory.network,
             broker,
-            centre.topics,
+            [*centre.topics, *sender.topics],
             inbox.put,
             settings.login,
             zone,
@@ -62,6 +66,9 @@ def serve(config: Path, stop: threading.Event, ready: Callable[[str, str | None]
             message = None
             with suppress(queue.Empty):
                 message = inbox.get(timeout=0.1)
+                sender.receive(message)
+            if radio.subscribed.is_set():
+                radio.publish(sender.due(time.monotonic()))
             with lock:
                 radio.publish(_answer(centre, clock, message))
                 if server:

@@ -16,6 +16,7 @@ from railcore.track import Track
 from railcore.wire.mqtt import Login
 from wayside.energy.coordinator import FeedingSection
 from wayside.energy.management import FeedingSettings, load_section, network_section
+from wayside.radio.duties import DutyEntry
 from wayside.radio.sfera import GroundSettings
 from wayside.traffic.service import Service
 from wayside.traffic.single_line import line_network
@@ -44,6 +45,8 @@ class DeskAddress(SettingsTable, frozen=True, kw_only=True):
 class CommonSettings(SettingsTable, frozen=True, kw_only=True):
     broker: str | None = None
     login: Login | None = None
+    duties: tuple[DutyEntry, ...] = ()
+    """To send to units by radio."""
     embedded_port: Port = 1883
     sfera: GroundSettings | None = None
     clock: Literal["auto", "field", "host"] = "auto"

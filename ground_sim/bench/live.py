@@ -7,11 +7,13 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ground_sim.bench.cab import CabWires
 from ground_sim.bench.screen_feed import ScreenFeed
 from ground_sim.faults.injector import Injector
 from ground_sim.scenario.script import Fault, FaultKind
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
+from ground_sim.world.day import DayWorld
 from ground_sim.world.world import World
 from onboard.screen import Reason, Screen
 from railcore.errors import InputError
@@ -40,6 +42,10 @@ class Wiring(SettingsTable, frozen=True, kw_only=True):
     """A second broker, for the unit alone. The simulator relays to it, with its radio faults."""
     login: Login | None = None
     unit_broker_login: Login | None = None
+    gnss_port: Name | None = None
+    """A pyserial port for the receiver's sentences."""
+    page_token: Name | None = None
+    """With it the simulated driver tells the unit of the scenario's `changes`."""
 
 
 class Sabotage(NamedTuple):
@@ -115,6 +121,10 @@ def run_live(
         with ExitStack() as stack:
             link = stack.enter_context(closing(open_link(wiring.link)))
             live = _Live(world, link, sabotage, observer)
+            if isinstance(world, DayWorld):
+                cab = CabWires(world, wiring.gnss_port, wiring.page, wiring.page_token)
+                live.cab = stack.enter_context(closing(cab))
+                live.unit_lag_s += world.silence_s - PERIOD_S
             topics = world.topics(relays=bool(wiring.unit_broker))
             radio = stack.enter_context(
                 closing(Mqtt(wiring.broker, topics, live.hear, wiring.login))
@@ -143,6 +153,8 @@ class _Live:
         self._sent_wall_s: dict[int, float] = {}  # by the tenth of a second that a frame is for
         self._latencies_s: list[float] = []
         self.relay: Mqtt | None = None
+        self.cab: CabWires | None = None
+        self.unit_lag_s = _UNIT_LAG_S
 
     def hear(self, message: Message) -> None:
         self._inbox.put(message)
@@ -175,6 +187,8 @@ class _Live:
             sent_s = self._sent_wall_s[round(world.now_s / PERIOD_S)] = time.monotonic()
             self._sent_wall_s.pop(round(world.now_s / PERIOD_S) - 600, None)
             self._send(*world.emit(), radio)
+            if self.cab:
+                self.cab.send()
             pace = min(wanted, 1) if self._injector.needs_real_time(world.now_s) else wanted
             due_s = max(due_s + PERIOD_S / pace, sent_s - 0.05)
             self._wait(due_s, lambda: False)
@@ -233,7 +247,7 @@ class _Live:
             return False
         centre_lag_s = now_s - (self._world.aspects_s or 0.0)
         unit_lag_s = now_s - self._sent_for_s(screen)
-        return unit_lag_s < _UNIT_LAG_S and centre_lag_s < _CENTRE_LAG_S
+        return unit_lag_s < self.unit_lag_s and centre_lag_s < _CENTRE_LAG_S
 
     def _sent_for_s(self, screen: Screen) -> float:
         """The simulator's time for a screen, whose own clock may have been stepped."""

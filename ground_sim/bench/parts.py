@@ -41,13 +41,17 @@ class Part:
         self._run(f"cat > {shlex.quote(name)}", json.dumps(document).encode())
         return name
 
+    def save_settings(self, name: str, settings: dict[str, Any]) -> str:
+        given = {key: value for key, value in settings.items() if value is not None}
+        self._run(f"cat > {name}", msgspec.toml.encode({"version": SETTINGS_VERSION} | given))
+        return name
+
     def fetch(self, name: str) -> bytes:
         return self._run(f"cat {shlex.quote(name)}")
 
     def start(self, settings: dict[str, Any], *flags: str) -> dict[str, str]:
         """Returns what it says when ready."""
-        given = {key: value for key, value in settings.items() if value is not None}
-        self._run("cat > settings.toml", msgspec.toml.encode({"version": SETTINGS_VERSION} | given))
+        self.save_settings("settings.toml", settings)
         arguments = [self._host.python or sys.executable, "-m", self._module, self._command]
         arguments += ["--config", "settings.toml", "--json", "--until-eof", *flags]
         self._process = process = subprocess.Popen(

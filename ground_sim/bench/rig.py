@@ -17,10 +17,12 @@ from ground_sim.scenario.imperfections import RadioFaults
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import IN_THE_UNIT, Fault, FaultKind
 from ground_sim.train.drivers import REACTION_S
+from railcore.duty import Duty
 from railcore.errors import InputError
 from railcore.formats.text import write_bytes
 from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.units import KMH
+from railcore.wire.duty import duty_document
 from railcore.wire.links import LinkSettings
 from railcore.wire.mqtt import broker_address
 from wayside.energy.feeding import Feeding
@@ -61,6 +63,8 @@ class Rig:
         spoilt = scenario.radio != RadioFaults() or scenario.script.faults
         if sfera and (spoilt or bench.broker != VIRTUAL):
             raise InputError("a run over SFERA needs one broker, and no [radio] or other faults")
+        if scenario.gnss and bench.unit.link:
+            raise InputError("a scenario with [gnss] needs the virtual link, which has a receiver")
         today = {"date": datetime.now(UTC).date()}
         self._bench, self._record = bench, record
         self.trips: list[Path] = []
@@ -68,12 +72,14 @@ class Rig:
         """The faults that this bench could not cause, for which the simulator fell silent."""
         with ExitStack() as stack:
             self._cable = stack.enter_context(closing(Cable())) if not bench.unit.link else None
+            aerial = stack.enter_context(closing(Cable())) if scenario.gnss else None
             simulation = scenario.network and scenario.network.simulation
             self._keeps_store, own_broker = not simulation or simulation.centre_store, centre_broker
-            if simulation and simulation.centre_restarts_s and not own_broker:
+            restarts = scenario.duty or (simulation and simulation.centre_restarts_s)
+            if restarts and not own_broker:
                 own_broker = stack.enter_context(embedded_broker(0))  # it must outlive the centre
             self._centre = centre = stack.enter_context(closing(Part("wayside", UnitHost())))
-            self._centre_settings = _centre_settings(scenario, centre, own_broker)
+            self._centre_settings = _centre_settings(scenario.by_service[0], centre, own_broker)
             if sfera:
                 served = _service(scenario.advised, "own", centre)
                 self._centre_settings["sfera"] = today | {"trains": [served]}
@@ -93,13 +99,14 @@ class Rig:
             if self._cable:
                 link, unit_link = (LinkSettings(link.kind, port) for port in self._cable.ports)
             self._settings = _unit_settings(scenario, driver, self._unit) | {
-                "link": unit_link,
+                "link": unit_link if scenario.gnss is None or scenario.gnss.wheel_sensor else None,
+                "gnss": {"port": aerial.ports[_UNIT_END]} if aerial else None,
                 "broker": self._unit_broker or broker,
                 "login": bench.unit.login,
                 "sfera": today if sfera else None,
                 "page": {"host": bench.unit.host, "port": page_port},
             }
-            page = self._start_unit()
+            page, _, token = self._start_unit().partition("#token=")
             self._settings["page"]["port"] = int(page.rstrip("/").rpartition(":")[2])
             self.wiring = Wiring(
                 link=link,
@@ -107,11 +114,17 @@ class Rig:
                 page=page,
                 unit_broker=self._unit_broker,
                 unit_broker_login=bench.login,
+                gnss_port=aerial.ports[0] if aerial else None,
+                page_token=token,
             )
             self.close = stack.pop_all().close
 
-    def restart_centre(self) -> None:
+    def restart_centre(self, scenario: Scenario | None = None) -> None:
+        """With a scenario it starts for that one, which is the next service of a duty."""
         self._centre.kill()
+        if scenario:
+            broker = self._centre_settings["broker"]
+            self._centre_settings = _centre_settings(scenario, self._centre, broker)
         if not self._keeps_store:
             self._centre.remove("*.store*")
         self._centre.start(self._centre_settings)
@@ -153,7 +166,7 @@ class Rig:
             self.trips.append(record.with_stem(f"{record.stem}-{again}") if self.trips else record)
             trip = self.trips[-1]
             flags = ["--record", trip.name if self._is_remote else str(trip.absolute())]
-        return self._unit.start(self._settings, *flags)["page"]
+        return self._unit.start(self._settings, *flags)["driver_page"]
 
     def _collect_trips(self) -> None:
         self._unit.stop()
@@ -211,17 +224,39 @@ def _feeding(scenario: Scenario, part: Part) -> dict[str, Any] | None:
     return table | {"trains": trains, "reaction_s": scenario.feeding.reaction_s}
 
 
+def _duty(duty: Duty, part: Part) -> str:
+    document = duty_document(duty)
+    files = {
+        kind: [part.save(f"{kind}-{k}.json", each) for k, each in enumerate(document[f"{kind}s"])]
+        for kind in ("track", "train")
+    }
+    services = [
+        {key: service[key] for key in ("number", "units") if key in service}
+        | {kind: names[service[kind]] for kind, names in files.items()}
+        | {"journey": part.save(f"journey-{k}.json", service["journey"]), "reverse": False}
+        for k, service in enumerate(document["services"])
+    ]
+    table = {"name": duty.name, "spare_trains": files["train"], "services": services}
+    return part.save_settings("duty.toml", table)
+
+
 def _unit_settings(scenario: Scenario, driver: str, part: Part) -> dict[str, Any]:
     curve = scenario.brake_curve
     points = zip(curve.speeds_mps, curve.distances_m, strict=True) if curve else ()
-    return _service(scenario.advised, "advised", part) | {
-        "track": part.save("track.json", track_document(scenario.track)),
+    if scenario.duty:
+        work = {"duty": _duty(scenario.duty, part)}
+    else:
+        work = _service(scenario.advised, "advised", part)
+        work["track"] = part.save("track.json", track_document(scenario.track))
+    return work | {
+        "clock": scenario.clock,
+        "timezone": scenario.timezone,
         "brake_curve": [(speed / KMH, metres) for speed, metres in points],
         "reaction_s": REACTION_S[driver] if scenario.reaction_s is None else scenario.reaction_s,
         "aspects": scenario.aspects,
         "balise_accuracy_m": scenario.balise_accuracy_m,
         "traction_creep": scenario.traction_creep,
-        "starts_at_origin": True,
+        "starts_at_origin": scenario.gnss is None,
         "bookmark": "bookmark.json",
         "wheel": scenario.wheel,
     }

@@ -8,6 +8,7 @@ from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import IN_THE_UNIT, ON_THE_RADIO
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
+from ground_sim.world.day import DayWorld, open_world
 from ground_sim.world.world import World
 from onboard.screen import Screen
 from railcore.errors import InputError
@@ -23,7 +24,7 @@ def run_trial(
     watch: Watcher = lambda *_: None,
     slack_s: float = 0.0,
     observer: Observer | None = None,
-    restart_centre: Callable[[], None] | None = None,
+    restart_centre: Callable[[Scenario | None], None] | None = None,
 ) -> Outcome:
     """Without `switch`, the unit and the broker are somebody else's."""
     script = scenario.script
@@ -39,10 +40,12 @@ def run_trial(
         judge.observe(world.now_s, screen)
         watch(world, screen)
         if restart_centre and world.railway.centre_restarts():
-            restart_centre()
+            restart_centre(None)
 
     injector = Injector(script.faults, scenario.advised.train_id, seed)
     sabotage = Sabotage(injector, switch or (lambda *_: False), judge)
-    world = World(scenario, driver, seed)
+    world = open_world(scenario, driver, seed)
+    if restart_centre and isinstance(world, DayWorld):
+        world.on_service = restart_centre
     outcome = run_live(world, wiring, speed, observe, sabotage, observer)
     return judge.judged(outcome) if script.is_trial else outcome

@@ -16,6 +16,7 @@ from onboard.screen import Advice
 from railcore.duty import DutyService, coupled
 from railcore.local_time import clock_zero_utc_s, time_zone
 from railcore.reversal import is_reverse_of
+from railcore.train import Train
 from railcore.units import HOUR_S
 from railcore.wire.frames import PERIOD_S, Frame
 from railcore.wire.messages import Message
@@ -34,6 +35,8 @@ class DayWorld(World):
 
     _world: World
     _choices: list[Choice]
+    _told: tuple[tuple[Train, int], int] | None = None
+    """The last booked consist, and the number of units that the unit has for it."""
 
     def __init__(self, scenario: Scenario, driver: str, seed: int) -> None:
         self._scenario, self._driver, self._seed = scenario, driver, seed
@@ -64,6 +67,12 @@ class DayWorld(World):
     @property
     def is_waiting(self) -> bool:
         return self.now_s < self._world.now_s - PERIOD_S / 2
+
+    @property
+    def silence_s(self) -> float:
+        """The time between the readings that the unit steps by."""
+        gnss = self._scenario.gnss
+        return gnss.period_s if gnss and not gnss.wheel_sensor else PERIOD_S
 
     def topics(self, relays: bool) -> list[str]:
         """Of every service."""
@@ -133,7 +142,10 @@ class DayWorld(World):
             rest = [point for point in rest if point not in skipped]
             self._choices += [PickService(number)] * bool(late_s)
             self._choices += [SetCall(number, point.position_m, stops=False) for point in skipped]
-            self._choices += [SetConsist(number, service.train.name, units)] * bool(change.units)
+        booked = service.train, service.units
+        believed = self._told[1] if self._told and self._told[0] == booked else service.units
+        self._choices += [SetConsist(number, service.train.name, units)] * (units != believed)
+        self._told = booked, units
         booked_s = service.journey.start_s
         leaves_s = booked_s + math.ceil(max(late_s, ready_s - booked_s))
         first = replace(first, departure_s=(leaves_s, max(leaves_s, first.departure_s[1])))

@@ -20,19 +20,19 @@ from railcore.track import Stop, Track, Tunnel
 from railcore.units import KMH
 from wayside.traffic.service import Service
 
-FAULTS_PER_H = 12  # of each of the four kinds
+FAULTS_PER_H = 20  # of each of the four kinds
 
 
 def faulty_trip(seed, wheel_sensor):
-    """5 to 7 km with a stop on the way, and a tunnel of 100 to 1,500 m."""
+    """3 to 4 km with a stop on the way, and a tunnel of 100 to 1,200 m."""
     rolls = random.Random(seed)
-    length_m, stop_m = rolls.uniform(5000, 7000), rolls.uniform(1500, 3500)
+    length_m, stop_m = rolls.uniform(3000, 4000), rolls.uniform(1000, 2000)
     track = Track(
         name="invented",
         stops=(Stop(0, "A"), Stop(stop_m, "B"), Stop(length_m, "C")),
         limits=((0, rolls.choice((80, 100, 140)) * KMH),),
-        gradients=tuple((m, rolls.uniform(-0.01, 0.01)) for m in range(0, 5000, 1000)),
-        tunnels=(Tunnel(rolls.uniform(300, 3300), rolls.uniform(100, 1500), 60),),
+        gradients=tuple((m, rolls.uniform(-0.01, 0.01)) for m in range(0, 3000, 1000)),
+        tunnels=(Tunnel(rolls.uniform(200, 1600), rolls.uniform(100, 1200), 60),),
     )
     track = with_coordinates(track, rolls.uniform(-60, 60), rolls.uniform(-179, 179))
     faults = ("outages_per_h", "jumps_per_h", "freezes_per_h", "multipath_per_h")
@@ -45,7 +45,7 @@ def faulty_trip(seed, wheel_sensor):
     truth = Truth(
         wheel_wear=rolls.uniform(-0.03, 0.03), slip_chance=0.01, creep=rolls.uniform(0, 0.03)
     )
-    service = Service("1", EXPRESS, end_to_end(track, length_m / 19 + 110, dwell_s=20))
+    service = Service("1", EXPRESS, end_to_end(track, length_m / 21 + 100, dwell_s=20))
     return replace(Scenario(track, service), truth=truth, gnss=receiver, clock="gnss")
 
 
