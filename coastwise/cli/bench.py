@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from coastwise.cli import options
+from coastwise.cli import options, watching
 
 
 def bench(
@@ -22,6 +22,7 @@ def bench(
         list[str] | None, typer.Option(metavar="WORD", help="Only those with this in their name.")
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the reports.")] = Path("bench-report"),
+    console: watching.ConsoleAddress = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run the fault table and your scenarios over wires, and write JUnit and HTML reports.
@@ -32,9 +33,7 @@ def bench(
     import msgspec
 
     from coastwise.analysis.bench import reports, suite
-    from ground_sim.bench.rig import check_bench_extra
 
-    check_bench_extra()
     rig_file = suite.rig_file_of(file)
     own = [*([file] if file and not rig_file else []), *(scenarios or [])]
     cases = suite.chosen(suite.bench_cases(rig_file, own), only or [])
@@ -45,17 +44,18 @@ def bench(
         print(f"[{cases.index(case) + 1}/{len(cases)}] {case.name}", file=sys.stderr, flush=True)
 
     results: list[suite.CaseResult] = []
-    try:
-        for result in suite.run_cases(cases, out, announce):
-            results.append(result)
-            verdict = "FAILED" if result.failures else "passed"
-            lines = [f"      {verdict} {result.name} in {result.wall_s:.0f} s", *result.failures]
-            print(*lines, sep="\n      ", file=sys.stderr, flush=True)
-    finally:  # so that an interrupted run does not leave an older, green report standing
-        left = cases[len(results) :]
-        results += [suite.CaseResult(case.name, ["the run was interrupted"]) for case in left]
-        reports.write_junit(out, results)
-        reports.write_page(out, rig_file or suite.VIRTUAL_BENCH, results)
+    with watching.console_at(console) as server:
+        try:
+            for result in suite.run_cases(cases, out, announce, server):
+                results.append(result)
+                verdict = f"{'FAILED' if result.failures else 'passed'} {result.name}"
+                lines = [f"      {verdict} in {result.wall_s:.0f} s", *result.failures]
+                print(*lines, sep="\n      ", file=sys.stderr, flush=True)
+        finally:  # so that an interrupted run does not leave an older, green report standing
+            left = cases[len(results) :]
+            results += [suite.CaseResult(case.name, ["the run was interrupted"]) for case in left]
+            reports.write_junit(out, results)
+            reports.write_page(out, rig_file or suite.VIRTUAL_BENCH, results)
 
     failed = sum(bool(result.failures) for result in results)
     if as_json:

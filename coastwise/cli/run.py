@@ -3,11 +3,12 @@
 import sys
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from coastwise.cli import network_options, options, price_options, trips
+from coastwise.cli import network_options, options, price_options, trips, watching
 
 
 class LinkChoice(StrEnum):
@@ -19,6 +20,9 @@ class LinkChoice(StrEnum):
 class RadioChoice(StrEnum):
     OWN = "own"
     SFERA = "sfera"
+
+
+_SPEED = 20.0
 
 
 def run(
@@ -43,14 +47,20 @@ def run(
     radio: Annotated[
         RadioChoice, typer.Option(help="What cab and centre speak, over wires.")
     ] = RadioChoice.OWN,
-    speed: trips.Speed = 20,
+    speed: trips.SpeedByDriver = None,
     seed: trips.Seed = 0,
     broker: trips.Broker = None,
+    console: watching.ConsoleAddress = None,
+    page_port: watching.PagePort = 0,
     csv: trips.TrueRun = None,
     record: options.Record = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Drive a simulated trip, with the unit advising a simulated driver."""
+    """Drive a simulated trip, with the unit advising a simulated driver, or you.
+
+    Over wires, a console shows the run and injects faults. --driver manual, --console and
+    --page-port need wires, and take --link can unless you give --link serial.
+    """
     from coastwise.analysis.inputs import read_curve, read_signals
     from coastwise.analysis.scenarios import read_scenario
     from ground_sim.scoring.billing import billed
@@ -59,6 +69,9 @@ def run(
     options.check_outputs(
         {"--csv": csv, "--record": record}, (scenario_file, track, train, journey, prices)
     )
+    by_hand = driver is trips.DriverChoice.MANUAL
+    if link is LinkChoice.DIRECT and (by_hand or console or page_port):
+        link = LinkChoice.CAN
     if (broker or radio is RadioChoice.SFERA) and link is LinkChoice.DIRECT:
         flag = "--broker" if broker else "--radio sfera"
         raise InputError(f"{flag} needs --link can or --link serial")
@@ -78,10 +91,32 @@ def run(
         scenario = replace(scenario, tariff=pricing.tariff)
     if link is LinkChoice.DIRECT:
         outcome = trips.drive_direct(scenario, driver, seed, record)
+        trips.finish(billed(outcome, scenario.tariff), driver, csv, as_json)
     else:
-        sfera = radio is RadioChoice.SFERA
-        outcome = trips.drive_on_rig(scenario, driver, seed, link, broker, speed, record, sfera)
-    trips.finish(billed(outcome, scenario.tariff), driver, csv, as_json)
+        from coastwise.analysis.driving import MANUAL_SPEED, CabTrip
+        from ground_sim.console.session import Session
+
+        title, sfera = str(scenario_file or scenario.track.name), radio is RadioChoice.SFERA
+        drive = partial(trips.drive_on_rig, seed=seed, wire=link, broker=broker, sfera=sfera)
+        with watching.console_at(console, has_cab=by_hand) as server:
+            if by_hand:
+                trip = CabTrip(
+                    server=server,
+                    title=title,
+                    scenario=scenario,
+                    source=scenario_file,
+                    drive=partial(drive, page_port=page_port, in_cab=True),
+                    seed=seed,
+                    manual_speed=speed or MANUAL_SPEED,
+                    record=record,
+                )
+                report = partial(trips.give_result, csv=csv, as_json=as_json)
+                outcome = watching.ride(trip, driver, report, as_json)
+            else:
+                session = Session(title, scenario, scenario_file, driver, speed or _SPEED)
+                outcome = drive(server.show(session), record, page_port=page_port)
+                trips.give_result({driver: billed(outcome, scenario.tariff)}, csv, as_json)
+        trips.exit_if_failed(outcome)
     if missed := "; ".join(str(n) for p in plans if not p.keeps_timetable for n in p.notices):
         print(f"coastwise: no run can keep this timetable. At best: {missed}", file=sys.stderr)
         raise typer.Exit(3)

@@ -14,7 +14,7 @@ from coastwise.cli.options import print_json, print_text
 
 if TYPE_CHECKING:
     from ground_sim.bench.live import Watcher, Wiring
-    from ground_sim.bench.rig import Rig
+    from ground_sim.console.session import Session
     from ground_sim.scenario.scenario import Scenario
     from ground_sim.scoring.outcome import Outcome
     from ground_sim.world.world import World
@@ -26,6 +26,7 @@ class DriverChoice(StrEnum):
     HUMAN = "human"
     LITERAL = "literal"
     EXPERIENCED = "experienced"
+    MANUAL = "manual"
     UNADVISED = "unadvised"
     FLAT_OUT = "flat-out"
 
@@ -35,8 +36,8 @@ class Wire(StrEnum):
     SERIAL = "serial"
 
 
-def _checked_speed(speed: float) -> float:
-    if not 0.5 <= speed <= 1000:
+def _checked_speed(speed: float | None) -> float | None:
+    if speed is not None and not 0.5 <= speed <= 1000:
         raise typer.BadParameter("must be from 0.5 to 1000")
     return speed
 
@@ -45,6 +46,15 @@ DriverName = Annotated[DriverChoice, typer.Option(help="Who drives the advised t
 Speed = Annotated[
     float,
     typer.Option(help="Times faster than real time, at most, over wires.", callback=_checked_speed),
+]
+SpeedByDriver = Annotated[
+    float | None,
+    typer.Option(
+        "--speed",
+        help="Times faster than real time, at most, over wires. Default: 20 for run, 15 for demo, "
+        "and 8 for a manual driver.",
+        callback=_checked_speed,
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="Seed for the human driver and for faults.")]
 Broker = Annotated[
@@ -73,41 +83,56 @@ def drive_direct(scenario: "Scenario", driver: str, seed: int, record: Path | No
 
 
 def drive_on_rig(
-    scenario: "Scenario",
-    driver: str,
+    session: "Session",
+    record: Path | None,
+    *,
     seed: int,
     wire: str,
     broker: str | None,
-    speed: float,
-    record: Path | None,
     sfera: bool = False,
+    page_port: int = 0,
+    in_cab: bool = False,
 ) -> "Outcome":
+    """`in_cab` if the unit's page is seen within the cab, and needs no address of its own."""
     from ground_sim.bench.bench_file import VIRTUAL, Bench
     from ground_sim.bench.rig import Rig
+    from ground_sim.bench.trial import run_trial
     from railcore.wire.links import LinkSettings
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as for Ctrl-C
     bench = Bench(link=LinkSettings("can" if wire == "can" else "serial", VIRTUAL))
-    with closing(Rig(scenario, driver, bench, record, broker, sfera)) as rig:
-        return drive_live(scenario, driver, seed, rig.wiring, speed, rig)
+    scenario, driver = session.scenario, session.driver
+    with closing(Rig(scenario, driver, bench, record, broker, sfera, True, page_port)) as rig:
+        if not in_cab:
+            print(f"The driver's page is at {rig.wiring.page}", file=sys.stderr, flush=True)
+        elif page_port:
+            print(f"The unit's own page is at {rig.wiring.page}", file=sys.stderr, flush=True)
+        with _progress(scenario) as watch:
+            return run_trial(
+                scenario,
+                driver,
+                seed,
+                rig.wiring,
+                session.given_speed,
+                rig.switch,
+                watch,
+                observer=session,
+                restart_centre=rig.restart_centre,
+            )
 
 
 def drive_live(
-    scenario: "Scenario",
-    driver: str,
-    seed: int,
-    wiring: "Wiring",
-    speed: float,
-    rig: "Rig | None" = None,
+    scenario: "Scenario", driver: str, seed: int, wiring: "Wiring", speed: float
 ) -> "Outcome":
+    """Against parts that the user has started."""
     from ground_sim.bench.trial import run_trial
+    from railcore.errors import InputError
 
+    if driver == DriverChoice.MANUAL:
+        raise InputError("--driver manual needs `coastwise run` or `coastwise demo`")
     print(f"The driver's page is at {wiring.page}", file=sys.stderr, flush=True)
     with _progress(scenario) as watch:
-        switch, restart = (rig.switch, rig.restart_centre) if rig else (None, None)
-        return run_trial(
-            scenario, driver, seed, wiring, speed, switch, watch, restart_centre=restart
-        )
+        return run_trial(scenario, driver, seed, wiring, speed, None, watch)
 
 
 @contextmanager
@@ -154,20 +179,27 @@ def print_outcomes(outcomes: Mapping[str, "Outcome"]) -> None:
     for label, key in (("cost", "cost"), ("motors' rise, K", "motor_rise_k")):
         if all(getattr(outcome, key) is not None for outcome in outcomes.values()):
             rows[label] = f"{{0.{key}:.2f}}"
-    print(" " * 26 + "".join(f"{name:>12}" for name in outcomes))
+    print(" " * 26 + "".join(f"{name:>13}" for name in outcomes))
     for label, form in rows.items():
-        print(f"{label:26}" + "".join(f"{form.format(o):>12}" for o in outcomes.values()))
+        print(f"{label:26}" + "".join(f"{form.format(o):>13}" for o in outcomes.values()))
 
 
 def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> None:
-    """Give the result of one trip; exit 1 if it is not as expected, 3 if it never arrived."""
+    give_result({driver: outcome}, csv, as_json)
+    exit_if_failed(outcome)
+
+
+def give_result(outcomes: Mapping[str, "Outcome"], csv: Path | None, as_json: bool) -> None:
+    """The first is the trip that was made, and any others are there to compare it with."""
     from ground_sim.scoring.outcome import CSV_HEADER
     from railcore.formats.text import write_csv
 
+    (_, outcome), *others = outcomes.items()
     if as_json:
-        print_json(outcome.figures())
+        compared = {"compared": {name: each.figures() for name, each in others}}
+        print_json(outcome.figures() | (compared if others else {}))
     else:
-        print_outcomes({driver: outcome})
+        print_outcomes(outcomes)
         for each in outcome.by_service or ():
             line = "{service:>10}: {net_kwh:7.1f} kWh, arrival {arrival_error_s:+.0f} s"
             print_text(line.format_map(each) + ", never arrived" * (not each["arrived"]))
@@ -183,6 +215,10 @@ def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> 
             print(f"{summary.format_map(outcome.feeding)} of braking energy went to other trains")
     if csv:
         write_csv(csv, CSV_HEADER, outcome.rows)
+
+
+def exit_if_failed(outcome: "Outcome") -> None:
+    """With 1 if the trip is not as expected, and 3 if the train never arrived."""
     if outcome.network and outcome.network["violations"]:
         for violation in outcome.network["violations"]:
             print(

@@ -15,6 +15,8 @@ from coastwise.analysis.replay.engine import Comparison, replay
 from ground_sim.bench.bench_file import Bench
 from ground_sim.bench.rig import Rig
 from ground_sim.bench.trial import run_trial
+from ground_sim.console.server import ConsoleServer
+from ground_sim.console.session import Session
 from ground_sim.kit import shipped
 from ground_sim.scenario.scenario import Scenario, load_scenario
 from ground_sim.scenario.script import Reaction, Script
@@ -101,7 +103,10 @@ def _scenarios_in(place: Path) -> list[Path]:
 
 
 def run_cases(
-    cases: list[BenchCase], reports: Path, announce: Callable[[BenchCase], None]
+    cases: list[BenchCase],
+    reports: Path,
+    announce: Callable[[BenchCase], None],
+    console: ConsoleServer,
 ) -> Iterator[CaseResult]:
     """Once the rig has failed, the rest fail without being tried."""
     broken = ""
@@ -110,18 +115,21 @@ def run_cases(
             yield CaseResult(case.name, [f"not run, because the rig failed: {broken}"], True)
             continue
         announce(case)
-        result = run_case(case, reports)
+        result = run_case(case, reports, console)
         broken = result.failures[0] if result.rig_failed else ""
         yield result
 
 
-def run_case(case: BenchCase, reports: Path) -> CaseResult:
+def run_case(case: BenchCase, reports: Path, console: ConsoleServer | None = None) -> CaseResult:
     """The trip logs of a case that fails are kept in `reports`."""
     scenario, result = load_scenario(case.path), CaseResult(case.name)
+    session = None
+    if console:
+        session = console.show(Session(case.name, scenario, case.path, _DRIVER, case.bench.speed))
     began_s = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="coastwise-") as folder:
         try:
-            outcome, rig = _drive(scenario, case.bench, Path(folder, "trip.mcap"))
+            outcome, rig = _drive(scenario, case.bench, Path(folder, "trip.mcap"), session)
         except InputError as error:
             result.failures, result.rig_failed = [str(error)], True
         else:
@@ -136,8 +144,10 @@ def run_case(case: BenchCase, reports: Path) -> CaseResult:
     return result
 
 
-def _drive(scenario: Scenario, bench: Bench, record: Path) -> tuple[Outcome, Rig]:
-    with closing(Rig(scenario, _DRIVER, bench, record)) as rig:
+def _drive(
+    scenario: Scenario, bench: Bench, record: Path, session: Session | None
+) -> tuple[Outcome, Rig]:
+    with closing(Rig(scenario, _DRIVER, bench, record, any_fault=bool(session))) as rig:
         outcome = run_trial(
             scenario,
             _DRIVER,
@@ -146,6 +156,7 @@ def _drive(scenario: Scenario, bench: Bench, record: Path) -> tuple[Outcome, Rig
             bench.speed,
             rig.switch,
             slack_s=bench.slack_s,
+            observer=session,
             restart_centre=rig.restart_centre,
         )
     return outcome, rig
