@@ -158,7 +158,11 @@ class Unit:
                 "gnss": setup.gnss is not None,
             }
             sensors = [*(name for name in fitted if fitted[name]), "radio", "clock"]
-            self._viewed = key, duty_view(roster.day, roster.calendar, *self._next_stop, sensors)
+            view = duty_view(roster.day, roster.calendar, *self._next_stop, sensors)
+            self._viewed = (
+                key,
+                self._viewed[1] if self._viewed and view == self._viewed[1] else view,
+            )
         return self._viewed[1]
 
     @property
@@ -285,11 +289,11 @@ class Unit:
         day, before = self._roster.day, self._assignment
         if day.state is self._state and day.service is before.service:
             return
-        self._state, self._reported_s = day.state, -math.inf
+        self._state = day.state
         if not before.is_for(day):
             self._assignment = Assignment(self._setup, day, before)
             self._odometer.carry(self.service_setup.train)
-            self._next_stop = (-math.inf, None)
+            self._next_stop, self._reported_s = (-math.inf, None), -math.inf
         if day.service is not before.service:
             self._relocate(before.service, is_rerouted)
             if (numbers := [s.number for s in day.duty.services]) != self._mailbox.numbers:

@@ -33,6 +33,11 @@ class Calendar:
     def is_far(self, now_s: float) -> bool:
         return not self._span_s[0] - FAR_S <= now_s <= self._span_s[1] + FAR_S
 
+    def run_on_to(self, now_s: float) -> None:
+        """A train that is under way does not make the clock wrong by being very late."""
+        if self._span_s[1] < now_s and not self.is_far(now_s):
+            self._span_s = self._span_s[0], now_s
+
     def day_s(self, time_s: float) -> float | None:
         return day_seconds(time_s, self.duty.epoch_utc_s, self.zone) if self.of_day else None
 

@@ -89,6 +89,8 @@ class Roster:
     def keep_up(self, now_s: float, source: ClockSource | None, sighting: Sighting | None) -> None:
         """Before each step of the advice."""
         day, stepped_s, self._now_s = self.day, now_s - self._now_s, now_s
+        if self.mode is Mode.RUNNING and stepped_s < _CLOCK_STEP_S:
+            self.calendar.run_on_to(now_s)
         if self.mode is Mode.FINISHED and now_s < self._since_s - _EARLIER_S:
             self._begin_again()
         if self.mode is Mode.ARRIVED and abs(now_s - self._since_s) >= _ARRIVED_S:

@@ -79,6 +79,12 @@ def test_a_clock_far_from_the_timetable_withdraws_the_advice_until_it_is_right(j
     assert cab.run(3).advice.action is Action.WAIT
 
 
+def test_a_running_train_keeps_its_advice_however_late_it_becomes(journey):
+    cab = Cab(journey("07:00", "07:04", WHEEL), SHUTTLE, bus_s=10 * 3600 + 210)
+    cab.run(20, 10)
+    assert cab.run(20).advice.action and cab.screens[-1].time_s > 10 * 3600 + 240
+
+
 @pytest.mark.parametrize(
     ("choice", "synchronised", "condition"),
     [("auto", True, "ok"), ("auto", False, "lost"), ("host", False, "doubtful")],
