@@ -117,4 +117,6 @@ if __name__ == "__main__":
     if options.only in (None, "logs"):
         logs()
     seeds = range(options.first_seed, options.first_seed + options.trips)
-    sys.exit(not all([trips(seeds, True), trips(seeds, False)]))
+    kinds = [kind for kind in ("wheel", "alone") if options.only in (None, kind)]
+    met = [trips(seeds, kind == "wheel") for kind in kinds]
+    sys.exit(not all(met))
