@@ -10,6 +10,7 @@ import numpy as np
 
 import railcore
 from coastwise.cli.price_options import Pricing
+from ground_sim.studies.opponents import OPPONENTS, against_plan, saving_kwh, second_kwh
 from railcore.formats.text import write_csv
 from railcore.journey import Journey, Window
 from railcore.line import Line
@@ -22,6 +23,7 @@ from railcore.train import Train
 from railcore.units import KMH, KWH
 
 _SAME_TIME_S = 1.0
+_LEAST_NET_SHARE = 0.25  # of the energy drawn: a percentage of less than this would mislead
 
 
 class Yardstick(NamedTuple):
@@ -30,6 +32,9 @@ class Yardstick(NamedTuple):
     label: str
     net_kwh: float
     time_s: float
+    drawn_kwh: float = 0.0
+    later_s: float = 0.0
+    """Than the plan, as far as the saving is to be put on equal terms."""
 
 
 class Report:
@@ -55,11 +60,20 @@ class Report:
             )
         self._time_s = float(self.plan.time_s[-1] - self.plan.time_s[0])
         self._fastest = self._steady = None
+        self._opponents: dict[str, Yardstick | None] = dict.fromkeys(OPPONENTS)
         if not fastest and self.plan.position_m[-1] >= journey.points[-1].position_m:
             flat_out = railcore.plan(track, train, journey, signals, fastest=True)
             time_s = float(flat_out.time_s[-1] - flat_out.time_s[0])
-            self._fastest = Yardstick("the fastest safe run", flat_out.net_kwh, time_s)
+            self._fastest = Yardstick(
+                "the fastest safe run", flat_out.net_kwh, time_s, flat_out.drawn_kwh
+            )
             self._steady = self._steady_yardstick()
+            for name in OPPONENTS if self.plan.keeps_timetable else ():
+                if run := against_plan(name, track, train, journey, signals, self.plan):
+                    label = f"an {name} driver"
+                    self._opponents[name] = Yardstick(
+                        label, run.net_kwh, run.time_s, run.drawn_kwh, run.later_s
+                    )
 
     def _steady_yardstick(self) -> Yardstick | None:
         """One cruising speed, with the plan's dwells and arrival. It is no fair yardstick if a
@@ -119,9 +133,14 @@ class Report:
         return f"{time_s:{form}}{unit}"
 
     def _saving(self, other: Yardstick) -> tuple[float, float | None]:
-        """In kWh, and in percent where the other run uses energy on balance."""
-        saving_kwh = other.net_kwh - self.plan.net_kwh
-        return saving_kwh, 100 * saving_kwh / other.net_kwh if other.net_kwh > 0 else None
+        """In kWh, and in percent unless the net energy of either run is negative or tiny."""
+        plan = self.plan
+        saved_kwh = saving_kwh(
+            plan.net_kwh, other.net_kwh, other.later_s, second_kwh(self._thrifty)
+        )
+        least_kwh = _LEAST_NET_SHARE * max(other.drawn_kwh, plan.drawn_kwh)
+        has_share = other.net_kwh > least_kwh and plan.net_kwh > 0
+        return saved_kwh, 100 * saved_kwh / other.net_kwh if has_share else None
 
     def as_text(self) -> str:
         plan = self.plan
@@ -149,13 +168,18 @@ class Report:
             f"Net energy {plan.net_kwh:.1f} kWh ({plan.drawn_kwh:.1f} drawn, "
             f"{plan.drawn_kwh - plan.net_kwh:.1f} returned) in {self._time_s:.1f} s"
         )
-        for other in filter(None, (self._fastest, self._steady)):
-            saving_kwh, percent = self._saving(other)
+        for other in filter(None, (self._fastest, self._steady, *self._opponents.values())):
+            saved_kwh, percent = self._saving(other)
             share = "" if percent is None else f" ({percent:z.1f} %)"
             sooner_s = self._time_s - other.time_s
-            when = f"{sooner_s:.0f} s sooner" if sooner_s > _SAME_TIME_S else "at the same time"
+            way = "sooner" if sooner_s > 0 else "later"
+            when = (
+                f"{abs(sooner_s):.0f} s {way}"
+                if abs(sooner_s) > _SAME_TIME_S
+                else "at the same time"
+            )
             lines.append(
-                f"Saves {saving_kwh:z.1f} kWh{share} against {other.label}, which arrives {when}"
+                f"Saves {saved_kwh:z.1f} kWh{share} against {other.label}, which arrives {when}"
             )
         if self._pricing:
             costs = self._costs(self._pricing)
@@ -206,6 +230,7 @@ class Report:
             ],
             "fastest": self._yardstick_json(self._fastest),
             "steady": self._yardstick_json(self._steady),
+            **{name: self._yardstick_json(other) for name, other in self._opponents.items()},
             "phases": [
                 {
                     "action": p.action,
@@ -224,11 +249,11 @@ class Report:
     def _yardstick_json(self, other: Yardstick | None) -> dict[str, float | None] | None:
         if other is None:
             return None
-        saving_kwh, percent = self._saving(other)
+        saved_kwh, percent = self._saving(other)
         return {
             "net_kwh": other.net_kwh,
             "time_s": other.time_s,
-            "saving_kwh": saving_kwh,
+            "saving_kwh": saved_kwh,
             "saving_percent": percent,
         }
 

@@ -13,7 +13,6 @@ from ground_sim.scoring.supervisor import Supervisor
 from ground_sim.train.running import RunningTrain
 from onboard.screen import Advice
 from railcore.units import KMH, KWH
-from railcore.wire.frames import PERIOD_S
 
 CSV_HEADER = ("position_m", "time_s", "speed_kmh", "limit_kmh", "net_kwh", "advice", "target_kmh")
 Row = tuple[float, float, float, float, float, str, int | str]
@@ -128,7 +127,7 @@ class Scorer:
             red_signal_stops=train.red_signal_stops,
             signals_passed_at_danger=train.signals_passed_at_danger,
             overspeed_kmh=round(self._overspeed_mps / KMH, 1),
-            unsafe_advice_s=self._unsafe_steps * PERIOD_S,
+            unsafe_advice_s=self._unsafe_steps * train.step_s,
             advice_changes=self._changes,
             latency_p99_ms=1e3 * float(np.percentile(latencies_s or [0.0], 99)),
             rows=[*self._rows, self._row(now_s, None)],

@@ -10,6 +10,7 @@ import numpy as np
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.scoring.outcome import Outcome
+from ground_sim.studies.opponents import OPPONENTS
 from ground_sim.studies.purchase import Consumption
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
@@ -21,7 +22,6 @@ from railcore.units import HOUR_S
 from wayside.traffic.service import Service
 
 ADVISED_DRIVER = "human"
-OPPONENTS = ("unadvised", "experienced")
 _PEAK_OVER_S = 900
 
 

@@ -86,7 +86,8 @@ def study(humans: int, voltage_trips: int, each: Each = map) -> dict[str, Any]:
     careful = plan(track, train, journey)
     heedless = replace(plan(track, replace(train, motors=None), journey), train=train)
     heedless = replace(heedless, start_rise_k=train.motors.start_k)
-    drivers = [("unadvised", 0), ("ideal", 0), *(("human", seed) for seed in range(humans))]
+    drivers = [("unadvised", 0), ("experienced", 0), ("ideal", 0)]
+    drivers += [("human", seed) for seed in range(humans)]
     return {
         "limit_k": train.motors.limit_k,
         "plans": {

@@ -11,6 +11,7 @@ from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.scoring.outcome import Outcome
 from ground_sim.studies.freight import fastest
+from ground_sim.studies.opponents import OPPONENTS
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
 from onboard.runner import Runner
@@ -42,8 +43,8 @@ def driven(case: tuple[Scenario, int, Rules | None]) -> Outcome:
     return loop.run()
 
 
-def unadvised(scenario: Scenario) -> Outcome:
-    return drive(scenario, "unadvised", 0)
+def without_advice(case: tuple[Scenario, str, int]) -> Outcome:
+    return drive(*case)
 
 
 def study(
@@ -62,7 +63,9 @@ def study(
     outcomes = {
         "rules": list(each(driven, [(trip, seed, rules) for seed, trip in others])),
         "planner": recorded[fitted:],
-        "unadvised": list(each(unadvised, trips[fitted:])),
+    } | {
+        name: list(each(without_advice, [(trip, name, seed) for seed, trip in others]))
+        for name in OPPONENTS
     }
     return {
         "rules": 3 * len(rules.places_m),

@@ -13,14 +13,16 @@ from ground_sim.direct import DirectLoop
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.scoring.outcome import Outcome
-from railcore import InputError, plan
+from ground_sim.studies.opponents import saving_kwh, second_kwh
+from ground_sim.train.drivers import ADVISED
+from railcore import InputError, Plan, plan
 from railcore.journey import end_to_end
 from railcore.track import Track
 from railcore.train import Train
 from railcore.wire.frames import Frame
 from wayside.traffic.service import Service
 
-DRIVERS = ("ideal", "human", "unadvised", "flat-out")
+DRIVERS = ("ideal", "human", "experienced", "unadvised", "flat-out")
 _PREDICTION_SPREAD_S = 10.0
 
 
@@ -82,15 +84,41 @@ class _UnitOff(DirectLoop):
 
 def drive(scenario: Scenario, driver: str, seed: int) -> Outcome:
     """Without the rows. For a driver who takes no advice the unit is off, which saves its plans."""
-    loop = DirectLoop if driver in ("ideal", "human") else _UnitOff
+    loop = DirectLoop if driver in ADVISED else _UnitOff
     return replace(loop(scenario, driver, seed).run(), rows=[])
 
 
-def drive_all(scenario: Scenario, seed: int) -> dict[str, Outcome]:
-    return {driver: drive(scenario, driver, seed) for driver in DRIVERS}
+class DrivenTrip(NamedTuple):
+    outcomes: dict[str, Outcome]
+    """By driver."""
+    kwh_per_s: float
+    """What a second of running time is worth to the true train on a clear line."""
+    has_conflict: bool
+
+    def saving_percent(self, driver: str, opponent: str) -> float:
+        """At equal arrival time, as a share of what the opponent drew: net energy can be near
+        zero downhill."""
+        own, other = self.outcomes[driver], self.outcomes[opponent]
+        saved_kwh = saving_kwh(
+            own.net_kwh, other.net_kwh, other.time_s - own.time_s, self.kwh_per_s
+        )
+        return 100 * saved_kwh / max(other.drawn_kwh, 1e-9)
 
 
-def drive_seeded(trip: StudyTrip) -> dict[str, Outcome]:
+def true_plan(scenario: Scenario) -> Plan:
+    """For the simulated train on a clear line."""
+    train = scenario.advised.train.scaled(
+        scenario.truth.mass_factor, scenario.truth.resistance_factor
+    )
+    return plan(scenario.track, train, scenario.advised.journey)
+
+
+def drive_all(scenario: Scenario, seed: int, drivers: Sequence[str] = DRIVERS) -> DrivenTrip:
+    outcomes = {driver: drive(scenario, driver, seed) for driver in drivers}
+    return DrivenTrip(outcomes, second_kwh(true_plan(scenario)), bool(scenario.holds))
+
+
+def drive_seeded(trip: StudyTrip) -> DrivenTrip:
     return drive_all(seeded_trip(*trip), trip.seed)
 
 
@@ -104,18 +132,27 @@ def estimate(values: Sequence[float]) -> MeanEstimate:
     )
 
 
-def summarise(trips: Sequence[dict[str, Outcome]]) -> dict[str, dict[str, MeanEstimate]]:
-    """Savings are paired trip by trip, as a share of what the unadvised driver drew: net energy
-    can be near zero downhill. The difference in arrival time stands beside them."""
+def summarise(trips: Sequence[DrivenTrip]) -> dict[str, dict[str, MeanEstimate]]:
+    """Savings are paired trip by trip. The difference in arrival time stands beside them."""
     summary = {}
-    for driver in DRIVERS:
-        pairs = [(trip[driver], trip["unadvised"]) for trip in trips]
+    for driver in trips[0].outcomes:
+        pairs = [(trip.outcomes[driver], trip.outcomes["unadvised"]) for trip in trips]
         columns = {
             "net_kwh": [own.net_kwh for own, _ in pairs],
-            "saving_percent": [100 * (u.net_kwh - own.net_kwh) / u.drawn_kwh for own, u in pairs],
+            "saving_percent": [trip.saving_percent(driver, "unadvised") for trip in trips],
+            "saving_on_experienced_percent": [
+                t.saving_percent(driver, "experienced") for t in trips
+            ],
             "later_than_unadvised_s": [own.time_s - u.time_s for own, u in pairs],
             "arrival_error_s": [own.arrival_error_s for own, _ in pairs],
             "red_signal_stops": [float(own.red_signal_stops) for own, _ in pairs],
         }
         summary[driver] = {name: estimate(values) for name, values in columns.items()}
     return summary
+
+
+def by_traffic(trips: Sequence[DrivenTrip]) -> dict[str, list[DrivenTrip]]:
+    """Those on a clear line and those with a conflict, as far as there are any."""
+    groups = {"clear": False, "conflict": True}
+    found = {name: [t for t in trips if t.has_conflict is has] for name, has in groups.items()}
+    return {name: group for name, group in found.items() if group}

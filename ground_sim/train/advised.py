@@ -40,6 +40,9 @@ class Ideal(Driver):
         target = (advice.target_kmh or 0) * KMH
         if advice.action is not Action.BRAKE:
             wish = holding_mps2(motion, target + self._error_mps, self.step_s)
+            if advice.restrained and coasting > 0:
+                electric = motion.electric_brake_n(speed) / motion.train.inertia_kg
+                wish = min(wish, max(coasting - electric, 0.0))
             if motion.train.notches:  # a heavy train is not braked if it slows by itself
                 return _within_notch(motion, max(wish, min(coasting, -0.05)), advice)
             return max(wish, min(coasting, 0) - _EASING_DOWN_MPS2)
@@ -78,7 +81,12 @@ class Delayed(Ideal):
         self, motion: Motion, leg: Sequence[TimingPoint], advice: Advice | None, now_s: float
     ) -> float:
         pending = self._pending
-        seen = advice and (advice.instruction, advice.notch, advice.reason is Reason.STOP)
+        seen = advice and (
+            advice.instruction,
+            advice.notch,
+            advice.restrained,
+            advice.reason is Reason.STOP,
+        )
         if seen != self._seen:
             due_s = now_s + (self._delay_s(advice, leg[-1]) if advice else 0.0)
             while pending and pending[-1][0] >= due_s:

@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from ground_sim.train.driver import HOLDING_ERROR_KMH, Driver
 from ground_sim.train.handling import holding_mps2, surplus_mps
 from ground_sim.train.lookout import DRIVERS_BRAKE_SHARE
-from ground_sim.train.motion import Motion
+from ground_sim.train.motion import FADE_MPS, Motion
 from onboard.screen import Advice
 from railcore.braking import in_service
 from railcore.journey import TimingPoint
@@ -20,8 +20,9 @@ from railcore.line import Line
 from railcore.units import KMH, Floats
 
 _MARKS = 400
-_MARK_SPACING_M = (10.0, 100.0)
+_MARK_SPACING_M = (10.0, 250.0)
 _GLANCE_S = 15.0
+_GLANCE_SHARE = 0.05  # of the time to go
 _WANDER_S = 60.0
 _ON_TIME_WITHIN_S = 1.0
 _SLOWEST_CRUISE_MPS = 4.0
@@ -39,10 +40,13 @@ class Habit(NamedTuple):
     """Friction is added only where the electric brake gives less than this."""
     restrains: bool = False
     """Whether the electric brake holds the train back on a descent, where it could roll."""
+    holds: bool = False
+    """Whether friction is added to keep the cruising speed there, rather than be early."""
 
 
 _HABITS = [Habit(*each, _USUAL_MPS2) for each in product((0, 45, 90, 150, 300), (0.0, 0.6))]
 _HABITS += [Habit(*each, _GENTLE_MPS2, True) for each in product((0, 90), (0.0, 0.6))]
+_HABITS += [Habit(0, 0.0, _USUAL_MPS2, restrains=True, holds=True)]
 _HABITS += [Habit(coast_s, 0.6, _GENTLE_MPS2) for coast_s in (0, 90)]
 _HABITS += [Habit(coast_s, 0.0, _FULL_MPS2) for coast_s in (0, 45, 90)]
 
@@ -96,14 +100,15 @@ class RouteKnowledge:
         for k in range(first, len(self._line_n)):
             drag_n = train.resistance_n(speed) + self._line_n[k] + self._tunnel[k] * speed * speed
             square = speed * speed - 2 * step_m * drag_n / inertia
-            if square < aims[k] ** 2:
+            if square < aims[k] ** 2 and not (habit.holds and drag_n < 0):
                 pull = min(
                     (train.full_traction_n(speed + 0.5) - drag_n) / inertia, train.max_accel_mps2
                 )
                 square = min(speed * speed + 2 * step_m * pull, aims[k] ** 2)
             elif habit.restrains and drag_n < 0:
                 held_n = min(-drag_n, train.regen_n, train.regen_w / max(speed, 1.0))
-                square -= 2 * step_m * held_n / inertia
+                square -= 2 * step_m * held_n * min(speed / FADE_MPS, 0.999) / inertia
+                square = min(square, max(aims[k], speed) ** 2) if habit.holds else square
             after = min(math.sqrt(max(square, 0.01)), ceiling[k + 1])
             work_j = inertia * (after * after - speed * speed) / 2 + drag_n * step_m
             if work_j > 0:
@@ -164,7 +169,8 @@ class Experienced(Driver):
             self._route = RouteKnowledge(self._line, motion, leg)
             self._choose_habit(self._route, motion, now_s)
         route, speed, coasting = self._route, motion.speed_mps, motion.coasting_mps2()
-        if now_s - self._glanced_s >= _GLANCE_S:
+        to_go_s = (leg[-1].position_m - motion.position_m) / max(self._cruise_mps, 1.0)
+        if now_s - self._glanced_s >= max(_GLANCE_S, _GLANCE_SHARE * to_go_s):
             self._check_the_time(route, motion, now_s)
         if self._random and now_s - self._wandered_s >= _WANDER_S:
             self._wandered_s = now_s
@@ -175,7 +181,10 @@ class Experienced(Driver):
             aim_mps = min(aim_mps, _COASTS_DOWN_TO * self._cruise_mps, math.sqrt(max(to_red_m, 0)))
         wish = max(holding_mps2(motion, aim_mps, self.step_s), coasting)
         electric = motion.electric_brake_n(speed) / motion.train.inertia_kg - coasting
-        if self._habit.restrains and speed > aim_mps and coasting > 0:
+        if self._habit.holds and coasting > 0:
+            held = max(holding_mps2(motion, aim_mps, self.step_s), -_GENTLE_MPS2)
+            wish = min(held, max(-electric, 0.0))
+        elif self._habit.restrains and speed > aim_mps and coasting > 0:
             wish = max(-electric, 0.0)
         needed = speed * speed / (2 * max(to_red_m, 0.1))
         if to_red_m < _DISTANT_SIGNAL_M and needed > max(electric, _USUAL_MPS2):

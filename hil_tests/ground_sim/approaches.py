@@ -5,14 +5,21 @@ import random
 from dataclasses import replace
 from functools import cache
 
-from ground_sim.direct import DirectLoop
+from ground_sim.direct import DirectLoop, unit_setup
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.scenario import Scenario, with_balises
+from ground_sim.scoring.outcome import Scorer
+from ground_sim.train.radio import Radio
+from ground_sim.train.running import RunningTrain
+from onboard.events import Located, RadioMessage
+from onboard.runner import Runner
 from railcore import Journey, TimingPoint, Track, load_train
 from railcore.lags import Lags
 from railcore.units import KMH
+from railcore.wire.messages import Bulletin, SignalForecast, message, signals_topic
 from wayside.traffic.service import Service
 
+STEP_S = 0.5
 KINDS = ("tram", "metro", "emu", "dmu", "intercity", "freight", "long freight")
 
 
@@ -80,16 +87,52 @@ def literal_approach(seed):
     return scenario.with_red_signal(signal_m, clear_s), clear_s
 
 
-def drive_approach(seed):
-    """Signals passed at danger, km/h over a limit, and seconds of unsafe advice. The run ends
-    once the signal has cleared, or the train stands before it with no advice to move."""
+def _is_decided(train, clear_s, now_s):
+    """Nothing more can go wrong once the train stands at the signal, or is well past its time."""
+    stands = train.motion.speed_mps == 0 and train.red_signal_stops
+    return train.arrived or stands or now_s > clear_s + 15
+
+
+def _figures(run):
+    return run.signals_passed_at_danger, run.overspeed_kmh, run.unsafe_advice_s
+
+
+def sensed_approach(seed):
+    """Signals passed at danger, km/h over a limit, and seconds of unsafe advice."""
     scenario, clear_s = literal_approach(seed)
     loop = DirectLoop(scenario, "literal", seed)
-    world, stood_s = loop.world, 0.0
-    while not world.over and stood_s < 2 * scenario.reaction_s:
-        waits = loop.step().advice.action == "wait" and world.train.motion.speed_mps == 0
-        stood_s = stood_s + 0.1 if waits else 0.0
-        if world.now_s > clear_s + 15:
-            break
-    run = world.outcome([])
-    return run.signals_passed_at_danger, run.overspeed_kmh, run.unsafe_advice_s
+    while not _is_decided(loop.world.train, clear_s, loop.world.now_s):
+        loop.step()
+    return _figures(loop.world.outcome([]))
+
+
+def located_approach(seed, watch=None):
+    """The same, several times quicker: twice a second the unit is handed a position that is
+    somewhere in its interval, and a speed that is up to 1 % out."""
+    (scenario, clear_s), rng = literal_approach(seed), random.Random(f"located {seed}")
+    truth, service, signal = scenario.truth, scenario.advised, scenario.track.signals[0]
+    true = service._replace(train=service.train.scaled(truth.mass_factor, truth.resistance_factor))
+    train = RunningTrain(scenario.track, true, "literal", seed, None, scenario.reaction_s, STEP_S)
+    runner, scorer = Runner(unit_setup(scenario, "literal")), Scorer(train)
+    radio, motion, now_s = Radio(scenario.radio, "1", seed), train.motion, 0.0
+    error_m, share, scale = rng.uniform(5, 30), rng.choice((-1, 1, 0.5)), rng.uniform(0.99, 1.01)
+    while not _is_decided(train, clear_s, now_s):
+        red = [signal.name] if now_s < clear_s else []
+        if now_s % 2 == 0:
+            state = ("stop", clear_s) if red else ("proceed",)
+            bulletin = Bulletin(
+                round(now_s), now_s, now_s + 10, (SignalForecast(signal.name, *state),)
+            )
+            radio.send(message(signals_topic("1"), bulletin), now_s)
+        at_m = motion.position_m + share * error_m
+        runner.receive(Located(now_s, at_m, error_m, scale * motion.speed_mps))
+        for each in radio.arrivals(now_s):
+            runner.receive(RadioMessage(now_s, *each))
+        screen = runner.step(now_s).screen
+        runner.solve(now_s)
+        scorer.observe(now_s, screen.advice, red)
+        if watch:
+            watch(now_s, screen, train, scorer)
+        train.step(now_s, red, screen.advice)
+        now_s += STEP_S
+    return _figures(scorer.outcome(now_s, []))

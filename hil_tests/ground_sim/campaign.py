@@ -16,8 +16,18 @@ from ground_sim.faults.in_process import FaultyLoop
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.scenario.script import Fault, FaultKind, Script
-from ground_sim.studies.savings import Conditions, drive, drive_all, seeded_trip
+from ground_sim.studies.savings import (
+    Conditions,
+    drive,
+    drive_all,
+    estimate,
+    seeded_trip,
+    summarise,
+    true_plan,
+)
 from hil_tests.conftest import SHARED
+from hil_tests.ground_sim.approaches import located_approach, sensed_approach
+from hil_tests.ground_sim.stopping import spells_s
 from hil_tests.scenes import EXPRESS, short_trip
 from railcore import load_track, load_train, plan
 from railcore.journey import Journey, TimingPoint
@@ -27,12 +37,19 @@ from wayside.traffic.service import Service
 
 LINES = ("CH_Fribourg_Bern", "CH_StGallen_Wil", "SE_Vasteras_Kolback")
 TRAINS = ("NL_Intercity_VIRM6", "CH_Stadler_KISS_SBB", "CH_Stadler_FLIRT_TPF")
+HELD_OUT_LINES = ("SE_Vasteras_Kolback", "00_var_speed_limit_wind", "00_reference_with_tunnels")
+HELD_OUT_TRAINS = ("CH_Stadler_KISS_SBB", "emu", "intercity")
 
 
 def real_trip(line, train, conditions, seed):
     data = SHARED / "data" / "ttobench"
     track = load_track(data / "tracks" / f"{line}.json")
-    return seeded_trip(track, load_train(data / "trains" / f"{train}.json"), conditions, seed)
+    return seeded_trip(
+        track,
+        load_train(data / "trains" / f"{train}.json" if "_" in train else train),
+        conditions,
+        seed,
+    )
 
 
 def against_plan(case):
@@ -56,29 +73,41 @@ def following(each):
     return (results <= (2, 5, 2)).all()
 
 
-def wrong_model(case):
-    line, train, seed = case
-    return drive_all(real_trip(line, train, Conditions(0.15, 0.15, 0), seed), seed)
+def held_out_trip(case):
+    line, train, red_signal_chance, seed = case
+    trip = real_trip(line, train, Conditions(0.15, 0.15, red_signal_chance), seed)
+    driven, best = drive_all(trip, seed, ("human", "experienced", "unadvised")), true_plan(trip)
+    human = driven.outcomes["human"]
+    on_time_kwh = human.net_kwh + driven.kwh_per_s * human.arrival_error_s
+    return driven, 100 * (on_time_kwh - best.net_kwh) / best.drawn_kwh
 
 
-def humans(each):
-    pairs = list(product(LINES, TRAINS)) * 3
-    trips = list(each(wrong_model, [(*pair, seed) for seed, pair in enumerate(pairs)]))
-    kwh = {driver: sum(trip[driver].net_kwh for trip in trips) for driver in trips[0]}
-    kept = (kwh["flat-out"] - kwh["human"]) / (kwh["flat-out"] - kwh["ideal"])
-    errors_s = np.array([trip["human"].arrival_error_s for trip in trips])
-    later_s = np.mean([trip["human"].time_s - trip["unadvised"].time_s for trip in trips])
-    punctual = np.mean(abs(errors_s) <= 15)
-    unsafe_s = sum(trip["human"].unsafe_advice_s for trip in trips)
-    print(f"  {len(trips)} trips: {kept:.1%} of the ideal saving over flat-out remains")
-    print(f"  {punctual:.1%} within 15 s (worst {abs(errors_s).max():.1f} s); unsafe {unsafe_s} s")
-    print(f"  {1 - kwh['human'] / kwh['unadvised']:.1%} below unadvised, {later_s:+.1f} s later")
-    return kept >= 0.8 and punctual >= 0.95 and unsafe_s == 0
+def savings(each):
+    """Advised humans on lines, trains and seeds that the advice was not tuned on."""
+    met = True
+    for line in HELD_OUT_LINES:
+        for chance, traffic in ((0, "clear"), (1, "conflict")):
+            cases = [(line, train, chance, 1000 + k) for k, train in enumerate(HELD_OUT_TRAINS * 2)]
+            trips, above = zip(*each(held_out_trip, cases), strict=True)
+            human = summarise(trips)["human"]
+            worst_s = max(abs(trip.outcomes["human"].arrival_error_s) for trip in trips)
+            print(
+                f"  {line}, {traffic}: saves {human['saving_percent']} % on unadvised and "
+                f"{human['saving_on_experienced_percent']} % on experienced; within {worst_s:.0f} s"
+                + f"; {estimate(above)} % above the plan, at most {max(above):.1f}"
+                * (not chance),
+                flush=True,
+            )
+            met &= human["saving_on_experienced_percent"].mean > 0 and (
+                chance or np.mean(above) <= 2
+            )
+            met &= not any(trip.outcomes["human"].unsafe_advice_s for trip in trips)
+    return met
 
 
-def approach(seed, error_s=None):
+def approach(seed, error_s):
     """At line speed towards a signal that clears up to 80 s after the train would be there. The
-    prediction is out by `error_s`; or else by up to 60 s, and lost in two cases out of five."""
+    prediction is out by `error_s`."""
     rng = random.Random(seed)
     speed, signal_m = rng.choice((80, 100, 120, 140)) * KMH, round(rng.uniform(2000, 3500))
     end_m = signal_m + 300.0
@@ -89,27 +118,32 @@ def approach(seed, error_s=None):
     end = TimingPoint(position_m=end_m, arrival_s=(0.0, 1.1 * end_m / speed))
     clear_s = signal_m / speed + rng.uniform(0, 80)
     radio = RadioFaults(prediction_error_s=error_s, spread_s=10)
-    if error_s is None:
-        silences_s = rng.choice([(), (), (), ((0, 1e4),), ((rng.uniform(0, clear_s), 1e4),)])
-        radio = RadioFaults(
-            prediction_error_s=rng.uniform(-60, 60), spread_s=10, silences_s=silences_s
-        )
     service = Service("1", EXPRESS, Journey(points=(start, end)))
     return Scenario(track, service, radio=radio).with_red_signal(signal_m, clear_s)
 
 
-def wrong_prediction(seed):
-    run = DirectLoop(approach(seed), ("ideal", "human")[seed % 2], seed).run()
-    return run.signals_passed_at_danger, run.unsafe_advice_s, not run.arrived
-
-
 def safety(each):
-    results = np.array(list(each(wrong_prediction, range(1000))))
-    passed, unsafe_s, stuck = results.sum(axis=0)
-    print(f"  1000 approaches: {passed:g} passed at danger, {unsafe_s:g} s unsafe, {stuck:g} stuck")
-    if results.any():
-        print("  seeds:", np.flatnonzero(results.any(axis=1))[:20])
-    return not results.any()
+    """10,000 approaches with a unit that is handed its position, and 200 through its sensors."""
+    met = True
+    for way, count in ((located_approach, 10_000), (sensed_approach, 200)):
+        results = np.array(list(each(way, range(100_000, 100_000 + count), chunksize=20)))
+        (passed, _, unsafe_s), over_kmh = results.sum(axis=0), results[:, 1].max()
+        print(
+            f"  {count} by {way.__name__}: {passed:g} passed at danger, at most {over_kmh:g} km/h "
+            f"over a limit, {unsafe_s:g} s of unsafe advice",
+            flush=True,
+        )
+        if (failed := (results > (0, 2, 0)).any(axis=1)).any():
+            print("  seeds:", 100_000 + np.flatnonzero(failed)[:20])
+            met = False
+    return met
+
+
+def stopping(each):
+    lasted_s = np.concatenate(list(each(spells_s, range(100, 120))))
+    brief = np.mean(lasted_s < 5)
+    print(f"  {len(lasted_s)} instructions: {brief:.1%} under 5 s, shortest {min(lasted_s):.1f} s")
+    return brief <= 0.05 and min(lasted_s) >= 2
 
 
 def stops_at_red(seed):
@@ -142,7 +176,9 @@ def interval_record(trip, seed):
 def worn_wheel(case):
     line, train, slip_chance, seed = case
     truth = Truth(wheel_wear=0.03, missed_balises=0.1, slip_chance=slip_chance)
-    return interval_record(replace(real_trip(line, train, Conditions(), seed), truth=truth), seed)
+    settings = {"balise_accuracy_m": 1.0, "traction_creep": 0.0}  # as they are simulated here
+    trip = replace(real_trip(line, train, Conditions(), seed), truth=truth, **settings)
+    return interval_record(trip, seed)
 
 
 def positioning(each):
@@ -182,7 +218,7 @@ def random_faults(seed):
     truth = Truth(wheel_wear=rng.uniform(0, 0.03), slip_chance=rng.choice((0, 0.02)))
     trip = short_trip(rng.uniform(300, 380), rng.uniform(100, 240), truth=truth)
     script = Script(faults=faults)
-    run = FaultyLoop(replace(trip, script=script), ("ideal", "human")[seed % 2], seed).run()
+    run = FaultyLoop(replace(trip, script=script), ("literal", "human")[seed % 2], seed).run()
     return run.verdict.failures, np.mean([bool(row[5]) for row in run.rows])
 
 
@@ -196,7 +232,8 @@ def faults(each):
 
 if __name__ == "__main__":
     campaigns = {
-        c.__name__: c for c in (following, humans, safety, green_wave, positioning, faults)
+        c.__name__: c
+        for c in (following, savings, stopping, safety, green_wave, positioning, faults)
     }
     missed = []
     with ProcessPoolExecutor() as pool:

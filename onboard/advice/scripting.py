@@ -25,6 +25,7 @@ _ONE_SPEED_MPS = 2.5 * KMH
 _WORTH_TWO_SPEEDS_S = 100.0
 _SIGNAL_MARGIN_S = 2.0  # for the drift that is allowed between two plans
 # In seconds of the leg's mean power:
+_FREE_SECOND = 0.05
 _DEAREST_SECOND = 30.0
 _DEAREST_EARLY_SECOND = 1.0
 _DEAREST_SIGNAL_SECOND = 60.0
@@ -224,8 +225,10 @@ def _gates(
     arrives_s = plan.time_at(end_m)
     for edge_s in tariff.between(plan.time_s[0], arrives_s).edges_s[1:-1] if tariff else ():
         gates.append(Gate(plan.state_at(edge_s)[0], edge_s, -dearest, dearest, 0.0))
-    due_s = min(arrives_s, points[-1].arrival_s[1])
+    due_s = min(arrives_s, deadline_s := points[-1].arrival_s[1])
     price = 3 * power if tariff else sum(w for m, w in prices if m > end_m - 0.1)
+    if price < _FREE_SECOND * power and due_s < deadline_s < due_s + (due_s - plan.time_s[0]) / 5:
+        due_s = deadline_s  # it costs nothing to be on time rather than early
     price = dearest if arrives_s > due_s + 0.5 else min(max(price, 0), dearest)
     gates = sorted(gate for gate in gates if gate.at_m < end_m)
     return [*gates, Gate(end_m, due_s, -_DEAREST_EARLY_SECOND * power, dearest, price)]

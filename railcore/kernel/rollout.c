@@ -238,8 +238,10 @@ static Wish braking_for(const Job *job, int k) {
 static void follow(Job *job, State *s, Wish wish, int reason, int is_new) {
     if (is_new) {
         double brevity = s->kind == NOTHING || s->kind == WAIT ? 0 : most(1 - (s->t - s->since_s) / BRIEF_S, 0);
-        int retargets = runs(s->kind) && runs(wish.kind) && s->t < job->now_s + job->reaction_s + 2;
-        s->fines += job->change_price * (1 + 6 * brevity + retargets);
+        double retargeting = 0; /* one speed for another: just now, or long before it is reached */
+        if (runs(s->kind) && runs(wish.kind))
+            retargeting = (s->t < job->now_s + job->reaction_s + 2) + 4 * (s->v < 0.7 * least(s->speed, wish.speed));
+        s->fines += job->change_price * (1 + 6 * brevity + retargeting);
     }
     s->kind = wish.kind, s->speed = wish.speed, s->until_m = wish.until_m, s->target = wish.target;
     s->reason = reason, s->since_s = s->t, s->done_s = INFINITY, s->offset = 0;

@@ -19,7 +19,7 @@ def fuzzy(
     scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fuzzy rules fitted to simulated trips, beside the planner and an unadvised driver."""
+    """Fuzzy rules fitted to simulated trips, beside the planner and drivers without advice."""
     from ground_sim.scenario.scenario import DEMO
     from ground_sim.studies.fuzzy import study
     from railcore import load_track, load_train

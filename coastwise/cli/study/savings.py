@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,13 +12,18 @@ from coastwise.cli.imports import flags
 from coastwise.cli.options import AsJson, print_json
 from coastwise.cli.study import shared as studying
 
+if TYPE_CHECKING:
+    from ground_sim.studies.savings import DrivenTrip
+
 _HEADINGS = {
     "net_kwh": "net energy, kWh",
     "saving_percent": "saving on unadvised, %",
+    "saving_on_experienced_percent": "saving on experienced, %",
     "later_than_unadvised_s": "later than unadvised, s",
     "arrival_error_s": "arrival, s (+ is late)",
     "red_signal_stops": "stops at red",
 }
+_TRAFFIC = {"clear": "on a clear line", "conflict": "with a red signal in the way"}
 
 
 def savings(
@@ -70,7 +75,14 @@ def savings(
     """
     from coastwise.cli import plots
     from ground_sim.scenario.scenario import DEMO
-    from ground_sim.studies.savings import DRIVERS, Conditions, StudyTrip, drive_seeded, summarise
+    from ground_sim.studies.savings import (
+        DRIVERS,
+        Conditions,
+        StudyTrip,
+        by_traffic,
+        drive_seeded,
+        summarise,
+    )
     from railcore import InputError, load_track, load_train
 
     if plot:
@@ -112,20 +124,29 @@ def savings(
     with studying.running(workers, scheduler) as each:
         driven = list(each(drive_seeded, seeded))
     for k, (line, vehicle) in enumerate(pairs):
-        summary = summarise(driven[k * trips : (k + 1) * trips])
-        drivers = {d: {k: v._asdict() for k, v in row.items()} for d, row in summary.items()}
-        cases.append(
-            {"track": line.name, "train": vehicle.name, "trips": trips, "drivers": drivers}
-        )
-        if not as_json:
-            print(f"{vehicle.name} on {line.name}, {trips} trips, with 95 % confidence intervals")
-            print(" " * 24 + "".join(f"{driver:>16}" for driver in DRIVERS))
+        own = driven[k * trips : (k + 1) * trips]
+        case: dict[str, Any] = {"track": line.name, "train": vehicle.name}
+        cases.append(case | _figures(own) | {n: _figures(g) for n, g in by_traffic(own).items()})
+        for name, group in () if as_json else by_traffic(own).items():
+            print(f"{vehicle.name} on {line.name}, {len(group)} trips {_TRAFFIC[name]}")
+            print(" " * 26 + "".join(f"{driver:>16}" for driver in DRIVERS))
+            summary = summarise(group)
             for key, heading in _HEADINGS.items():
-                print(f"{heading:24}" + "".join(f"{summary[d][key]!s:>16}" for d in DRIVERS))
+                print(f"{heading:26}" + "".join(f"{summary[d][key]!s:>16}" for d in DRIVERS))
+    if not as_json:
+        print("Savings are at equal arrival time. The intervals are those of 95 % confidence.")
     if as_json:
         print_json({"cases": cases})
     if plot:
         _draw(cases, plot)
+
+
+def _figures(trips: "list[DrivenTrip]") -> dict[str, Any]:
+    from ground_sim.studies.savings import summarise
+
+    rows = summarise(trips).items()
+    drivers = {driver: {key: value._asdict() for key, value in row.items()} for driver, row in rows}
+    return {"trips": len(trips), "drivers": drivers}
 
 
 def _draw(cases: list[dict[str, Any]], path: Path) -> None:
