@@ -317,9 +317,9 @@ class Unit:
             if not (fix and self._assignment.is_at_end(fix) and before.number != service.number):
                 self._locator.go_on(course)
                 return
-            start = fix and carried_over(before.track, fix, service)
-        elif before and fix and (start := carried_over(before.track, fix, service)):
-            start = start[0], start[1] + self.service_setup.train.length_m
+            start = fix and carried_over(before.track, fix, service, 0.0)
+        elif before and fix:
+            start = carried_over(before.track, fix, service, self.service_setup.train.length_m)
         self._locator.follow(course, start)
         if setup.duty or setup.gnss or before:
             self._locator.direction.reconsider()

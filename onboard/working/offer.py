@@ -14,6 +14,7 @@ from railcore.reversal import is_reverse_of
 from railcore.track import Track
 
 _STATION_M = 300.0  # this near to a stop, a train is at its station
+_PLATFORM_M = 30.0
 _LATE_WEIGHT = 0.5  # a train is more often late than early
 _ELSEWHERE_S = 1e6
 
@@ -61,9 +62,12 @@ class Offers:
         return match.position_m if fits else None
 
 
-def carried_over(old: Track, fix: Fix, new: DutyService) -> tuple[float, float] | None:
+def carried_over(
+    old: Track, fix: Fix, new: DutyService, length_m: float
+) -> tuple[float, float] | None:
     """The position and its error on another service's track, of a train that stands at a station
-    of both. Its other end may now be the front, which the caller must allow for."""
+    of both. The front may now be the other end of the train, `length_m` further on. None if the
+    train could then be taken to stand at its next call."""
     if fix.speed_mps > 0:
         return None
     first_m, last_m = (new.journey.points[k].position_m for k in (0, -1))
@@ -74,5 +78,8 @@ def carried_over(old: Track, fix: Fix, new: DutyService) -> tuple[float, float] 
     apart_m = abs(stop.position_m - fix.position_m)
     for place_m in places_m:
         if apart_m < _STATION_M and first_m - 1 <= place_m < last_m - 1:
-            return place_m, fix.error_m + apart_m
+            error_m = fix.error_m + apart_m + length_m
+            calls_m = (p.position_m for p in new.journey.points if p.is_stop)
+            next_m = next((m for m in calls_m if m > place_m + 1), last_m)
+            return (place_m, error_m) if place_m + error_m + _PLATFORM_M < next_m else None
     return None
