@@ -20,7 +20,6 @@ from wayside.traffic.experience import Kind, Observation
 
 AHEAD_MIN = (2, 5, 10, 20, 30)
 HEADLINE_MIN = 20
-LEARNING_H = 18.0
 _PREDICTION_STEP_S = 2.0
 _ASKED_EVERY_S = 120.0
 _FORECASTING = Duties(False, math.inf, 60.0)
@@ -99,7 +98,7 @@ def score(
     scenario: NetworkScenario,
     seeds: Sequence[int],
     each: Each = map,
-    learning_h: float = LEARNING_H,
+    learning_h: float = 18.0,
 ) -> dict[str, Any]:
     """The centre first watches the timetable for `learning_h`, repeated with other seeds."""
     due_s = [service.due_s[1] for service in scenario.network.services.values()]

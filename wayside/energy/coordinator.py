@@ -13,6 +13,7 @@ _NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be a
 _POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
 _ROLLING_S = 30.0  # by now the driver has shut off
 _COORDINATION_HORIZON_S = 120.0
+_SETTLED_AT_START_S = 1200.0  # later legs are chosen as they come within the horizon
 _LATE_S = 4.0
 _NOTEWORTHY_S = 2.0
 _UNDER_WAY_M = 15.0
@@ -30,13 +31,16 @@ class FeedingSection(NamedTuple):
 class Coordinator:
     def __init__(self, section: FeedingSection) -> None:
         self.schedule = Schedule(*section)
-        self.schedule.settle()
+        legs = self.schedule.all_legs()
+        settled_s = legs[0].leaves_s + _SETTLED_AT_START_S
+        self.schedule.settle(settled_s)
         self._legs = {
             member.train_id: legs
             for member, legs in zip(section.members, self.schedule.legs, strict=True)
         }
         self._reports: dict[str, PositionReport] = {}
-        self._doubtful, self._begun, self._ended = set[Leg](), set[Leg](), set[Leg]()
+        self._doubtful = {leg for leg in legs if leg.leaves_s >= settled_s}
+        self._begun, self._ended = set[Leg](), set[Leg]()
         self.revisions = 0
         """How often a leg's times have been chosen anew, since the start."""
 
@@ -71,17 +75,17 @@ class Coordinator:
         leg = next((leg for leg in legs if leg.end.position_m > at_m + _AT_STATION_M), None)
         if leg is None:
             return
-        run_m, reaction_s = max(at_m - leg.start.position_m, 0), self.schedule.reaction_s
+        run_m = max(at_m - leg.start.position_m, 0)
         if run_m < _AT_STATION_M and report.speed_mps < STANDING_MPS:
             if leg.before and leg.before not in self._ended:
                 self._ended.add(leg.before)
                 self._arrives(leg.before, report.time_s)
-            if report.time_s - reaction_s > leg.leaves_s + _LATE_S:
-                self._leaves(leg, report.time_s - reaction_s)
+            if report.time_s > leg.leaves_s + _LATE_S:
+                self._leaves(leg, report.time_s)
         elif run_m >= _UNDER_WAY_M:
             set_off_s = report.time_s - leg.runs.fastest.time_at(at_m)  # had it run flat out
             if leg not in self._begun and run_m < 10 * _AT_STATION_M:
-                self._leaves(leg, set_off_s - reaction_s)
+                self._leaves(leg, set_off_s)
             elif set_off_s + leg.runs.least_s > leg.arrives_s + _LATE_S:
                 self._arrives(leg, set_off_s + leg.runs.least_s)
             self._begun.add(leg)

@@ -21,8 +21,8 @@ _STEP_S = 1.0
 _FURTHEST_S = 30.0  # from the time that the train would choose alone
 _CHOICES = 5
 _IN_HAND_S = 2.0  # no run is made tighter than this: a driver could not keep it
-_SCATTER_S = 5.0  # a choice is judged by its mean with the train this much early, on time and late
-_HURRY = 1.0  # simulated drivers spent this share more on a shorter run than its plan does
+_SCATTER_SHARE = 0.4  # of the reaction time: a choice is judged that much early, on time and late
+_HURRY = 0.3  # drivers spend this share more on a shorter run than its plan does
 _WORTH_J = 0.05 * KWH
 _MOST_SWEEPS = 8
 
@@ -71,7 +71,8 @@ class Schedule:
     """Improves one leg at a time, with all others held, so it can be stopped at any point."""
 
     def __init__(self, feeding: Feeding, members: Sequence[Member], reaction_s: float = 0.0):
-        """Drivers set off `reaction_s` after the time that they are given; at 0 they are exact."""
+        """The cab allows for its driver's `reaction_s`, so that moves no time. But the slower
+        drivers are, the more they scatter; at 0 they are exact."""
         self.feeding, self.members, self.reaction_s = feeding, members, reaction_s
         self.legs = [list(_legs(k, member)) for k, member in enumerate(members)]
         for first, second in (pair for legs in self.legs for pair in pairwise(legs)):
@@ -83,10 +84,11 @@ class Schedule:
     def near(self, leg: Leg) -> list[Leg]:
         """Those whose best times may depend on this one's."""
         from_s, to_s = leg.leaves_s - _FURTHEST_S, leg.arrives_s + _FURTHEST_S
-        return [o for o in self.all_legs() if o.leaves_s < to_s and o.arrives_s > from_s]
+        return [o for legs in self.legs for o in legs if o.leaves_s < to_s and o.arrives_s > from_s]
 
-    def settle(self) -> None:
-        doubtful = set(legs := self.all_legs())
+    def settle(self, until_s: float = math.inf) -> None:
+        """The legs that begin before this time."""
+        doubtful = set(legs := [leg for leg in self.all_legs() if leg.leaves_s < until_s])
         for leg in legs * _MOST_SWEEPS:
             if leg in doubtful:
                 if self.improve(leg):
@@ -111,9 +113,9 @@ class Schedule:
         if not choices:
             return False
         choices.insert(0, [(leg.leaves_s, leg.arrives_s) for leg in legs])
-        spread = round(_SCATTER_S / _STEP_S) if self.reaction_s else 0
+        spread = round(_SCATTER_SHARE * self.reaction_s / _STEP_S)
         margin_s = 3 + spread * _STEP_S
-        last_s = np.max(choices) + self.reaction_s + margin_s
+        last_s = np.max(choices) + margin_s
         edges_s = np.arange(np.min(choices) // 1 - margin_s, last_s, _STEP_S)
         others = [
             self._trace(k, edges_s)
@@ -143,7 +145,7 @@ class Schedule:
         return True
 
     def _allows(self, leg: Leg, leaves_s: float, arrives_s: float) -> bool:
-        least_s = leg.runs.least_s + self.reaction_s + _IN_HAND_S
+        least_s = leg.runs.least_s + _IN_HAND_S + self.reaction_s
         return leg.movable and arrives_s - leaves_s >= min(least_s, leg.arrives_s - leg.leaves_s)
 
     def _own_times(self, leg: Leg, not_before_s: float) -> list[list[Window]]:
@@ -168,7 +170,7 @@ class Schedule:
         ]
 
     def _run(self, leg: Leg, leaves_s: float, arrives_s: float, edges_s: Floats) -> Floats:
-        member, leaves_s = self.members[leg.member], leaves_s + self.reaction_s
+        member = self.members[leg.member]
         arrives_s = max(arrives_s, leaves_s + leg.runs.least_s)
         power_w, position_m = leg.runs.trace(leaves_s, arrives_s, edges_s)
         return np.stack((power_w, member.place_m(position_m)))
@@ -178,13 +180,13 @@ class Schedule:
         legs = self.legs[member]
         trace = np.stack((np.zeros(len(edges_s) - 1), np.full(len(edges_s) - 1, np.nan)))
         for leg in legs:
-            until_s = leg.after.leaves_s if leg.after else leg.arrives_s + self.reaction_s + 3
+            until_s = leg.after.leaves_s if leg.after else leg.arrives_s + 3
             if leg.leaves_s < edges_s[-1] and until_s > edges_s[0]:
                 power_w, place_m = self._run(leg, leg.leaves_s, leg.arrives_s, edges_s)
                 trace[0] += power_w
                 from_s = leg.leaves_s if leg.before else min(leg.leaves_s, leg.alone_s[0])
                 until_s = (
-                    until_s if leg.after else max(until_s, leg.alone_s[1] + self.reaction_s + 3)
+                    until_s if leg.after else max(until_s, leg.alone_s[1] + 3)
                 )
                 trace[1] = np.where(
                     (edges_s[1:] > from_s) & (edges_s[:-1] < until_s), place_m, trace[1]
@@ -193,7 +195,7 @@ class Schedule:
 
     def flows(self) -> Flows:
         legs = self.all_legs()
-        last_s = max(max(leg.arrives_s, leg.alone_s[1]) for leg in legs) + self.reaction_s + 4
+        last_s = max(max(leg.arrives_s, leg.alone_s[1]) for leg in legs) + 4
         edges_s = np.arange(min(legs[0].leaves_s, *(leg.alone_s[0] for leg in legs)) // 1, last_s)
         rows = np.stack([self._trace(k, edges_s) for k in range(len(self.legs))], axis=1)
         return self.feeding.flows(rows[0], rows[1], _STEP_S)
@@ -201,7 +203,7 @@ class Schedule:
     def net_j(self) -> float:
         """Of all trains, by their plans."""
         return sum(
-            leg.runs.net_j(leg.arrives_s - leg.leaves_s - self.reaction_s)
+            leg.runs.net_j(leg.arrives_s - leg.leaves_s)
             for leg in self.all_legs()
         )
 
