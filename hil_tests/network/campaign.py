@@ -31,7 +31,7 @@ from railcore.network.layout import Network
 from wayside.centre import Duties
 from wayside.traffic.limits import Slowing
 
-STEP_S = 5.0
+STEP_S = 2.0
 TRAINS = {
     "express": load_train(DEMO.parent / "express.json"),
     "stopper": load_train(DEMO.parent / "stopper.json"),
@@ -182,7 +182,7 @@ def main():
                     "overlaps and overruns": len(unsafe),
                 }
             )
-            if (seed - arguments.seed) % 50 == 49 and control == "moving":
+            if (seed - arguments.seed) % 10 == 9 and control == "moving":
                 _print(totals)
             for violation in violations[:3]:
                 print(f"seed {seed}, {control}: {violation}; {centre.alarm}", flush=True)

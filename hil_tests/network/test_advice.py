@@ -58,8 +58,8 @@ def test_the_unit_follows_a_moving_authority_smoothly():
 
 def test_each_level_of_advice_is_scored_on_the_same_trouble():
     result = corridor.compare(meeting(late_s={"up": 700}), [0])
-    none, timetable, connected, dispatched = result["modes"]
-    assert [mode["violations"] for mode in result["modes"]] == [0] * 4
+    none, timetable, connected, dispatched, _experienced = result["modes"]
+    assert [mode["violations"] for mode in result["modes"]] == [0] * 5
     assert connected["net_kwh"] <= timetable["net_kwh"] * 1.01 < none["net_kwh"]
     assert dispatched["delay_s"] < connected["delay_s"] - 400
 

@@ -17,6 +17,13 @@ from wayside.desk.desk import Desk
 from wayside.desk.server import DeskServer
 
 FAST = "<b>fast</b> & 'co'/#"
+OVERPRINTED = """() => {
+  const texts = [...document.querySelectorAll("#graph text")];
+  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 3
+    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
+  const covers = (a, b) => a !== b && meet(a.getBoundingClientRect(), b.getBoundingClientRect());
+  return texts.filter((a) => texts.some((b) => covers(a, b))).map((a) => a.textContent);
+}"""
 
 
 @pytest.fixture
@@ -62,7 +69,7 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         run_until(255)
         assert fast.advice.target_kmh > 100
 
-        page.fill("#limit input", "70")
+        page.fill("#limit [name=kmh]", "70")
         page.get_by_role("button", name="Limit").click()
         expect(fast_row).to_contain_text("70 km/h on A – B")
         expect(page.locator("#graph .limited")).to_have_count(1)
@@ -70,6 +77,14 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         assert fast.advice.target_kmh == 70
         expect(page.locator("#graph .past")).to_have_count(2)
         assert page.locator("b").count() == 0
+        page.select_option("#limit select", "Between kilometre posts")
+        for name, value in (("from", "3.5"), ("to", "4.4"), ("kmh", "40")):
+            page.fill(f"#limit [name={name}]", value)
+        page.get_by_role("button", name="Limit").click()
+        expect(page.locator("#graph .limited")).to_have_count(2)
+        assert page.evaluate(OVERPRINTED) == []
+        page.locator("#limits li", has_text="km 3.5 to 4.4").get_by_role("button").click()
+        expect(page.locator("#graph .limited")).to_have_count(1)
 
         page.goto("about:blank")
         page.goto(server.url.partition("#")[0])
@@ -91,6 +106,8 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         ({"type": "hold", "train": "slow", "minutes": -1}, "not understood"),
         ({"type": "limit", "line": "A", "kmh": 50}, "there is no line"),
         ({"type": "swap", "first": "slow", "second": FAST, "section": "?"}, "both use"),
+        ({"type": "limit", "from_km": 90, "to_km": 91, "kmh": 50}, "two different posts"),
+        ({"type": "absent", "train": "slow"}, "not looking for"),
         ([], "not understood"),
     ],
 )

@@ -1,5 +1,6 @@
 """The forecast, and the dispatching that rests on it."""
 
+import numpy as np
 import pytest
 
 from benchmarks.fleet import fleet
@@ -7,10 +8,12 @@ from ground_sim.scenario.network import EXAMPLES, load_network_scenario
 from ground_sim.studies import prediction
 from hil_tests.network.scenes import assert_all_through, chase, meeting, start
 from railcore import InputError
+from railcore.network.file import Disturbances
 from wayside.centre import Centre
 from wayside.forecast.forecast import Forecast
 from wayside.forecast.graph import Graph
 from wayside.settings import Territory
+from wayside.traffic.experience import quantiles
 
 
 def test_a_late_train_uses_its_slack():
@@ -103,6 +106,32 @@ def test_a_forecast_without_trains_is_empty():
 
 
 def test_the_forecast_beats_the_shifted_timetable():
-    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0], map, 2)
+    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0], map, 0)
     assert result["forecasts"] > 100
     assert result["error_s"] < 0.7 * result["shifted_timetable_error_s"]
+
+
+def test_delays_are_learnt_although_the_timetable_hides_the_short_ones():
+    rng = np.random.default_rng(0)
+    true_s, hidden_below_s = rng.exponential(30, 4000), rng.uniform(0, 60, 4000)
+    seen = [(max(t, h), t < h) for t, h in zip(true_s, hidden_below_s, strict=True)]
+    learnt_s = np.quantile(quantiles(seen), (0.5, 0.9))
+    assert learnt_s == pytest.approx(-30 * np.log((0.5, 0.1)), rel=0.1)
+
+
+def test_what_is_learnt_widens_the_forecast_and_outlives_a_restart():
+    disturbed = Disturbances(long_dwell_s=60)
+    world, centre = start(meeting(centre_restarts_s=(1e6,)).varied(disturbances=disturbed))
+
+    def width_s(centre):
+        run = centre.traffic.runs["down-2"]
+        _, early_s, late_s = centre.foresee().events(run)[len(run.path.events) - 2]
+        return late_s - early_s
+
+    world.run(centre, 10)
+    assert width_s(centre) < 20  # it is not told the scenario's statistics
+    for dwell_s in np.random.default_rng(0).exponential(120, 50).tolist():
+        centre.traffic.experience.note("dwell", dwell_s)
+    world.run(centre, 80)
+    again = world.run(centre.restarted(), 90)
+    assert width_s(again) > 100

@@ -128,3 +128,23 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError) as raised:
         load(tmp_path, SCENARIO.replace(old, new))
     assert message in str(raised.value)
+
+
+def test_prices_and_a_feeding_section_cover_all_trains(tmp_path):
+    (tmp_path / "zones.csv").write_text("from,price\n06:00,100\n22:00,40\n")
+    extras = "[prices]\nfile = 'zones.csv'\nclock_zero = 2025-10-01T07:00:00\n"
+    extras += "[feeding]\nauxiliary_kw = 0\ncoordinate = false\n"
+
+    def driven(keys=""):
+        world, centre = start(load(tmp_path, SCENARIO + extras + keys), step_s=2.0)
+        world.run(centre)
+        return world.figures(), world.meter.feeding()
+
+    (figures, whole), (_, part) = driven(), driven("between = ['Ash', 'Elm']\n")
+    assert figures["cost"] == pytest.approx(0.1 * figures["net_kwh"], rel=0.02)
+    net_kwh = whole["needed_kwh"] - whole["recovered_kwh"]
+    assert net_kwh == pytest.approx(figures["net_kwh"], rel=0.01)
+    assert whole["substation_kwh"] == pytest.approx(
+        whole["needed_kwh"] - whole["reused_kwh"], abs=0.1
+    )
+    assert 0.2 < part["needed_kwh"] / whole["needed_kwh"] < 0.8

@@ -1,18 +1,25 @@
 """A centre that restarts, with its store or without, and trains whose reports are false."""
 
 import json
+import queue
+import signal
 import sqlite3
+import subprocess
+import sys
+import time
 from contextlib import closing
 
 import pytest
 from msgspec.structs import replace
 
-from ground_sim.scenario.network import FalseReport
+from ground_sim.scenario.network import FalseReport, save_scenario
 from hil_tests.network.scenes import CONTROLS, SAMPLE, assert_all_through, chase, meeting, start
 from railcore import InputError
 from railcore.wire import messages
+from railcore.wire.mqtt import Mqtt
 from wayside.centre import Centre
 from wayside.desk.desk import Desk
+from wayside.radio.broker import embedded_broker
 from wayside.store import Store
 
 
@@ -190,3 +197,39 @@ def test_a_train_that_keeps_reporting_beyond_its_authority_stops_all_grants():
         centre.receive(messages.message(messages.position_topic("slow"), report))
         centre.tick(now_s)
     assert centre.alarm == "slow keeps reporting from beyond its authority"
+
+
+def test_a_real_centre_is_killed_and_goes_on_from_its_disk(tmp_path):
+    scenario, inbox = swapped("moving"), queue.SimpleQueue()
+    world, config = start(scenario, step_s=4.0)[0], tmp_path / "wayside.toml"
+    save_scenario(scenario.network, tmp_path / "network")
+    command = [sys.executable, "-m", "coastwise", "wayside", "--config", config, "--until-eof"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+
+    def run_until(time_s):
+        while not world.finished and world.now_s < time_s:
+            sent, deadline_s = world.sent(), time.monotonic() + 120
+            radio.publish(sent)
+            while world.centre_heard_s < world.now_s:
+                try:
+                    world.receive(inbox.get(timeout=1))
+                except queue.Empty:  # a centre that has just started may have missed it
+                    assert time.monotonic() < deadline_s
+                    radio.publish(sent)
+            world.move()
+
+    with embedded_broker(0) as broker, closing(Mqtt(broker, world.topics, inbox.put)) as radio:
+        config.write_text(
+            f'version = 1\nnetwork = "network/scenario.toml"\nbroker = "{broker}"\npage.port = 0\n'
+        )
+        for until_s in (300, 2000):
+            with subprocess.Popen(command, **pipes) as centre:
+                try:
+                    assert centre.stdout.readline()
+                    run_until(until_s)
+                finally:
+                    centre.kill()
+                assert b"without its store" not in centre.stderr.read()
+            assert centre.returncode == -signal.SIGKILL
+    assert_all_through(world)
+    assert world.trips["fast"].times_s[1] < world.trips["slow"].times_s[1] < 400

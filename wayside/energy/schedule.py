@@ -185,9 +185,7 @@ class Schedule:
                 power_w, place_m = self._run(leg, leg.leaves_s, leg.arrives_s, edges_s)
                 trace[0] += power_w
                 from_s = leg.leaves_s if leg.before else min(leg.leaves_s, leg.alone_s[0])
-                until_s = (
-                    until_s if leg.after else max(until_s, leg.alone_s[1] + 3)
-                )
+                until_s = until_s if leg.after else max(until_s, leg.alone_s[1] + 3)
                 trace[1] = np.where(
                     (edges_s[1:] > from_s) & (edges_s[:-1] < until_s), place_m, trace[1]
                 )
@@ -202,10 +200,7 @@ class Schedule:
 
     def net_j(self) -> float:
         """Of all trains, by their plans."""
-        return sum(
-            leg.runs.net_j(leg.arrives_s - leg.leaves_s)
-            for leg in self.all_legs()
-        )
+        return sum(leg.runs.net_j(leg.arrives_s - leg.leaves_s) for leg in self.all_legs())
 
 
 def _times_s(window: Window, alone_s: float, now_s: float) -> list[float]:

@@ -21,12 +21,15 @@ def corridor(
     control: network.ControlName = None,
     runs: Annotated[int, typer.Option(min=1, help="Each with other disturbances.")] = 2,
     seed: network.FirstSeed = 0,
+    mode: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this row; may be repeated.")
+    ] = None,
     plot: network.Plot = None,
     workers: studying.Workers = None,
     scheduler: studying.Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Energy, delay and stops at red: no advice, timetable advice, connected, and dispatching."""
+    """Energy, delay and stops at red at each level of advice, and with experienced drivers."""
     from coastwise.cli import plots
     from ground_sim.studies.corridor import compare
 
@@ -34,14 +37,16 @@ def corridor(
         plots.check_possible(plot)
     traffic = network.read_network(scenario, "corridor.toml", control)
     with studying.running(workers, scheduler) as each:
-        result = compare(traffic, range(seed, seed + runs), each)
+        result = compare(traffic, range(seed, seed + runs), each, mode or ())
     if as_json:
         print_json(result)
     else:
         print(f"Sums over {result['trains']} trains" + f", mean of {runs} runs" * (runs > 1))
-        print(" " * 34 + "".join(f"{heading:>17}" for heading in _HEADINGS.values()))
-        for mode in result["modes"]:
-            print(f"{mode['name']:34}" + "".join(f"{mode[key]:17.1f}" for key in _HEADINGS))
+        extras = {"cost": "cost", "substation_kwh": "substations, kWh"}
+        headings = {k: v for k, v in (_HEADINGS | extras).items() if k in result["modes"][0]}
+        print(" " * 34 + "".join(f"{heading:>17}" for heading in headings.values()))
+        for row in result["modes"]:
+            print(f"{row['name']:34}" + "".join(f"{row[key]:17.1f}" for key in headings))
     if plot:
         _draw(result["modes"], plot)
 

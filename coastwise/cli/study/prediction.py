@@ -56,7 +56,11 @@ def _draw(rows: list[dict[str, Any]], path: Path) -> None:
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     panel, ahead_min = figure.subplots(), [row["ahead_min"] for row in rows]
-    for key, label in (("error_s", "forecast"), ("shifted_timetable_error_s", "shifted timetable"), ("recovering_timetable_error_s", "with recovery")):
+    for key, label in (
+        ("error_s", "forecast"),
+        ("shifted_timetable_error_s", "shifted timetable"),
+        ("recovering_timetable_error_s", "with recovery"),
+    ):
         panel.plot(ahead_min, [row[key] for row in rows], "o-", label=label)
     panel.set(xlabel="minutes ahead", ylabel="mean absolute error, s", ylim=(0, None))
     panel.legend()
