@@ -1,8 +1,9 @@
 """Each rule of `separation.py` on both sides of its boundary, without a simulator. These are the
 tests that its mutants must fail.
 
-Under fixed block a train's claims end at 600 (A), 700, 2,700, 4,700, 4,800, 5,400 (B), 5,500, 7,500,
-7,600 and 8,200 m (C). Under moving block the lines are cut into cells of 500 m. A train is 70 m long.
+Under fixed block a train's claims end at 600 (A), 700, 2,700, 4,700, 4,800, 5,400 (B), 5,500,
+7,500, 7,600 and 8,200 m (C). Under moving block the lines are cut into cells of 500 m. A train is
+70 m long.
 """
 
 import pytest
