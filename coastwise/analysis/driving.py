@@ -82,4 +82,4 @@ def _debrief(title: str, log: Path) -> str:
         entries, _ = debrief_trip(log, WhatIf(*[None] * len(fields(WhatIf))))
     except InputError as error:
         entries = [Entry(log.name, None, str(error))]
-    return page(title, entries)
+    return page(title, entries if len(entries) > 1 else [entries[0]._replace(name=title)])

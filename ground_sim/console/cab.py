@@ -3,16 +3,20 @@
 import math
 from bisect import bisect_right
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
-from ground_sim.train.manual import Manual, stopping_m
+from ground_sim.train.handling import even_braking_mps2
+from ground_sim.train.manual import HANDLE_NOTCHES, Manual, notch_mps2, stopping_m
 from ground_sim.train.running import RunningTrain
-from onboard.screen import Screen
+from onboard.screen import Advice, Reason, Screen
+from railcore.planner.phases import Action
 from railcore.units import KMH
 
 _VIEW_M = 4000.0
 _BEHIND_M = 400.0
 _FIRM_NOTCH = -3
+_HAND_S = 2.0  # that a person takes to move the handle
+_ROUGHLY_MPS = 5 * KMH
 _BUSY_SPEED = 2.0
 _DRAWING_UP_SPEED = 1.0
 _NOTICE_S = 5.0
@@ -30,8 +34,35 @@ def limit_mps(train: RunningTrain) -> float:
     return min(train.service.train.max_speed_mps, *(limit for _, limit in limits[first - 1 : last]))
 
 
-def view_ahead(train: RunningTrain, red: Collection[str], now_s: float) -> dict[str, Any]:
-    """All of it is the simulated truth, and none of it the unit's."""
+def notch_for(advice: Advice | None, train: RunningTrain) -> int | Literal["hold"] | None:
+    """Where an instructor would put the handle to follow the advice. For braking, that is the
+    notch nearest to an even braking, since a harder one wastes energy in the friction brake."""
+    if advice is None or advice.action is None:
+        return None
+    motion, target_mps = train.motion, (advice.target_kmh or 0) * KMH
+    soon_mps = motion.speed_mps + _HAND_S * motion.accel_mps2
+    match advice.action:
+        case Action.WAIT:
+            return -1
+        case Action.BRAKE if not target_mps or soon_mps > target_mps:
+            until_m = train.leg[-1].position_m if advice.reason is Reason.STOP else advice.until_m
+            room_m = (until_m or 0.0) - motion.position_m
+            room_m = max(room_m, 2 * _HAND_S * target_mps)  # no snatch at the brake at the very end
+            wish = -even_braking_mps2(motion, room_m, target_mps)
+            return min(range(-HANDLE_NOTCHES, 1), key=lambda k: abs(notch_mps2(motion, k) - wish))
+        case Action.POWER if soon_mps < target_mps:
+            return HANDLE_NOTCHES
+        case Action.HOLD if soon_mps < target_mps - _ROUGHLY_MPS:
+            return HANDLE_NOTCHES // 2
+        case Action.POWER | Action.HOLD if soon_mps < target_mps + _ROUGHLY_MPS:
+            return "hold"
+    return 0
+
+
+def view_ahead(
+    train: RunningTrain, red: Collection[str], advice: Advice | None, now_s: float
+) -> dict[str, Any]:
+    """All of it is the simulated truth, and only the advised notch comes from the unit."""
     track, motion, stop, driver = train.track, train.motion, train.leg[-1], train.driver
 
     def near(position_m: float) -> bool:
@@ -41,6 +72,8 @@ def view_ahead(train: RunningTrain, red: Collection[str], now_s: float) -> dict[
     view = {
         "position_m": motion.position_m,
         "speed_kmh": motion.speed_mps / KMH,
+        "motors_kw": motion.electric_n * motion.speed_mps / 1e3,
+        "friction_kw": motion.friction_n * motion.speed_mps / 1e3,
         "limit_kmh": round(limit_mps(train) / KMH),
         "signals": [(m, name, name in red) for m, name in track.signals if near(m)],
         "platforms": [each for each in track.stops if near(each.position_m)],
@@ -60,7 +93,7 @@ def view_ahead(train: RunningTrain, red: Collection[str], now_s: float) -> dict[
             "held_kmh": None if driver.held_mps is None else round(driver.held_mps / KMH),
             "stops_in_m": stopping_m(motion, notch),
             "has_overrun": driver.has_overrun,
-            "on_the_mark_m": driver.on_the_mark_m,
+            "advised": notch_for(advice, train),
         }
     return view
 

@@ -54,6 +54,7 @@ class Session(Observer):
         """Times the reactions for the page. The run's own judge gives the verdict."""
         self._sabotage: Sabotage | None = None
         self._radio_is_relayed = False
+        self._track = scenario.track
         self._screen: Screen | None = None
         self._ahead: dict[str, Any] | None = None
         self._viewed_wall_s = -math.inf
@@ -85,7 +86,9 @@ class Session(Observer):
             self._carry_out(self._waiting.get(), world)
         if world.over or time.monotonic() > self._viewed_wall_s + _VIEW_EVERY_S:
             self._viewed_wall_s = time.monotonic()
-            self._ahead = view_ahead(world.train, world.red, world.now_s)
+            advice = self._screen.advice if self._screen else None
+            self._track = world.train.track
+            self._ahead = view_ahead(world.train, world.red, advice, world.now_s)
 
     def sent(self, items: Iterable[Frame | bytes]) -> None:
         with self._lock:
@@ -151,7 +154,7 @@ class Session(Observer):
             | self.cab_view()
             | {
                 "screen": self._screen,
-                "limits": self.scenario.track.limits,
+                "limits": self._track.limits,
                 "faults": {kind: obstacles.get(kind, "") for kind in FaultKind},
                 "reactions": self._judge.reactions,
                 "holdable": self._holdable(),
@@ -176,7 +179,7 @@ class Session(Observer):
         return [reaction.fault for reaction in self._judge.reactions]
 
     def _holdable(self) -> list[str]:
-        return [] if self.scenario.network else [s.name for s in self.scenario.track.signals]
+        return [] if self.scenario.network else [s.name for s in self._track.signals]
 
     def _obstacles(self) -> dict[FaultKind, str]:
         """Why a fault cannot be injected now."""

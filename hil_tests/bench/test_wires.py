@@ -7,6 +7,7 @@ import sys
 
 import psutil
 import pytest
+from playwright.sync_api import expect
 
 from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
@@ -14,7 +15,10 @@ from ground_sim.scenario.imperfections import RadioFaults
 from ground_sim.scenario.scenario import load_scenario
 from ground_sim.scenario.script import Script
 from ground_sim.world.world import World
+from hil_tests.browser import chromium, tablet
+from hil_tests.pages_run import served
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
+from hil_tests.waiting import wait_for
 from wayside.radio.broker import embedded_broker
 
 
@@ -33,11 +37,22 @@ def test_green_wave_on_a_real_line(coastwise, shared, link):
     assert abs(result["arrival_error_s"]) <= 5
 
 
-def test_the_demo_beats_the_unadvised_driver(coastwise):
-    done = coastwise("demo", "--speed", 100, "--json")
-    assert "http://127.0.0.1:" in done.stderr
-    assert "coastwise: " not in done.stderr  # no part complained
-    result = json.loads(done.stdout)
+def test_the_demo_beats_the_unadvised_driver_and_ends_on_its_result():
+    with (
+        chromium() as browser,
+        tablet(browser) as page,
+        served("demo", "--speed", 100, "--json") as run,
+    ):
+        wait_for(lambda: run.state().get("time_s", 0) > 900, 600)
+        run.post(b'{"do": "pace", "paused": true}', run.token)
+        page.goto(run.cab)
+        expect(page.locator("#take-over")).to_be_visible()
+        page.click("#pause")
+        printed, said = run.ended()
+        expect(page.locator("#verdict")).to_contain_text("With advice")
+        expect(page.locator("#how-to-drive")).to_be_visible()
+    assert "coastwise: " not in said  # no part complained
+    result = json.loads(printed)
     assert result["advised"]["red_signal_stops"] == 0 < result["unadvised"]["red_signal_stops"]
     assert result["advised"]["worst_lateness_s"] <= 5
     assert result["saving_percent"] > 5

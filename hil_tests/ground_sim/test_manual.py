@@ -1,10 +1,11 @@
 """The train under a person's handle."""
 
 import math
+from collections import deque
 
 import pytest
 
-from ground_sim.console.cab import Easing
+from ground_sim.console.cab import Easing, notch_for
 from ground_sim.direct import DirectLoop
 from ground_sim.train.manual import stopping_m
 from ground_sim.train.running import RunningTrain
@@ -53,3 +54,18 @@ def test_time_is_slowed_only_when_there_is_something_to_do():
     for position_m, red, speed in ((2700, (), math.inf), (2700, ("S",), 2), (5970, (), 1)):
         train.motion.position_m = position_m
         assert easing.most_speed(train, red, None, 60) == speed
+
+
+def test_following_the_arrow_on_the_handle_avoids_the_red_and_saves_energy():
+    trip = short_trip(red_until_s=170)
+    loop = DirectLoop(trip, "manual")
+    train, seen = loop.world.train, deque([None] * 20)  # 2 s to react
+    while not loop.world.over:
+        seen.append(notch_for(loop.step().advice, train))
+        if (notch := seen.popleft()) == "hold":
+            train.driver.held_mps = train.driver.held_mps or train.motion.speed_mps
+        elif notch is not None:
+            train.driver.notch, train.driver.held_mps = notch, None
+    outcome, steady = loop.run(), DirectLoop(trip, "unadvised").run()
+    assert outcome.arrived and outcome.signals_passed_at_danger == outcome.red_signal_stops == 0
+    assert abs(outcome.arrival_error_s) < 15 and outcome.net_kwh < steady.net_kwh

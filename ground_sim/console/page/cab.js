@@ -36,6 +36,12 @@ function showStop({ stop, position_m }) {
   setText("task", `Keep the timetable, for as little energy as you can. The display advises you. Your first stop is ${stop.name}.`);
 }
 
+function showEffort({ motors_kw, friction_kw }) {
+  const kw = (value) => `${Math.round(Math.abs(value) / 10) * 10} kW`;
+  setText("motors", Math.abs(motors_kw) < 10 ? "" : `Motors ${motors_kw > 0 ? "pulling with" : "recovering"} ${kw(motors_kw)}`);
+  setText("friction", friction_kw < 10 ? "" : `Brakes wasting ${kw(friction_kw)}`);
+}
+
 function showEnd(state) {
   if (state?.result && resultOfTrip !== state.trip) showResult(state.result);
   if (state) resultOfTrip = state.result ? state.trip : null;
@@ -54,7 +60,7 @@ function show(state) {
   if (!state) return;
   const drives = state.driver === "manual";
   showPace(state);
-  if (state.ahead) showStop(state.ahead);
+  if (state.ahead) for (const part of [showStop, showEffort]) part(state.ahead);
   $("welcome").hidden = !(state.awaits_driver && state.ahead && mayAct);
   $("riding").hidden = drives;
   $("take-over").hidden = !(state.may_drive && mayAct);
@@ -81,6 +87,10 @@ function onAnyKey(event) {
 
 addEventListener("keydown", onAnyKey);
 $("tablet").onload = () => $("tablet").contentWindow.addEventListener("keydown", onAnyKey);
+document.addEventListener("visibilitychange", () => {
+  const isDriving = latest?.driver === "manual" && !latest.over && !latest.paused;
+  if (document.hidden && isDriving && mayAct) act({ do: "pace", paused: true });
+});
 $("start").onclick = () => moveHandle(0);
 $("take-over").onclick = $("again").onclick = () => act({ do: "drive" });
 $("end").onclick = () => act({ do: "end" });

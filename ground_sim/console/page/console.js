@@ -15,6 +15,7 @@ const GROUPS = {
 
 const words = (name) => name.replaceAll("_", " ");
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
+const clock = (seconds) => new Date(1000 * seconds).toISOString().slice(11, 19);
 const showPace = offerPace([1, 2, 5, 15, 40, 100]);
 const faultButtons = new Map();
 let signalsOfTrip;
@@ -34,7 +35,8 @@ function showFigures({ screen, samples, ahead, time_s }) {
   setText("speed", `${ahead.speed_kmh.toFixed(1)} km/h`);
   const measured = screen?.speed_kmh == null ? "not measured" : `measured ${screen.speed_kmh.toFixed(1)}`;
   setText("measured", `${measured}, limit ${ahead.limit_kmh}`);
-  setText("time", `${time_s.toFixed(1)} s`);
+  setText("time", clock(Math.max(time_s, 0)));
+  setText("time-label", `Simulated time, ${time_s.toFixed(1)} s`);
   const ailing = Object.entries(screen?.health ?? {}).filter(([, how]) => ["lost", "doubtful"].includes(how));
   setText("health", screen ? ailing.map((entry) => entry.join(" ")).join(", ") || "all inputs healthy" : "");
   $("health").className = ailing.length ? "bad" : "";
@@ -63,7 +65,7 @@ function drawPosition({ samples, reactions, time_s }) {
   const to = Math.max(time_s, (samples[0]?.time_s ?? time_s) + WINDOW_S / 4);
   const from = Math.max(to - WINDOW_S, samples[0]?.time_s ?? time_s);
   const reach = Math.max(5, ...samples.map((s) => Math.abs(s.off_m) + s.error_m)) * 1.1;
-  const draw = chart($("position-chart"), [from, to], [-reach, reach], (s) => `${s} s`);
+  const draw = chart($("position-chart"), [from, to], [-reach, reach], (s) => clock(s));
   for (const { fault } of reactions) draw.stretch(fault.at_s, fault.at_s + fault.for_s, "fault");
   draw.band(samples.map((s) => [s.time_s, s.off_m === null ? null : s.off_m - s.error_m, s.off_m + s.error_m]), "interval");
   draw.line([[from, 0], [to, 0]], "ink", 1.5);
@@ -139,9 +141,9 @@ function showLog({ reactions, holds, time_s }) {
       const { at_s, kind, for_s } = each.fault;
       return [at_s, `${words(kind)} for ${for_s} s`, reactionText(each, time_s)];
     }),
-    ...holds.map(({ from_s, signal, until_s }) => [from_s ?? 0, `signal ${signal} held until ${until_s.toFixed(0)} s`, ""]),
+    ...holds.map(({ from_s, signal, until_s }) => [from_s, `signal ${signal} held until ${clock(until_s)}`, ""]),
   ].sort((a, b) => b[0] - a[0]);
-  const item = ([at, what, how]) => element("li", {}, `${at.toFixed(1)} s: ${what}`, element("span", {}, how));
+  const item = ([at, what, how]) => element("li", {}, `${clock(at)} ${what}`, element("span", {}, how));
   $("log").replaceChildren(...entries.map(item));
 }
 

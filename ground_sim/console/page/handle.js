@@ -26,7 +26,9 @@ export function showHandle(handle, live) {
   $("handle").hidden = $("hold-speed").hidden = !handle;
   if (!handle) return;
   if (!unanswered) [notch, holdsSpeed] = [handle.notch, handle.held_kmh !== null];
-  setText("hold-text", holdsSpeed && handle.held_kmh !== null ? `Holding ${handle.held_kmh}` : "Hold this speed");
+  setText("hold-text", holdsSpeed && handle.held_kmh !== null ? `Holding ${handle.held_kmh}` : "Hold speed");
+  for (const [each, button] of buttons) button.classList.toggle("advised", each === handle.advised);
+  $("hold-speed").classList.toggle("advised", handle.advised === "hold");
   draw();
 }
 

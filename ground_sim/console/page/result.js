@@ -36,7 +36,8 @@ function judged({ manual, advised, experienced, unadvised }) {
   const energy = `You used ${comparison(manual, advised, "the advised driver")}, and ${comparison(manual, experienced, "the experienced one")}.`;
   if (manual.signals_passed_at_danger) return ["You passed a signal at danger", energy];
   const fast = manual.overspeed_kmh >= 3 ? `, but went ${Math.round(manual.overspeed_kmh)} km/h over the limit` : "";
-  const slow = manual.arrival_error_s > advised.arrival_error_s + ON_TIME_S ? " A slower run needs less, so compare with care." : "";
+  const gainsByLateness = manual.arrival_error_s > advised.arrival_error_s + ON_TIME_S && manual.net_kwh < experienced.net_kwh;
+  const slow = gainsByLateness ? " A slower run needs less, so compare with care." : "";
   return [`You arrived ${punctuality(manual)}${fast}`, energy + slow];
 }
 

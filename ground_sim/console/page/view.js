@@ -32,7 +32,7 @@ export function drawView(canvas, ahead) {
     Object.assign(pen, { font: `${weight} ${size}px ${font}`, fillStyle: style, textAlign: "center", textBaseline: "middle" });
     pen.fillText(text, at, level);
   }
-  /** Nearer things are labelled first, and a label that would cover another is left out. */
+  /** A label that would cover an earlier one is left out. */
   function labeller(level, style, weight) {
     const taken = [];
     return (text, at) => {
@@ -67,7 +67,7 @@ export function drawView(canvas, ahead) {
     box(colour("ink"), 0, rail - 1, width, 2);
   }
 
-  function platforms(below) {
+  function platforms() {
     for (const [at, name] of ahead.platforms) {
       const isNext = Math.abs(at - ahead.stop.position_m) < 1, from = x(at - PLATFORM_M), to = x(at + 20);
       const roof = rail - tall * 0.62;
@@ -81,7 +81,6 @@ export function drawView(canvas, ahead) {
         box(colour("chosen"), x(at) - 21, rail - tall * 0.9 - 10, 42, 19);
         write("STOP", x(at), rail - tall * 0.9, colour("on-chosen"), 12, 700);
       }
-      if (at > ahead.position_m - 30) below(name.length > 28 ? `${name.slice(0, 27)}…` : name, x(at));
     }
   }
 
@@ -138,9 +137,12 @@ export function drawView(canvas, ahead) {
 
   const below = labeller(rail + 20, "#fff", 400);
   landscape();
-  platforms(below);
+  platforms();
   limits();
   signals(below);
+  for (const [at, name] of ahead.platforms) {
+    if (at > ahead.position_m - 30) below(name.length > 28 ? `${name.slice(0, 27)}…` : name, x(at));
+  }
   train();
   if (ahead.handle) stoppingMark(ahead.handle);
 }
