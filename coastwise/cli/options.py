@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,18 +57,6 @@ def _recordable(path: Path | None) -> Path | None:
 Record = Annotated[
     Path | None, typer.Option(metavar="TRIP", help="Record the trip (MCAP).", callback=_recordable)
 ]
-
-
-def check_outputs(outputs: dict[str, Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse to write over an input, or to one file twice. `outputs` is by flag."""
-    from railcore.errors import InputError
-    from railcore.formats.readers import located
-
-    taken = {located(path)[0].resolve() for path in inputs if path}
-    for flag, path in outputs.items():
-        if path and path.resolve() in taken:
-            raise InputError(f"{flag} {path}: needs a file that no other option names")
-        taken |= {path.resolve()} if path else set()
 
 
 def print_json(result: dict[str, Any]) -> None:

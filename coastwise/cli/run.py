@@ -66,12 +66,10 @@ def run(
     from ground_sim.scoring.billing import billed
     from railcore import InputError, plan
 
-    options.check_outputs(
-        {"--csv": csv, "--record": record}, (scenario_file, track, train, journey, prices)
-    )
     by_hand = driver is trips.DriverChoice.MANUAL
     if link is LinkChoice.DIRECT and (by_hand or console or page_port):
         link = LinkChoice.CAN
+    trips.check_csv(csv)
     if (broker or radio is RadioChoice.SFERA) and link is LinkChoice.DIRECT:
         flag = "--broker" if broker else "--radio sfera"
         raise InputError(f"{flag} needs --link can or --link serial")

@@ -18,6 +18,7 @@ def sim(
     from ground_sim.scenario.scenario import load_scenario
     from railcore.formats.settings import load_settings
 
+    trips.check_csv(csv)
     settings = load_settings(config, SimSettings)
     outcome = trips.drive_live(load_scenario(settings.scenario), driver, seed, settings, speed)
     trips.finish(outcome, driver, csv, as_json)

@@ -184,6 +184,15 @@ def print_outcomes(outcomes: Mapping[str, "Outcome"]) -> None:
         print(f"{label:26}" + "".join(f"{form.format(o):>13}" for o in outcomes.values()))
 
 
+def check_csv(csv: Path | None) -> None:
+    """Refuse before the trip a file that `finish` would refuse after it."""
+    from ground_sim.scoring.outcome import CSV_HEADER
+    from railcore.formats.text import check_table
+
+    if csv:
+        check_table(csv, CSV_HEADER)
+
+
 def finish(outcome: "Outcome", driver: str, csv: Path | None, as_json: bool) -> None:
     give_result({driver: outcome}, csv, as_json)
     exit_if_failed(outcome)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from hil_tests.brokers import free_port
 from hil_tests.scenes import save_scenario, short_trip
 from hil_tests.waiting import wait_for
 from onboard.checkup import check_access, check_broker, check_link
+from onboard.sensing.vehicle_bus import BusMap, VehicleBus
 from railcore.wire import frames, messages
 from railcore.wire.links import LinkSettings, open_link
 from railcore.wire.mqtt import Mqtt
@@ -56,6 +58,21 @@ def test_each_way_to_hear_no_odometry_has_its_remedy(kind, send, words, listen_s
     with sending(kind, send) as settings:
         finding = check_link(settings, None, listen_s)
     assert not finding.ok and words in finding.remedy
+
+
+@pytest.mark.parametrize(
+    ("data", "every_s", "words"),
+    [(b"\xff\xff", 0, "outside the signal's range"), (b"\x10\x0e", 0.5, "too seldom")],
+)
+def test_the_doctor_says_what_is_wrong_with_a_vehicle_s_speed(data, every_s, words):
+    def send(link):
+        link.send(frames.Frame(1, data))
+        time.sleep(every_s)
+
+    dbc = 'BO_ 1 Drive: 2 ECU\n SG_ Speed : 0|16@1+ (0.01,0) [0|300] "km/h" ECU'
+    with sending("can", send) as settings:
+        finding = check_link(settings, VehicleBus(BusMap(dbc, {"speed": "Drive.Speed"}), 0.01), 3)
+    assert not finding.ok and words in finding.detail
 
 
 @pytest.mark.parametrize("kind", ["can", "serial"])

@@ -24,15 +24,6 @@ FACTS = [
 ]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (path := tmp_path / "prices.csv").write_text(text, encoding="utf-8")
-        return path
-
-    return save
-
-
 @pytest.mark.parametrize("row", FACTS)
 def test_the_exchanges_downloads_are_read_as_they_are(shared, row):
     name, column, intervals, first, *figures = row

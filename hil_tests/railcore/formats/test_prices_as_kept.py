@@ -22,15 +22,6 @@ def read(path, *choices, **more):
     return utc_text(found.starts_s[0])[:16], minutes, found.prices.round(6).tolist()
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (path := tmp_path / "prices.csv").write_text(text, encoding="utf-8")
-        return path
-
-    return save
-
-
 @pytest.mark.parametrize(
     ("name", "column", "expected"),
     [

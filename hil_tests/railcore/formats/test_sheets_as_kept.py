@@ -27,15 +27,6 @@ def permil(track):
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(text, name="line.csv"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def workbook(tmp_path):
     def save(sheets, change=lambda book: None):
         book = openpyxl.Workbook()

@@ -22,15 +22,6 @@ TRACK = """km,speed limit (km/h),gradient (‰),station,signal,balise
 SEMICOLONS = TRACK.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="line.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return save
-
-
 def test_kilometre_posts_that_fall(saved):
     track = load_track(saved(TRACK))
     assert track.stops == ((0, "Zürich"), (3100, "Brook"), (12400, "Dunmore"))

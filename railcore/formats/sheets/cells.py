@@ -234,7 +234,4 @@ def _shown(cell: Any, struck: list[str]) -> str:
         return value.isoformat(" ")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(as_shown(value, cell.number_format or "General"))
-    text = label(value)
-    if (digits := text.replace(" ", "")).isdecimal() and "+" in (cell.number_format or ""):
-        return Stored(as_shown(int(digits[:15]), cell.number_format))  # pasted into a chainage
-    return text
+    return label(value)

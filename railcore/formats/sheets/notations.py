@@ -66,8 +66,8 @@ class PostColumn:
     def read(self, row: Row) -> Post | None:
         if (cell := row.cell(self.column)) in NO_VALUE:
             return None
-        sides = _JUMP.split(cell, maxsplit=1)
-        reached_m, onward_m = (self._metres(type(cell)(s), row) for s in (sides[0], sides[-1]))
+        sides_m = [self._metres(type(cell)(side), row) for side in _JUMP.split(cell, maxsplit=1)]
+        reached_m, onward_m = sides_m[0], sides_m[-1]
         if self.second:
             added_m = (self._table.number(row, self.second[0]) or 0.0) * self.second[1]
             reached_m, onward_m = reached_m + added_m, onward_m + added_m
@@ -137,11 +137,11 @@ def slope(table: Table, row: Row, column: int) -> float | None:
     way it goes, such as the R and F of rising and falling."""
     if (cell := row.cell(column)) in NO_VALUE:
         return None
-    if cell == "∞" or folded(cell) in words(vocabulary.LEVEL):
+    if cell == "∞" or (cell[0].isalpha() and folded(cell) in words(vocabulary.LEVEL)):
         return 0.0
     text, way = type(cell)(cell.replace("−", "-").replace("–", "-")), 0
     found = _DIRECTED.fullmatch(text[:80])
-    if found and not (found[1] and found[3]) and (way := _way(found[1] or found[3] or "")):
+    if found and bool(found[1]) != bool(found[3]) and (way := _way(found[1] or found[3])):
         text = type(cell)(found[2])
     if ratio := _ONE_IN.fullmatch(text):
         run = 0 if ratio[3] == "∞" else table.parse(type(cell)(ratio[3].strip()), row, column)
