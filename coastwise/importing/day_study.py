@@ -21,7 +21,7 @@ from railcore.prices import Zones
 from railcore.units import HOUR_S, Floats
 from railcore.zones import best_zones
 
-_ZONES = 3
+_ZONE_COUNT = 3
 _DEVIATION_SHARE = 0.2
 
 
@@ -79,14 +79,19 @@ class DayPrices:
         self._deviation = (
             _DEVIATION_SHARE * abs(mean) if given.deviation is None else given.deviation
         )
-        self._zones = _read_zones(given.zones) if given.zones else best_zones(self._usual, _ZONES)
+        self._zones = (
+            _read_zones(given.zones) if given.zones else best_zones(self._usual, _ZONE_COUNT)
+        )
         if self._zones.currency and self._currency not in ("", self._zones.currency):
             cause = f"is in {self._zones.currency}, but {path} is in {self._currency}"
             raise InputError(f"{given.zones}: {cause}")
         if given.fixed is None:
             note(path, "the fixed price is the day's mean, with no margin (see --fixed-price)")
         if given.zones is None:
-            note(path, f"the zones are the {_ZONES} that fit the day's prices best (see --zones)")
+            note(
+                path,
+                f"the zones are the {_ZONE_COUNT} that fit the day's prices best (see --zones)",
+            )
         if given.deviation is None:
             share = f"{_DEVIATION_SHARE:.0%} of the day's mean price"
             note(path, f"a deviation from the forecast costs {share} (see --deviation-price)")
@@ -100,7 +105,7 @@ class DayPrices:
 
     def compare(self, study: DayStudy, seed: int) -> dict[str, Any]:
         moments = [self._feed.moment(self._day, HOUR_S * hour) for hour in range(study.hours)]
-        offers = purchase.Offers(
+        offers = purchase.EnergyOffers(
             self._fixed,
             _hourly(self._zones)[[moment.hour for moment in moments]],
             np.array([self._by_day.get(m.date(), self._usual)[m.hour] for m in moments]),

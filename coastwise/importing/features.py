@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from coastwise.importing.polyline import Alignment, Passage, Polyline, spatial
+from coastwise.importing.polyline import Alignment, Polyline, WayRun, spatial
 from railcore.formats import assembly
 from railcore.formats.maps import tags
 from railcore.formats.maps.osm import RailMap, Tags
@@ -22,14 +22,14 @@ _Value = TypeVar("_Value")
 _SHORT_GAP_M = 2000.0
 _SERVICE_TRACK_MPS = 40 * KMH
 _SIDEWAYS_MPS2 = 1.3  # of which cant takes about half
-_CURVE_STEP_M = 100.0
+_CHORD_M = 100.0
 _STRAIGHT_M = 5000.0
 _TIGHTEST_M = 25.0
 _CURVE_LIMIT_STEP_MPS = 10 * KMH
 
 
 def _stretches(
-    line: Alignment, value_of: Callable[[Passage | None], _Value]
+    line: Alignment, value_of: Callable[[WayRun | None], _Value]
 ) -> Iterator[tuple[float, float, _Value]]:
     along_m, first = line.course.along_m.tolist(), 0
     for value, group in groupby(line.passages, value_of):
@@ -47,7 +47,7 @@ def spans(line: Alignment, holds: Callable[[Tags], bool]) -> list[Span]:
 
 def radii_m(course: Polyline) -> list[assembly.Step]:
     """From the turn between chords of 100 m, to two figures and without a side. 0 is straight."""
-    along_m = course.every(_CURVE_STEP_M)
+    along_m = course.every(_CHORD_M)
     chords = np.diff(spatial(course.at(along_m)), axis=0)
     headings = chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), 1e-9)
     turns: Floats = np.linalg.norm(np.diff(headings, axis=0), axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from coastwise.importing.placing import on_course
-from coastwise.importing.polyline import Alignment, Passage, Polyline
+from coastwise.importing.polyline import Alignment, Polyline, WayRun
 from coastwise.importing.routing import MapRoute, TrackGraph
 from railcore.errors import InputError
 from railcore.formats.gtfs.feed import StopTime
@@ -14,8 +14,8 @@ from railcore.units import Floats
 
 _WAYPOINT_EVERY_M = 400.0
 _NEAR_SHAPE_M = 80.0
-_NEAR_STOP_M = 250.0
-_COST_PER_M_OFF = 3.0
+_STOP_TO_TRACK_M = 250.0
+_COST_PER_M_OFF_SHAPE = 3.0
 _MOST_SKIPPED = 3
 
 
@@ -24,10 +24,10 @@ def on_the_map(
 ) -> Alignment:
     waypoints_m = _waypoints_m(own)
     points: list[Sequence[float]] = []
-    passages: list[Passage | None] = []
+    passages: list[WayRun | None] = []
     reached_m = mapped_m = 0.0
 
-    def add(more: Sequence[Sequence[float]], ways: Sequence[Passage | None]) -> None:
+    def add(more: Sequence[Sequence[float]], ways: Sequence[WayRun | None]) -> None:
         passages.extend([None] * bool(points) + list(ways))
         points.extend(more)
 
@@ -46,7 +46,7 @@ def on_the_map(
     if not mapped_m:
         raise InputError(f"{graph.map.source}: has no track along {source}")
     course = Polyline(points)
-    if (missed_m := course.length_m - mapped_m) > _NEAR_STOP_M:
+    if (missed_m := course.length_m - mapped_m) > _STOP_TO_TRACK_M:
         note(graph.map.source, f"no track was found for {missed_m / 1e3:.1f} km of the trip")
     return Alignment(course, on_course(calls, course), tuple(passages)).trimmed()
 
@@ -64,8 +64,12 @@ def _pieces(
 ) -> Iterator[tuple[int, int, MapRoute]]:
     """Each stretch that can be driven without reversing, with its first and last waypoint. A few
     waypoints may be skipped, as a shape can be drawn beside its track."""
-    within_m, detour, spare_m = (_NEAR_SHAPE_M, 1.3, 300) if has_shape else (_NEAR_STOP_M, 3, 2000)
-    anchors = [graph.near(point, within_m, _COST_PER_M_OFF) for point in course.at(waypoints_m)]
+    within_m, detour, spare_m = (
+        (_NEAR_SHAPE_M, 1.3, 300) if has_shape else (_STOP_TO_TRACK_M, 3, 2000)
+    )
+    anchors = [
+        graph.near(point, within_m, _COST_PER_M_OFF_SHAPE) for point in course.at(waypoints_m)
+    ]
     first = 0
     while first < len(anchors) - 1:
         visits, last, k = graph.start(anchors[first]), first, first + 1
@@ -82,5 +86,5 @@ def _pieces(
 
 
 def _reverses(course: Polyline, position_m: float) -> bool:
-    around = Polyline(course.at([position_m - _NEAR_STOP_M, position_m + _NEAR_STOP_M]))
-    return around.length_m < _NEAR_STOP_M / 2
+    around = Polyline(course.at([position_m - _STOP_TO_TRACK_M, position_m + _STOP_TO_TRACK_M]))
+    return around.length_m < _STOP_TO_TRACK_M / 2

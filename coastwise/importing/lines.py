@@ -32,7 +32,7 @@ class RailMode(NamedTuple):
     track_kinds: tuple[str, ...]
 
 
-MODES = {
+RAIL_MODES = {
     "tram": RailMode("tram", 20.0, 0.06, ("tram", "light_rail", "funicular")),
     "metro": RailMode("metro", 25.0, 0.04, ("subway", "light_rail", "monorail")),
     "rail": RailMode("emu", 30.0, 0.02, ("rail", "narrow_gauge", "light_rail")),

@@ -17,8 +17,8 @@ from railcore.formats.assembly import named_apart
 from railcore.formats.notes import note, some
 from railcore.track import Signal, Stop, Track
 
-_BESIDE_M = 200.0
-_SAME_PLACE_M = 300.0
+_ON_BASE_LINE_M = 200.0
+_AT_A_PLACE_M = 300.0
 _LEAST_LINE_M = 300.0
 _PLACE_SPARE_M = 100.0
 _LEAST_PLACE_M = 200.0
@@ -35,7 +35,7 @@ def _positions_m(base: Track, course: Polyline, service: ImportedService) -> lis
     own_m, north, east = np.array(service.line.track.coordinates).T
     calls_m = [call.stop.position_m for call in service.calls]
     points = np.column_stack([np.interp(calls_m, own_m, axis) for axis in (north, east)])
-    along_m = course.positions_m(points, _BESIDE_M)
+    along_m = course.positions_m(points, _ON_BASE_LINE_M)
     return list(np.interp(along_m, course.along_m, [row[0] for row in base.coordinates]))
 
 
@@ -46,7 +46,7 @@ def _places(base: Track, called: Sequence[Stop], apart_m: float, source: object)
         nearest_m = min(abs(stop.position_m - place.position_m) for place in places)
         if nearest_m >= apart_m:
             places.append(Stop(round(stop.position_m, 1), stop.name))
-        elif nearest_m > _SAME_PLACE_M:
+        elif nearest_m > _AT_A_PLACE_M:
             dropped.append(stop.name)
     if dropped:
         cause = f"are under {apart_m:g} m from the next, and are left out"
@@ -65,7 +65,7 @@ def _on_the_line(
         k, latest = int(np.argmin(apart_m)), series[-1]
         if math.isnan(position_m):
             series.append([])
-        elif apart_m[k] > _SAME_PLACE_M or (latest and k == latest[-1][0]):
+        elif apart_m[k] > _AT_A_PLACE_M or (latest and k == latest[-1][0]):
             continue
         elif len(latest) > 1 and (k - latest[-1][0]) * (latest[-1][0] - latest[0][0]) < 0:
             series.append([latest[-1], (k, call)])

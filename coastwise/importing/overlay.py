@@ -15,7 +15,7 @@ from railcore.formats.maps.rasters import is_raster, raster_heights_m
 from railcore.formats.notes import note, some
 from railcore.units import Floats
 
-_BESIDE_M = 150.0
+_SAME_LINE_M = 150.0
 _TRANSFER_STEP_M = 10.0
 _BEYOND_TABLE_M = 300.0
 
@@ -33,7 +33,7 @@ class Datum(NamedTuple):
     def table_m(self, line: Polyline, along_m: Floats) -> Floats:
         """The tables' position at places of a line; NaN where the line is elsewhere."""
         if self.course and not np.array_equal(self.course.points, line.points):
-            along_m = self.course.positions_m(line.at(along_m), _BESIDE_M)
+            along_m = self.course.positions_m(line.at(along_m), _SAME_LINE_M)
         return self.start_m + self.sign * along_m
 
 
@@ -98,7 +98,7 @@ class Overlay:
             elif table.places.ndim == 1:
                 own_m = _looked_up(self.datum.table_m(line, along_m), *table)
             else:
-                places_m = line.positions_m(table.places, _BESIDE_M)
+                places_m = line.positions_m(table.places, _SAME_LINE_M)
                 order = np.argsort(places_m)[: np.isfinite(places_m).sum()]
                 own_m = _looked_up(along_m, places_m[order], table.heights_m[order])
             found_m = np.where(np.isnan(found_m), own_m, found_m)

@@ -15,8 +15,8 @@ from railcore.units import Floats
 
 FAR_M = 100.0
 """A stop that is further than this from its shape is named."""
-_LOST_M = 1000.0  # so far off, a stop's coordinates say nothing of its position
-_SEGMENT_M = 100.0
+_MISPLACED_M = 1000.0  # so far off, a stop's coordinates say nothing of its position
+_PIECE_OF_SHAPE_M = 100.0
 _LEAST_LEG_M = 10.0
 _HINT_WEIGHT = 0.02
 
@@ -32,10 +32,10 @@ def on_shape(calls: Sequence[StopTime], shape: Floats | None, source: str) -> Al
     if not (off_m < FAR_M).all():
         turned = Polyline(shape[::-1, :2])
         turned_m, turned_off_m = _in_order(turned, places)
-        if np.fmin(turned_off_m, _LOST_M).sum() < np.fmin(off_m, _LOST_M).sum() / 2:
+        if np.fmin(turned_off_m, _MISPLACED_M).sum() < np.fmin(off_m, _MISPLACED_M).sum() / 2:
             note(source, "a shape is drawn against the order of its stops, and was turned round")
             course, positions_m, off_m = turned, turned_m, turned_off_m
-    if (off_m < _LOST_M).sum() < 2 and np.isfinite(places).all():
+    if (off_m < _MISPLACED_M).sum() < 2 and np.isfinite(places).all():
         return None
     if far := [
         f"{call.stop.name} ({'no coordinates' if np.isnan(m) else f'{m:,.0f} m'})"
@@ -48,12 +48,12 @@ def on_shape(calls: Sequence[StopTime], shape: Floats | None, source: str) -> Al
         note(source, "a shape ends short of its stops, and is continued in straight lines")
         course = Polyline([*places[:before], *course.points, *places[len(places) - after :]])
         positions_m, off_m = _in_order(course, places)
-    return _aligned(course, calls, _guessed(calls, positions_m, off_m < _LOST_M, course))
+    return _aligned(course, calls, _guessed(calls, positions_m, off_m < _MISPLACED_M, course))
 
 
 def on_course(calls: Sequence[StopTime], course: Polyline) -> tuple[Stop, ...]:
     positions_m, off_m = _in_order(course, np.array([call.stop[1:] for call in calls]))
-    return _aligned(course, calls, _guessed(calls, positions_m, off_m < _LOST_M, course)).stops
+    return _aligned(course, calls, _guessed(calls, positions_m, off_m < _MISPLACED_M, course)).stops
 
 
 def in_straight_lines(calls: Sequence[StopTime], source: str) -> Alignment:
@@ -80,11 +80,13 @@ def _without_spikes(shape: Floats, places: Floats, source: str) -> Floats:
     corners = spatial(shape[:, :2])
     steps_m = np.linalg.norm(np.diff(corners, axis=0), axis=1)
     out_m, across_m = np.minimum(steps_m[1:], steps_m[:-1]), corners[2:] - corners[:-2]
-    suspects = np.flatnonzero(out_m > np.maximum(_LOST_M, 3 * np.linalg.norm(across_m, axis=1))) + 1
+    suspects = (
+        np.flatnonzero(out_m > np.maximum(_MISPLACED_M, 3 * np.linalg.norm(across_m, axis=1))) + 1
+    )
     spikes = [
         k
         for k in suspects
-        if not (np.linalg.norm(spatial(places) - corners[k], axis=1) < _LOST_M).any()
+        if not (np.linalg.norm(spatial(places) - corners[k], axis=1) < _MISPLACED_M).any()
     ]
     if spikes:
         note(source, "single points of a shape that lie far from the rest are left out")
@@ -105,7 +107,7 @@ def _in_order(
 ) -> tuple[Floats, Floats]:
     """The rising positions that are in sum nearest to the places, and how far off each is. Taking
     each place's nearest point alone would fail where a line loops or doubles back."""
-    along_m = np.union1d(course.along_m, course.every(_SEGMENT_M))
+    along_m = np.union1d(course.along_m, course.every(_PIECE_OF_SHAPE_M))
     corners, segments = spatial(course.at(along_m)), np.arange(len(along_m) - 1)
 
     def feet(k: int) -> tuple[Floats, Floats]:
@@ -119,9 +121,9 @@ def _in_order(
         best = np.maximum.accumulate(np.where(costs == least, segments, 0))
         earlier, same = np.append(np.inf, least[:-1]), costs + FAR_M * (here_m <= before_m)
         choices.append(np.where(same <= earlier, segments, np.append(0, best[:-1])))
-        costs = np.minimum(same, earlier) + np.nan_to_num(np.minimum(off_m, 10 * _LOST_M))
+        costs = np.minimum(same, earlier) + np.nan_to_num(np.minimum(off_m, 10 * _MISPLACED_M))
         if hints_m is not None and np.isfinite(hints_m[k]):
-            costs += _HINT_WEIGHT * np.minimum(abs(here_m - hints_m[k]), _LOST_M)
+            costs += _HINT_WEIGHT * np.minimum(abs(here_m - hints_m[k]), _MISPLACED_M)
         before_m = here_m
     found, segment = [], int(np.argmin(costs))
     for k in reversed(range(len(places))):
@@ -135,8 +137,11 @@ def _beyond(course: Polyline, places: Floats, positions_m: Floats, off_m: Floats
     """How many stops lie before the shape's start, and how many beyond its end. A single stop
     that lies to the side of an end is more likely misplaced."""
     counts = []
-    for order, end_m, inner_m in ((1, 0, _SEGMENT_M), (-1, course.length_m, -_SEGMENT_M)):
-        outside = ((abs(positions_m - end_m) < 3 * _SEGMENT_M) & (off_m > FAR_M))[::order]
+    for order, end_m, inner_m in (
+        (1, 0, _PIECE_OF_SHAPE_M),
+        (-1, course.length_m, -_PIECE_OF_SHAPE_M),
+    ):
+        outside = ((abs(positions_m - end_m) < 3 * _PIECE_OF_SHAPE_M) & (off_m > FAR_M))[::order]
         count = int(np.argmin(outside))
         end, inner = spatial(course.at([end_m, end_m + inner_m]))
         onward, to_stop = end - inner, spatial(places[::order][0])[0] - end

@@ -13,7 +13,7 @@ from railcore.formats.maps.osm import Tags
 from railcore.track import Stop
 from railcore.units import Floats
 
-_SAMPLE_M = 10.0
+_LOOKUP_STEP_M = 10.0
 
 
 def spatial(points: ArrayLike) -> Floats:
@@ -56,7 +56,7 @@ class Polyline:
 
     @cached_property
     def _samples(self) -> tuple[Floats, KDTree]:
-        along_m = self.every(_SAMPLE_M)
+        along_m = self.every(_LOOKUP_STEP_M)
         return along_m, KDTree(spatial(self.at(along_m)))
 
     def positions_m(self, points: ArrayLike, within_m: float) -> Floats:
@@ -66,7 +66,7 @@ class Polyline:
         return np.asarray(np.append(along_m, np.nan)[nearest])
 
 
-class Passage(NamedTuple):
+class WayRun(NamedTuple):
     """The way of the map that a segment of a course lies on, and whether it runs as drawn."""
 
     way: Tags
@@ -79,7 +79,7 @@ class Alignment:
 
     course: Polyline
     stops: tuple[Stop, ...]
-    passages: tuple[Passage | None, ...] = ()
+    passages: tuple[WayRun | None, ...] = ()
     """One for each segment, or none at all without a map."""
 
     def trimmed(self) -> "Alignment":

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 from railcore.formats import assembly
 from railcore.units import Floats
 
-_PORTAL_M = 60.0  # a coarse grid mixes the hillside into the ground this near a tunnel
+_NEAR_PORTAL_M = 60.0  # a coarse grid mixes the hillside into the ground this near a tunnel
 _SHORTEST_HUMP_M = 600.0  # from foot to crest, at 20 per mille; steeper lines follow shorter ones
 _CLIMB_COST_M = 20.0  # keeps the rail level where nothing is known
 _ABOVE_RAIL_WEIGHT = 0.5  # trees, roofs and the sides of cuttings are all above the rail
@@ -32,7 +32,7 @@ def open_ground_m(
 ) -> Floats:
     """NaN where the rail is not on the ground."""
     found_m = ground_m.copy()
-    for from_m, to_m in [*((a - _PORTAL_M, b + _PORTAL_M) for a, b in tunnels), *bridges]:
+    for from_m, to_m in [*((a - _NEAR_PORTAL_M, b + _NEAR_PORTAL_M) for a, b in tunnels), *bridges]:
         found_m[np.searchsorted(along_m, from_m) : np.searchsorted(along_m, to_m, "right")] = np.nan
     return found_m
 

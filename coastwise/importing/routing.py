@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from coastwise.importing.polyline import Passage, Polyline, feet_of, spatial
+from coastwise.importing.polyline import Polyline, WayRun, feet_of, spatial
 from railcore.formats.maps import tags
 from railcore.formats.maps.osm import MapPoint, RailMap, Tags
 
@@ -41,7 +41,7 @@ class Visit(NamedTuple):
 
 class MapRoute(NamedTuple):
     points: list[MapPoint]
-    passages: list[Passage | None]
+    passages: list[WayRun | None]
     visits_m: list[float]
 
 
@@ -150,7 +150,7 @@ class TrackGraph:
         kept = edges[first : max(last, first + 1)]
         return MapRoute(
             [start, *points[first + 1 : first + len(kept)], end],
-            [Passage(self._ways[edge // 2], edge % 2 == 0) for edge in kept],
+            [WayRun(self._ways[edge // 2], edge % 2 == 0) for edge in kept],
             (visits_m - visits_m[0]).tolist(),
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from coastwise.importing import placing, timing
 from coastwise.importing.following import on_the_map
-from coastwise.importing.lines import MODES, ImportedLine, ImportOptions, RailMode, build_line
+from coastwise.importing.lines import RAIL_MODES, ImportedLine, ImportOptions, RailMode, build_line
 from coastwise.importing.polyline import Alignment, Polyline
 from coastwise.importing.routing import TrackGraph
 from coastwise.importing.stations import Stations
@@ -61,7 +61,7 @@ class TripImporter:
         if route.mode is None and self._options.train is None:
             cause = f"route {route.name} has route_type {route.route_type}, which is not a railway"
             raise InputError(f"{self._source}: trip {label(run.id)}: {cause}; or give --train")
-        return MODES[route.mode or "rail"]
+        return RAIL_MODES[route.mode or "rail"]
 
     def service(self, run: BookedTrip) -> ImportedService:
         calls, mode, options = self._calls(run), self.mode(run), self._options
@@ -170,7 +170,7 @@ def note_tight_legs(source: object, services: Sequence[ImportedService]) -> None
     if shared := [str(leg) for leg in legs if not leg.cannot_be_kept]:
         note(source, f"legs that are too tight borrow time from later ones: {some(shared, 40)}")
     if lost := [f"{leg}, {leg.late_s:.0f} s late" for leg in legs if leg.cannot_be_kept]:
-        within = f"within {timing.KEPT_WITHIN_S:g} s"
+        within = f"within {timing.ROUNDING_S:g} s"
         note(source, f"legs that cannot be kept {within} of the feed's times: {'; '.join(lost)}")
 
 
@@ -179,7 +179,7 @@ def route_service(
 ) -> ImportedService:
     """The train calls at the named places, to a timetable made for it."""
     rail_map = load_map(osm)
-    wanted = MODES.get(options.train.name if options.train else "", MODES["rail"])
+    wanted = RAIL_MODES.get(options.train.name if options.train else "", RAIL_MODES["rail"])
     alignment, stops = Stations(TrackGraph(rail_map, wanted.track_kinds)).route(vias)
     mode, stock = _suited(alignment)
     train = _train(options, stock, osm)
@@ -204,13 +204,13 @@ def _suited(line: Alignment) -> tuple[RailMode, str]:
         mode = next(
             name
             for name in ("tram", "metro", "rail")
-            if passage.way["railway"] in MODES[name].track_kinds
+            if passage.way["railway"] in RAIL_MODES[name].track_kinds
         )
-        stock = MODES[mode].train
+        stock = RAIL_MODES[mode].train
         if mode == "rail" and passage.way.get("electrified") == "no":
             stock = "dmu"
         elif (tags.limit_mps(*passage) or 0) > _HIGH_SPEED_MPS:
             mode = stock = "intercity"
         metres[mode, stock] += step_m
     mode, stock = metres.most_common(1)[0][0]
-    return MODES[mode], stock
+    return RAIL_MODES[mode], stock

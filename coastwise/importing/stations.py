@@ -18,7 +18,7 @@ from railcore.formats.quantities import label
 from railcore.track import Stop
 
 _COORDINATES = re.compile(r"\s*([-+]?\d{1,2}\.\d+)\s*[,; ]\s*([-+]?\d{1,3}\.\d+)\s*")
-_BESIDE_M = 250.0
+_NEAR_STATION_M = 250.0
 _PASSED_WITHIN_M = 60.0
 _COST_PER_M_OFF = 5.0
 _UNMARKED_TRACK_COST = 3000.0  # of calling where the map has no stop, though it has one nearby
@@ -87,11 +87,13 @@ class Stations:
         marked = {} if given else {k: a for p in points for k, a in graph.at_node(p).items()}
         anchors: Anchors = {}
         for point in points:
-            for segment, (share, cost) in graph.near(point, _BESIDE_M, _COST_PER_M_OFF).items():
+            for segment, (share, cost) in graph.near(
+                point, _NEAR_STATION_M, _COST_PER_M_OFF
+            ).items():
                 anchor = share, cost + _UNMARKED_TRACK_COST * bool(marked)
                 anchors[segment] = min(anchor, anchors.get(segment, anchor), key=lambda a: a[1])
         if not anchors:
-            raise InputError(f"{self._source}: no track is within {_BESIDE_M:g} m of {name}")
+            raise InputError(f"{self._source}: no track is within {_NEAR_STATION_M:g} m of {name}")
         return name, anchors | marked
 
     def _hint(self, via: str) -> str:

@@ -17,13 +17,13 @@ from railcore.planner.signals import Style
 from railcore.track import Stop, Track
 from railcore.train import Train
 
-KEPT_WITHIN_S = 60.0
+ROUNDING_S = 60.0
 """Published times are rounded to minutes, so a train this near to one has kept it."""
 SLACK_SHARE = 0.3
 """A leg is slack if its running time is this much above the least, and by over a minute."""
 _EASY_SHARE = 1.06
 _MOST_LENT_S = 30.0
-_REACTION_S = 2.0
+_FOR_THE_DRIVER_S = 2.0
 
 
 class TimedCall(NamedTuple):
@@ -49,11 +49,11 @@ class LegTime(NamedTuple):
 
     @property
     def is_slack(self) -> bool:
-        return self.booked_s - self.least_s > max(SLACK_SHARE * self.least_s, KEPT_WITHIN_S)
+        return self.booked_s - self.least_s > max(SLACK_SHARE * self.least_s, ROUNDING_S)
 
     @property
     def cannot_be_kept(self) -> bool:
-        return self.is_tight and self.late_s > KEPT_WITHIN_S
+        return self.is_tight and self.late_s > ROUNDING_S
 
     def __str__(self) -> str:
         return f"{self.start} to {self.end} (needs {self.least_s:.0f} s, has {self.booked_s:.0f} s)"
@@ -63,7 +63,7 @@ def least_running_s(track: Track, train: Train, stops: Sequence[Stop]) -> list[f
     """For each leg: the fastest run with service braking, and what the lags of the train and
     its driver add to it."""
     line, braked, found_s = Line(track, train), in_service(train), []
-    lags_s = _REACTION_S + (train.lags.traction_ramp_s + train.lags.brake_build_up_s) / 2
+    lags_s = _FOR_THE_DRIVER_S + (train.lags.traction_ramp_s + train.lags.brake_build_up_s) / 2
     for start, end in pairwise(stops):
         leg = Journey(points=(start_at(start.position_m, 0.0), stop_at(end.position_m)))
         run = plan_on(line, braked, leg, [], Style(fastest=True))

@@ -30,7 +30,7 @@ class Consumption(NamedTuple):
         return np.diff(np.interp(edges_s, self.time_s, self.net_kwh))
 
 
-class Offers(NamedTuple):
+class EnergyOffers(NamedTuple):
     """Prices per MWh. The arrays have one for each hour of the service day."""
 
     fixed: float
@@ -51,7 +51,7 @@ def disturbed_days_kwh(trips: Sequence[Consumption], hours: int, seed: int) -> F
     return demand_kwh * rng.normal(1, DAY_SPREAD, (DAYS, 1))
 
 
-def compare_offers(trips: Sequence[Consumption], offers: Offers, seed: int) -> dict[str, Any]:
+def compare_offers(trips: Sequence[Consumption], offers: EnergyOffers, seed: int) -> dict[str, Any]:
     """The mean cost of a day. The forecast is the mean demand of other such days."""
     hours = len(offers.day_ahead)
     forecast_kwh = disturbed_days_kwh(trips, hours, 2 * seed + 1).mean(axis=0)

@@ -15,7 +15,14 @@ from railcore.formats.text import MAX_BYTES
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_PACKING_RATIO = 200
 """For a member above `MAX_BYTES`. Real tables pack by 5 to 30 times."""
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError)
+_ARCHIVE_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    NotImplementedError,
+    RuntimeError,
+)
 
 
 def members(path: Path) -> list[str]:
@@ -24,7 +31,7 @@ def members(path: Path) -> list[str]:
     try:
         with zipfile.ZipFile(path) as archive:
             parts = [part for part in archive.infolist() if not part.is_dir()]
-    except (*_DAMAGE, ValueError) as error:
+    except (*_ARCHIVE_FAULTS, ValueError) as error:
         cause = getattr(error, "strerror", None) or "not a zip archive, or an incomplete one"
         raise InputError(f"{path}: cannot be read: {cause}") from None
     for part in parts:
@@ -52,6 +59,6 @@ def opened(path: Path, member: str) -> Iterator[IO[bytes]]:
         else:
             with zipfile.ZipFile(path) as archive, archive.open(member) as part:
                 yield part
-    except _DAMAGE as error:
+    except _ARCHIVE_FAULTS as error:
         cause = getattr(error, "strerror", None) or label(error)
         raise InputError(f"{path}: {label(member)}: cannot be read: {cause}") from None

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ground_sim.studies.purchase import Consumption, Offers, compare_offers
+from ground_sim.studies.purchase import Consumption, EnergyOffers, compare_offers
 from hil_tests.coastwise.importing.invented import write_feed
 
 
@@ -34,7 +34,7 @@ def test_a_day_of_repeating_trips_is_driven_once_and_billed_by_the_hour(tmp_path
 
 def test_day_ahead_stops_being_cheapest_at_the_break_even_price():
     trips = [Consumption(np.array([s, s + 900.0]), np.array([0, 500.0])) for s in (0, 2900, 4000)]
-    offers = Offers(100.0, np.array([90.0, 120.0]), np.array([60.0, 110.0]), 0.0)
+    offers = EnergyOffers(100.0, np.array([90.0, 120.0]), np.array([60.0, 110.0]), 0.0)
     even = compare_offers(trips, offers, 0)["break_even_deviation_price"]
     found = [compare_offers(trips, offers._replace(deviation=k * even), 0) for k in (0.9, 1.1)]
     assert [result["cheapest"] for result in found] == ["day_ahead", "fixed"]

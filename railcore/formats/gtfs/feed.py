@@ -18,8 +18,8 @@ from railcore.formats.notes import note
 from railcore.formats.quantities import label
 from railcore.units import DAY_S, Floats
 
-_MODES = {0: "tram", 1: "metro", 2: "rail", 5: "tram", 7: "tram", 12: "metro"}
-_MODES |= dict.fromkeys((101, 102, 103, 105), "intercity")
+_MODE_BY_TYPE = {0: "tram", 1: "metro", 2: "rail", 5: "tram", 7: "tram", 12: "metro"}
+_MODE_BY_TYPE |= dict.fromkeys((101, 102, 103, 105), "intercity")
 _MODES_BY_HUNDRED = {1: "rail", 3: "rail", 4: "metro", 5: "metro", 6: "metro", 9: "tram"}
 _SHORTEST_HEADWAY_S = 10
 
@@ -32,7 +32,7 @@ class FeedRoute(NamedTuple):
     @property
     def mode(self) -> str | None:
         """One of tram, metro, rail and intercity; None for what does not run on rails."""
-        return _MODES.get(self.route_type) or _MODES_BY_HUNDRED.get(self.route_type // 100)
+        return _MODE_BY_TYPE.get(self.route_type) or _MODES_BY_HUNDRED.get(self.route_type // 100)
 
 
 class FeedTrip(NamedTuple):

@@ -16,10 +16,10 @@ from railcore.formats.notes import some
 from railcore.formats.quantities import label
 from railcore.formats.text import decoded, encoding_of
 
-_NO_VALUE = ("", "nan", "null", "none", "n/a", "na", "-")
+_EMPTY_CELLS = ("", "nan", "null", "none", "n/a", "na", "-")
 _REQUIRED = ("agency", "routes", "trips", "stops", "stop_times")
 _READ_WHOLE_BYTES = 8 * 2**20
-_LONGEST_LINE = 2**16
+_LONGEST_ROW = 2**16
 _TITLE_LINES = 10
 _DEEPEST = 5
 
@@ -47,7 +47,7 @@ class Record(NamedTuple):
         return self.error(column, f"'{given}' is not {what}" if given else "missing")
 
     def number(self, column: str, default: float | None = None, most: float = 1e15) -> float:
-        if (text := self.text(column)).lower() in _NO_VALUE and default is not None:
+        if (text := self.text(column)).lower() in _EMPTY_CELLS and default is not None:
             return default
         try:
             value = float(text.replace(",", ".").replace("−", "-"))
@@ -59,7 +59,7 @@ class Record(NamedTuple):
 
     def time_s(self, column: str) -> float:
         """Since the start of the service day; NaN where the cell is empty."""
-        if (text := self.text(column)).lower() in _NO_VALUE:
+        if (text := self.text(column)).lower() in _EMPTY_CELLS:
             return math.nan
         try:
             return seconds_of(text)
@@ -171,9 +171,9 @@ def _lines(file: IO[bytes], source: str) -> Iterator[str]:
         return
     file.seek(0)
     text = io.TextIOWrapper(file, encoding_of(start), errors="replace")
-    while line := text.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
-            raise InputError(f"{source}: a line is beyond the limit of {_LONGEST_LINE:,} letters")
+    while line := text.readline(_LONGEST_ROW):
+        if len(line) == _LONGEST_ROW:
+            raise InputError(f"{source}: a line is beyond the limit of {_LONGEST_ROW:,} letters")
         yield line
 
 

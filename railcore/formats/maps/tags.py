@@ -5,8 +5,8 @@ import re
 from railcore.formats.maps.osm import Tags
 from railcore.formats.quantities import LIMIT, label, unit_scale
 
-_SPEED = re.compile(r"(\d+(?:[.,]\d+)?) *(mph|km/h|kmh|kph)?", re.IGNORECASE)
-_STATIONS = ("stop", "tram_stop", "halt", "station")
+_MAXSPEED = re.compile(r"(\d+(?:[.,]\d+)?) *(mph|km/h|kmh|kph)?", re.IGNORECASE)
+_STATION_KINDS = ("stop", "tram_stop", "halt", "station")
 _NAME_KEYS = ("name", "official_name", "alt_name", "short_name", "uic_name", "railway:ref")
 
 
@@ -16,7 +16,9 @@ def _side(forward: bool) -> str:
 
 def speed_mps(text: str) -> float | None:
     """Of "120" or "79 mph". Of several speeds the lowest; None for words such as "signals"."""
-    found = [match for part in re.split("[;|]", text) if (match := _SPEED.fullmatch(part.strip()))]
+    found = [
+        match for part in re.split("[;|]", text) if (match := _MAXSPEED.fullmatch(part.strip()))
+    ]
     unit = next((match[2] for match in found if match[2]), "km/h")
     speeds = [float(m[1].replace(",", ".")) * unit_scale("speed", m[2] or unit) for m in found]
     return min((speed for speed in speeds if not LIMIT.fault(speed)), default=None)
@@ -62,7 +64,7 @@ def faces(signal: Tags, forward: bool) -> bool:
 def station_names(node: Tags) -> list[str]:
     """The usual name first. None if the node is not a place where trains stop."""
     is_stop = node.get("public_transport") == "stop_position" and node.get("bus") != "yes"
-    if not (is_stop or node.get("railway") in _STATIONS):
+    if not (is_stop or node.get("railway") in _STATION_KINDS):
         return []
     keys = (*_NAME_KEYS, *(key for key in node if key.startswith("name:")))
     return [name for key in keys if (name := label(node.get(key, "")))]
