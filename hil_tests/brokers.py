@@ -1,15 +1,19 @@
 """Real Mosquitto on 127.0.0.1: plain, or with the configuration in deploy/."""
 
+import asyncio
 import getpass
 import os
 import shutil
 import socket
+import ssl
 import subprocess
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 import trustme
+from aiohttp import web
 
 from hil_tests.waiting import wait_for
 from railcore.wire.mqtt import Login
@@ -47,7 +51,7 @@ def mosquitto(port, folder):
 
 
 @contextmanager
-def secure_mosquitto(folder, users, on_a_bench=False, websockets=False):
+def secure_mosquitto(folder, users, on_a_bench=False):
     """Yields its address, and each user's login."""
     authority, port, logins = trustme.CA(), free_port(), {}
     authority.cert_pem.write_to_path(folder / "ca.crt")
@@ -62,10 +66,47 @@ def secure_mosquitto(folder, users, on_a_bench=False, websockets=False):
         (folder / user).write_text(f"secret of {user}\r\n")
         logins[user] = Login(user=user, password_file=folder / user, ca_file=folder / "ca.crt")
     text = (DEPLOY / "mosquitto" / "coastwise.conf").read_text()
-    text = (
-        text.replace("#protocol", "protocol").replace("#socket", "socket") if websockets else text
-    )
     with _running(
         text.replace("/etc/mosquitto/coastwise", str(folder)).replace("8883", str(port)), folder
     ):
-        yield f"wss://127.0.0.1:{port}/mqtt" if websockets else f"mqtts://127.0.0.1:{port}", logins
+        yield f"mqtts://127.0.0.1:{port}", logins
+
+
+@contextmanager
+def behind_websockets(broker, folder):
+    """A `secure_mosquitto` behind a gateway that speaks wss, as a web proxy would."""
+    outward = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    outward.load_cert_chain(folder / "broker.crt", folder / "broker.key")
+    inward, port = ssl.create_default_context(cafile=folder / "ca.crt"), free_port()
+
+    async def relay(request):
+        socket = web.WebSocketResponse(protocols=["mqtt"])
+        await socket.prepare(request)
+        inner_port = int(broker.rpartition(":")[2])
+        reader, writer = await asyncio.open_connection("127.0.0.1", inner_port, ssl=inward)
+
+        async def back():
+            while data := await reader.read(65536):
+                await socket.send_bytes(data)
+            await socket.close()
+
+        returning = asyncio.create_task(back())
+        async for message in socket:
+            writer.write(message.data)
+        returning.cancel()
+        writer.close()
+        return socket
+
+    application, loop = web.Application(), asyncio.new_event_loop()
+    application.router.add_get("/sfera", relay)
+    runner = web.AppRunner(application, shutdown_timeout=1)
+    loop.run_until_complete(runner.setup())
+    loop.run_until_complete(web.TCPSite(runner, "127.0.0.1", port, ssl_context=outward).start())
+    (thread := threading.Thread(target=loop.run_forever)).start()
+    try:
+        yield f"wss://127.0.0.1:{port}/sfera"
+    finally:
+        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()

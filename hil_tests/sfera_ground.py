@@ -39,7 +39,8 @@ class StandInGround:
         roots = {name: etree.fromstring(data) for name, data in files.items()}
         self.journey = next(root for root in roots.values() if root.tag == "JourneyProfile")
         self.number = self.journey.findtext(".//teltsi_OperationalTrainNumber")
-        self.by_id = {root.get("SP_ID") or root.get("TC_ID"): root for root in roots.values()}
+        self.segments = {root.get("SP_ID"): root for root in roots.values()}
+        self.trains = {root.get("TC_ID"): root for root in roots.values()}
         names = (name for name, root in roots.items() if root.tag == "G2B_EventPayload")
         self.events = [
             roots[n] for n in sorted(names, key=lambda n: int(Path(n).stem.split("_")[-1]))
@@ -61,8 +62,12 @@ class StandInGround:
             return self.sealed("Reply", etree.fromstring(_ACKNOWLEDGEMENT), utc_s)
         for request in root.iterfind("B2G_Request/*"):
             self.requests.append(request.tag)
-            name = request.get("SP_ID") or request.get("TC_ID")
-            body.append(deepcopy(self.by_id[name] if name else self.journey))
+            if request.tag == "SP_Request":
+                body.append(deepcopy(self.segments[request.get("SP_ID")]))
+            elif request.tag == "TC_Request":
+                body.append(deepcopy(self.trains[request.get("TC_ID")]))
+            else:
+                body.append(deepcopy(self.journey))
         return self.sealed("Reply", body, utc_s) if len(body) else None
 
     def talk(self, translator, said, utc_s):
@@ -88,7 +93,7 @@ class StandInGround:
             reference.get("SP_ID") for reference in self.journey.iter("SegmentProfileReference")
         ]
         before = names[: names.index(at.get("SP_ID"))]
-        return sum(float(self.by_id[n].get("SP_Length")) for n in before) + float(
+        return sum(float(self.segments[n].get("SP_Length")) for n in before) + float(
             at.get("location")
         )
 

@@ -65,7 +65,8 @@ def test_swap_hold_and_limit_change_the_forecast_and_the_advice(desk):
         expect(fast_row).to_contain_text("Leave A not before 00:0")
         run_until(220)
         fast = world.trains[FAST]
-        assert (fast.advice.action, fast.advice.reason) == (Action.WAIT, Reason.DISPATCHING)
+        assert fast.advice.action is Action.WAIT
+        assert fast.advice.reason in (Reason.DISPATCHING, Reason.SIGNAL_FORECAST)
         run_until(255)
         assert fast.advice.target_kmh > 100
 

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from lxml import etree
 
-from hil_tests.brokers import secure_mosquitto
+from hil_tests.brokers import behind_websockets, secure_mosquitto
 from hil_tests.scenes import EXPRESS
 from hil_tests.sfera_ground import ServedLoop, StandInGround, drive
 from hil_tests.sfera_schema import sfera_faults
@@ -76,7 +76,7 @@ def test_a_new_route_is_taken_up_on_the_way():
     loop = ServedLoop(StandInGround(files(LINE)), EXPRESS)
     before = run_to(loop, 60)
     other = StandInGround(files(BRANCH, 640, b"7_9"))
-    loop.ground.by_id |= other.by_id
+    loop.ground.segments |= other.segments
     loop.ground.events.append(event(etree.tostring(other.journey).decode()))
     after = run_to(loop, 70)
     unit = loop.runner.unit
@@ -107,7 +107,7 @@ def test_one_invalid_segment_does_not_hide_the_rest_of_an_update(caplog):
     limit = TemporaryLimit(3000.0, 3500.0, 10.0)
     update = StandInGround(files(LINE, orders=Orders(1, 0, limits=(limit,)))).journey
     update.findall("SegmentProfileReference")[1].set("SP_VersionMajor", "2")
-    loop.ground.by_id["7_2"].set("SP_Status", "Invalid")
+    loop.ground.segments["7_2"].set("SP_Status", "Invalid")
     body = event("")
     body.append(deepcopy(update))
     heard = loop.ground.tell(loop.cab, body, loop.epoch_s + 2)
@@ -140,14 +140,13 @@ def test_the_journey_comes_over_websockets_once_the_token_is_renewed(tmp_path):
     """With the shipped ACL, which also keeps one train out of another's replies."""
     ground, inbox, stop = StandInGround(files(LINE)), queue.SimpleQueue(), threading.Event()
     settings, found, overheard = SferaCabSettings(company="1285", device="cab", qos=2), [], []
-    with secure_mosquitto(tmp_path, ["centre", "cab", "other"], websockets=True) as (
-        broker,
-        logins,
+    with (
+        secure_mosquitto(tmp_path, ["centre", "cab", "other"]) as (broker, logins),
+        behind_websockets(broker, tmp_path) as gateway,
     ):
-        assert broker.startswith("wss://")
         token = (tmp_path / "cab").read_text()
         (tmp_path / "cab").write_text("expired")
-        arguments = settings, KEY, EXPRESS, broker, logins["cab"], stop
+        arguments = settings, KEY, EXPRESS, gateway, logins["cab"], stop
         cab = threading.Thread(target=lambda: found.append(fetch_journey(*arguments)))
         with (
             closing(Mqtt(broker, ["90940/4/B2G/#"], inbox.put, logins["centre"])) as centre,
