@@ -14,6 +14,7 @@ from railcore.planner.phases import Action
 
 _LOOKS_AHEAD_M = 6000.0
 _SLIGHT_MPS = 0.5
+_ROUGHLY_MPS = 1.0
 
 
 class Supervisor:
@@ -46,7 +47,13 @@ class Supervisor:
             decel = self._decel_mps2(room_m)
             if wanted > speed_there + 0.01 and wanted**2 - speed_there**2 > 2 * decel * room_m:
                 return True
-            later = speed + min(motion.accel_mps2, 0.0) * min(delay_s, room_m / max(speed, 0.1))
+            if 0 < wanted <= speed_there + 0.01 and speed < speed_there + _ROUGHLY_MPS:
+                continue  # the driver is told to keep this limit, and holds it roughly
+            accel = min(motion.accel_mps2, 0.0)
+            if advice.action is Action.COAST:  # judged by what coasting will do
+                resistance_n = motion.resistance_n(motion.position_m + room_m / 2, speed)
+                accel = min(accel, -resistance_n / motion.train.inertia_kg)
+            later = speed + accel * min(delay_s, room_m / max(speed, 0.1))
             needs_m = delay_s * (speed + later) / 2 + (later**2 - speed_there**2) / (2 * decel)
             if not brakes and later > speed_there + _SLIGHT_MPS and needs_m > room_m:
                 return True

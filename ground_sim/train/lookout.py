@@ -64,6 +64,8 @@ class Lookout:
             return wish_mps2
         steepens = self._steepening_mps2(place_m)
         delay_s = max(surplus_mps(motion, -decel - steepens), 0.0) / decel + step_s / 2
+        released_n = min(motion.release_rate_nps * step_s, motion.friction_n)  # within this step
+        delay_s += released_n / motion.apply_rate_nps * (step_s > 1)
         square = (decel * delay_s) ** 2 + speed_mps**2 + decel * (2 * room_m - speed * step_s)
         allowed_mps = math.sqrt(max(square, 0.0)) - decel * delay_s
         if speed < DRAWING_UP_MPS and not speed_mps:  # the train stops before the brake is full

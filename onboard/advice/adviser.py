@@ -29,6 +29,7 @@ from railcore.wire.messages import Orders
 
 _PLAN_OVERDUE_S = 5.0
 _OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
+_MASS_STEP = 0.04  # the curves are made afresh for each such share of added mass
 _NO_PLAN = Prompt(Advice(None, Reason.NO_PLAN), drift_s=math.inf)
 _JUST_ARRIVED = Prompt(Advice(Action.WAIT, Reason.DEPARTURE))
 
@@ -150,6 +151,9 @@ class Adviser:
             if self._progress.at_stop and stopped and is_new_leg:
                 return _JUST_ARRIVED
             return _NO_PLAN._replace(advice=without_plan(self.guidance, self.setup.track))
+        is_freed = self.request or self._trigger.signals_differ
+        if is_freed and self._memory.advice.action is Action.WAIT:
+            return Prompt(self._memory.advice)  # the plan for setting off is a moment away
         if prompter.is_stale(reds, now_s):
             start = self._memory.start(fix, now_s, self._progress.departure_s[0])
             prompter.roll(
@@ -216,6 +220,8 @@ class Adviser:
         if (train := self.learner.train) is self._train:
             return
         self._train, nominal = train, self.setup.train
-        if (mass_kg := max(nominal.mass_kg, train.mass_kg)) != self._braked_as.mass_kg:
-            self._braked_as = nominal.scaled(mass_kg / nominal.mass_kg, 1.0)
+        steps = max(math.ceil((train.mass_kg / nominal.mass_kg - 1) / _MASS_STEP - 0.25), 0)
+        heavier = nominal.scaled(1 + steps * _MASS_STEP, 1.0)
+        if heavier.mass_kg != self._braked_as.mass_kg:
+            self._braked_as = heavier
             self._equip()

@@ -274,7 +274,8 @@ def _price(gate: Gate, met: Gate, power: float) -> float:
     late_s = min(met.time_s - gate.due_s, 1e5)
     if (late_s > 0 and not gate.most) or (late_s < 0 and not gate.least):
         return 0.0
-    return gate.price * late_s + _MISS_PRICE * (power + abs(gate.price) / 2) * late_s**2 / 2
+    price = gate.price + _MISS_PRICE * (power + abs(gate.price) / 2) * late_s / 2
+    return max(price, gate.least) * late_s
 
 
 def _derated(train: Train) -> Train:

@@ -42,10 +42,11 @@ class Progress:
             beyond_m = fix.position_m - point.position_m
             if not point.is_stop:
                 reached = beyond_m > -1
+            elif self._standing:
+                halfway_m = (point.position_m - self.last_stop.position_m) / 2
+                reached = beyond_m > -min(platform_m, halfway_m)
             else:
-                reached = beyond_m > (
-                    -platform_m if self._standing else self._overrun_factor * platform_m
-                )
+                reached = beyond_m > self._overrun_factor * platform_m
             if not reached:
                 break
             if point.is_stop:

@@ -27,7 +27,7 @@ _SIGNAL_MARGIN_S = 2.0  # for the drift that is allowed between two plans
 # In seconds of the leg's mean power:
 _FREE_SECOND = 0.05
 _DEAREST_SECOND = 30.0
-_DEAREST_EARLY_SECOND = 1.0
+_DEAREST_EARLY_SECOND = 0.5
 _DEAREST_SIGNAL_SECOND = 60.0
 
 

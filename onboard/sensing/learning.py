@@ -12,9 +12,10 @@ from railcore.wire.frames import EFFORT_AGE_S, Effort
 
 _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
-_SPEED_NOISE_MPS = 0.1
+_CHANGE_NOISE_MPS = 0.05
 _CREEP_NOISE = 0.015  # of the speed, at the greatest tractive force
-_PRIOR_SPREAD = np.array([0.15, 0.3])
+# Both unknowns are per kg, so an error in the mass moves them together.
+_PRIOR_COVARIANCE = 0.15**2 + np.diag([0.0, 0.25**2])
 _LOAD_CHANGE = 0.05
 _OUTLIER_SIGMAS = 3.0
 MASS_BOUNDS = (0.7, 1.4)
@@ -40,7 +41,7 @@ class TrainLearner:
     def __init__(self, line: Line, train: Train, state: Sequence[float] = ()) -> None:
         """`state` is an earlier learner's, of the same train. Its load may have changed since."""
         self._line, self._nominal = line, train
-        self._estimate, self._covariance = np.ones(2), np.diag(_PRIOR_SPREAD**2)
+        self._estimate, self._covariance = np.ones(2), _PRIOR_COVARIANCE.copy()
         self._effort: tuple[Effort, float] | None = None
         self._window: _Window | None = None
         self._last_s = 0.0
@@ -94,7 +95,7 @@ class TrainLearner:
             np.array([window.traction_ns, -window.resistance_ns - tunnel_ns]) / train.inertia_kg
         )
         spread = self._covariance @ causes
-        variance = causes @ spread + _SPEED_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
+        variance = causes @ spread + _CHANGE_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
         pull_share = max(window.traction_ns, 0.0) / span_s / train.traction_n
         variance += (_CREEP_NOISE * pull_share * end.speed_mps) ** 2
         surprise = seen - causes @ self._estimate
@@ -107,5 +108,5 @@ class TrainLearner:
     def _adopt(self) -> None:
         mass = float(np.clip(1 / max(self._estimate[0], 0.1), *MASS_BOUNDS))
         resistance = float(np.clip(self._estimate[1] * mass, *RESISTANCE_BOUNDS))
-        if abs(mass - self._adopted[0]) > 0.015 or abs(resistance - self._adopted[1]) > 0.03:
+        if abs(mass - self._adopted[0]) > 0.01 or abs(resistance - self._adopted[1]) > 0.012:
             self._adopted, self.train = (mass, resistance), self._nominal.scaled(mass, resistance)

@@ -6,11 +6,15 @@
 #define BRIEF_S 9.0          /* a script pays more for one that is shorter than this */
 #define JOINED_WITHIN_S 10.0 /* a target whose braking is due this soon is braked for with the first */
 #define MOST_AHEAD 64
+#define OVERLOOKED_S 15.0
+#define OVERLOOKED_SHARE 0.03 /* the chance of that, times the share of the energy that is then wasted */
 #define SCATTER 0.25         /* of the reaction time, by which a driver may be sooner or later */
 #define AHEAD_OF_GUARD_S 1.0 /* so that the guard has no need to act */
 #define EASING 0.08          /* a driver who holds a speed brakes a surplus off this gently */
 #define HOLDS_WITHIN_MPS 0.6
 #define SPEED_NOISE_MPS 0.2
+#define STANDING_MPS 0.3
+#define EASES_OFF_MPS 2.5
 #define FADE_MPS 2.78
 #define DRAWING_UP_MPS 1.5
 #define DRIVERS_SHARE 0.9    /* of the brake, at which a driver adds friction for a platform */
@@ -208,9 +212,11 @@ static Wish scripted(const Job *job, State *s, double cap, int *at_once) {
         }
         wish = coast;
     }
+    if (runs(wish.kind) && s->v > wish.speed + EASES_OFF_MPS && segment->speed < cap && !(runs(s->kind) && s->speed == wish.speed))
+        wish = coast; /* nobody holds a speed that is far below the train's */
     if (wish.kind == COAST) {
         int crawls = s->v < DRAWING_UP_MPS || (s->kind == RUN && s->speed < 3 * STEP_MPS + TINY && s->v < 3);
-        double within_s = s->kind == COAST ? lead_s(job) : lead_s(job) + BRIEF_S + 2;
+        double within_s = s->kind == COAST ? lead_s(job) : lead_s(job) + BRIEF_S * (s->v > cap - 0.5 ? 2.5 : 1.2);
         if (crawls && drag_at(job, s->cell, s->v) > -0.05) {
             wish = (Wish){RUN, -1, least(3 * STEP_MPS, cap), NAN};
         } else if (rolls_over(job, s, cap, within_s)) {
@@ -223,7 +229,7 @@ static Wish scripted(const Job *job, State *s, double cap, int *at_once) {
     if (runs(s->kind) && s->speed > cap + TINY) *at_once = 1;
     int red = red_ahead(job, s);
     if (red < 0) return wish;
-    if (s->v < 0.3 && until_of(job, &job->target[red]) - s->x < NO_ROOM_M) return (Wish){WAIT, red, 0, NAN};
+    if (s->v < STANDING_MPS && until_of(job, &job->target[red]) - s->x < NO_ROOM_M) return (Wish){WAIT, red, 0, NAN};
     double worth = runs(wish.kind) && !*at_once ? red_cap(job, s, red, wish.speed) : INFINITY;
     if (worth >= wish.speed - TINY) return wish;
     if (runs(s->kind) && s->speed <= wish.speed + TINY) return present(s);
@@ -241,6 +247,8 @@ static void follow(Job *job, State *s, Wish wish, int reason, int is_new) {
         double retargeting = 0; /* one speed for another: just now, or long before it is reached */
         if (runs(s->kind) && runs(wish.kind))
             retargeting = (s->t < job->now_s + job->reaction_s + 2) + 4 * (s->v < 0.7 * least(s->speed, wish.speed));
+        if (s->kind == RUN && wish.kind == COAST) /* a driver may overlook this, and power on */
+            s->fines += OVERLOOKED_SHARE * s->v * most(least(s->speed + s->offset - s->v, s->a * OVERLOOKED_S), 0);
         s->fines += job->change_price * (1 + 6 * brevity + retargeting);
     }
     s->kind = wish.kind, s->speed = wish.speed, s->until_m = wish.until_m, s->target = wish.target;
@@ -285,7 +293,7 @@ static int still_brakes(const Job *job, State *s) {
     if (s->kind != BRAKE) return 0;
     if (s->reason == SIGNAL && s->target >= 0) {
         if (s->t >= job->target[s->target].clear_s - TINY) s->done_s = -INFINITY;
-        else if (s->v < 0.05) s->done_s = least(s->done_s, s->t);
+        else if (s->v < STANDING_MPS) s->done_s = least(s->done_s, s->t);
     } else if (s->done_s == INFINITY && s->reason != PLATFORM) {
         if (s->v <= s->speed + 0.05 || s->x >= s->until_m - 0.01) s->done_s = s->t;
     }
@@ -312,12 +320,12 @@ static double decide(Job *job, State *s, Gate *gates) {
     while (s->segment + 1 < job->segments && job->script[s->segment + 1].start_m <= s->x + 0.01) s->segment++;
     if (s->segment + 1 < job->segments) next_m = least(next_m, job->script[s->segment + 1].start_m - s->x);
     int brakes = still_brakes(job, s), is_young = s->t < s->since_s + SHORTEST_S - TINY, at_once = 0;
-    if (s->v < 0.3 && s->t < job->leaves_s - TINY) {
+    if (s->v < STANDING_MPS && s->t < job->leaves_s - TINY) {
         change_to(job, s, (Wish){WAIT, -1, 0, NAN});
         return next_m;
     }
     Braking braking = scan(job, s, s->x, gates);
-    if (s->v < 0.3 && !(brakes && s->reason == PLATFORM)) braking.due = 0;
+    if (s->v < STANDING_MPS && !(brakes && s->reason == PLATFORM)) braking.due = 0;
     if (braking.due && (braking.urgent || !is_young) && braking.hardest >= 0) {
         Wish wish = braking_for(job, braking.hardest);
         double need = (s->v * s->v - s->speed * s->speed) / (2 * most(s->until_m - s->x, 0.01));
@@ -333,7 +341,7 @@ static double decide(Job *job, State *s, Gate *gates) {
     if (wish.kind == s->kind && fabs(wish.speed - s->speed) < 0.01 && wish.target == s->target) return next_m;
     int may_go = s->kind == NOTHING || (s->kind == WAIT && s->reason != SIGNAL);
     if (is_young && !at_once && !may_go && wish.kind != WAIT) return next_m;
-    if (s->v >= 0.3 && wish.kind != BRAKE) { /* it would be cut short by braking */
+    if (s->v >= STANDING_MPS && wish.kind != BRAKE) { /* it would be cut short by braking */
         State then = supposed(job, s, wish);
         Braking soon = scan(job, &then, s->x, NULL);
         if (soon.due && soon.hardest >= 0 && s->v > job->target[soon.hardest].speed + 0.3) {
@@ -343,6 +351,9 @@ static double decide(Job *job, State *s, Gate *gates) {
             wish = braking_for(job, braking.hardest >= 0 && braking.need > need_of(job, s, &job->target[soon.hardest]) ? braking.hardest : soon.hardest);
         }
     }
+    int red = wish.kind == BRAKE && wish.target < 0 ? red_ahead(job, s) : -1;
+    if (red >= 0 && braking.slack_m < BRIEF_S * s->v && job->target[red].clear_s < s->t + 2 * BRIEF_S)
+        wish = braking_for(job, red); /* it would follow at once if the signal were late */
     change_to(job, s, wish);
     return least(next_m, scan(job, s, s->x, gates).slack_m);
 }
@@ -468,7 +479,7 @@ void cross_cell(Job *job, State *s, Gate *gates) {
         if (s->kind == BRAKE && s->until_m > s->x + 0.01) most_m = least(most_m, s->until_m - s->x);
         if (s->x < edge_m - TINY) move(job, s, least(most_m, edge_m - s->x), next_moment_s(job, s, free_s));
         if (s->kind == WAIT) entered_s = s->t;
-        s->ended = s->x > course->end_m - (s->v < 0.3 && s->kind == BRAKE && s->reason == PLATFORM ? 2 : TINY);
+        s->ended = s->x > course->end_m - (s->v < STANDING_MPS && s->kind == BRAKE && s->reason == PLATFORM ? 2 : TINY);
         if (s->ended && s->kind == BRAKE && s->reason == PLATFORM && s->v > 0.3) overrun(job, s);
         if (s->t > entered_s + 900 || s->t > job->now_s + LONGEST_S) {
             s->fines += STALL_FINE + course->end_m - s->x, s->ended = 1;
