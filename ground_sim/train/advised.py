@@ -15,7 +15,7 @@ from railcore.planner.phases import Action
 from railcore.units import KMH
 
 _FIRM_MPS2 = 0.5
-_EASING_DOWN_MPS2 = 0.08
+_EASING_DOWN_MPS2 = 0.05
 _DELAY_SCATTER = 0.25
 
 
@@ -55,7 +55,7 @@ class Ideal(Driver):
             return min(max(-needed, coasting - rated_n / motion.train.inertia_kg), coasting)
         needed = even_braking_mps2(motion, (advice.until_m or 0.0) - motion.position_m, target)
         if target:
-            needed = min(needed, max(-holding_mps2(motion, target, self.step_s), 0.0))
+            needed = min(needed, max(speed - target, 0.0) / self.step_s)
         return min(-needed, coasting)
 
 

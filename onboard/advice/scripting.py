@@ -21,6 +21,7 @@ _SLIGHT_CHANGE_MPS = 1.0
 _ENDS_AT_TARGET_M = 120.0
 _SLIVER_PHASE_S = 2.0
 _HOLD_STEP_MPS = 1.4
+_SPARE_S = 3.0
 _ONE_SPEED_MPS = 2.5 * KMH
 _WORTH_TWO_SPEEDS_S = 100.0
 _SIGNAL_MARGIN_S = 2.0  # for the drift that is allowed between two plans
@@ -181,14 +182,14 @@ def _in_steps(segments: Sequence[Segment], course: Course) -> list[Segment]:
             steps, share = round(speed_mps / step_mps), speed_mps / step_mps % 1
             if (
                 kind == Do.RUN
-                and steps > 2
+                and steps > 3
                 and free_m > _WORTH_TWO_SPEEDS_S * speed_mps
                 and 0.1 < share < 0.9
             ):
                 steps = math.ceil(speed_mps / step_mps)
                 rounded.append(Segment(start_m, kind, (steps - 1) * step_mps))
                 start_m = end_m - share * (end_m - start_m)
-        rounded.append(Segment(start_m, kind, (kind != Do.COAST) * max(steps, 2) * step_mps))
+        rounded.append(Segment(start_m, kind, (kind != Do.COAST) * max(steps, 3) * step_mps))
     return rounded
 
 
@@ -228,7 +229,7 @@ def _gates(
     due_s = min(arrives_s, deadline_s := points[-1].arrival_s[1])
     price = 3 * power if tariff else sum(w for m, w in prices if m > end_m - 0.1)
     if price < _FREE_SECOND * power and due_s < deadline_s < due_s + (due_s - plan.time_s[0]) / 5:
-        due_s = deadline_s  # it costs nothing to be on time rather than early
+        due_s = max(due_s, deadline_s - _SPARE_S)  # it costs nothing not to be early
     price = dearest if arrives_s > due_s + 0.5 else min(max(price, 0), dearest)
     gates = sorted(gate for gate in gates if gate.at_m < end_m)
     return [*gates, Gate(end_m, due_s, -_DEAREST_EARLY_SECOND * power, dearest, price)]

@@ -196,7 +196,7 @@ static void move_speeds(Tuner *tuner) {
             for (double before = -1; segment->speed != before;) {
                 before = segment->speed;
                 double steps = way > 0 ? floor(before / STEP_MPS + 1.001) : ceil(before / STEP_MPS - 1.001);
-                if (steps >= 2) turn(tuner, knob, steps * STEP_MPS);
+                if (steps >= 3) turn(tuner, knob, steps * STEP_MPS);
             }
     }
 }
@@ -268,7 +268,7 @@ static void split_best_hold(Tuner *tuner, int way) {
     for (index_t k = 0; k < job->segments && job->segments < job->most_segments; k++) {
         const Segment *segment = &job->script[k];
         double length_m = end_of(job, k) - most(segment->start_m, job->position_m);
-        if (segment->kind != RUN || length_m < 60 * segment->speed || segment->speed < 3 * STEP_MPS) continue;
+        if (segment->kind != RUN || length_m < 60 * segment->speed || segment->speed < 3.5 * STEP_MPS) continue;
         double cost = split_hold(tuner, k, way, 0);
         if (cost < least_cost) best = k, least_cost = cost;
     }
