@@ -36,6 +36,8 @@ class Posts(NamedTuple):
     sign: int = 1
     jumps: tuple[tuple[float, float, int], ...] = ()
     """Each position at which they jump, with their value and sign from there on."""
+    known_to_m: float = math.inf
+    """How far the jumps are known. Beyond that, the posts are taken to run on."""
 
     def places_m(self, post_m: float) -> list[float]:
         """The positions at which a post stands: two where the posts jump back, and none where they
@@ -45,7 +47,9 @@ class Posts(NamedTuple):
         found = [round(at_m + sign * (post_m - from_m), 6) + 0.0 for at_m, from_m, sign in starts]
         spans = zip(found, starts, ends_m, strict=True)
         inside = sorted({m for m, (at_m, _, _), end_m in spans if at_m <= m <= end_m})
-        return inside or [m for m in found[:1] if m < 0]
+        return (
+            [m for m in inside if m <= self.known_to_m] or inside or [m for m in found[:1] if m < 0]
+        )
 
     def position_m(self, post_m: float) -> float:
         """The first of `places_m`, or NaN."""
@@ -58,7 +62,7 @@ class Posts(NamedTuple):
             (length_m - end_m, post_m + sign * (end_m - at_m), -sign)
             for (at_m, post_m, sign), end_m in zip(starts[::-1], ends_m[::-1], strict=True)
         ]
-        return Posts(first_m, sign, tuple(jumps))
+        return Posts(first_m, sign, tuple(jumps), length_m if jumps else math.inf)
 
 
 _ROWS: dict[str, type] = {"stops": Stop, "signals": Signal, "balises": Balise, "tunnels": Tunnel}

@@ -129,6 +129,9 @@ def test_posts_that_jump_back_or_turn_round(workbook):
     track = load_track(workbook({"Line": line, "Signals": signals}))
     assert limits(track) == [(0, 60), (5000, 80), (10_000, 100)]
     assert [m for m, _ in track.signals] == [3000, 7000, 11_000]
+    slow = [["from km", "to km", "limit (km/h)"], [2, 3, 20]]
+    lowered = limits(load_track(workbook({"Line": line, "TSR": slow})))
+    assert lowered == [(0, 60), (2000, 20), (3000, 60), (5000, 80), (10_000, 100)]
     signals.insert(2, [4.5, "Which"])
     with pytest.raises(InputError, match=r"'4\.5' occurs twice"):
         load_track(workbook({"Line": line, "Signals": signals}))

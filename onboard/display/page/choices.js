@@ -130,6 +130,8 @@ function positionsM(km) {
   const all = stretches();
   const found = all.map(([atM, postM, sign]) => atM + sign * (1000 * km - postM));
   const inside = found.filter((m, k) => m >= all[k][0] - 1e-3 && m <= (all[k + 1]?.[0] ?? Infinity) + 1e-3);
+  const onTheWay = inside.filter((m) => m <= duty.calls.at(-1).position_m + 1);
+  if (onTheWay.length) return onTheWay;
   return inside.length ? inside : found.slice(0, 1).filter((m) => m < 0).map((m) => Math.max(m, -1e4));
 }
 

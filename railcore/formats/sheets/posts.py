@@ -82,10 +82,10 @@ def posts_of(listings: Sequence[Listing]) -> Posts:
         starts.append((position_m, stretch[0][0], usual))
         position_m = round(position_m + abs(stretch[-1][0] - stretch[0][0]), 6)
     (_, first_m, sign), *jumps = starts
-    posts = Posts(first_m, sign, tuple(jumps))
+    posts = Posts(first_m, sign, tuple(jumps), position_m)
     early_m = min(positions_m(marks, posts)[0] for marks in listings)
     jumps = [(at_m - early_m, post_m, way) for at_m, post_m, way in jumps]
-    return Posts(first_m + sign * early_m, sign, tuple(jumps))
+    return Posts(first_m + sign * early_m, sign, tuple(jumps), position_m - early_m)
 
 
 def _without_jumps(listings: Sequence[Listing]) -> Posts:
