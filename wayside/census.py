@@ -106,7 +106,14 @@ class Census:
     def _by_authority(
         self, run: TrackedTrain, reports: tuple[PositionReport, ...], seen: "_Sightings"
     ) -> Holding | None:
-        if (end_m := reports[-1].authority_m) is None or end_m > run.path.edges_m[-1] + 1e-3:
+        end_m = reports[-1].authority_m
+        if (
+            end_m is None
+            and not seen.occupied[run.name]
+            and _least_m(reports) < run.path.edges_m[1]
+        ):
+            end_m = 0.0  # it waits to enter, and has never heard of an authority
+        if end_m is None or end_m > run.path.edges_m[-1] + 1e-3:
             return None
         path = self._as_it_lies(run, seen, reports[-1].position_m, end_m)
         if end_m <= 0:
