@@ -22,7 +22,7 @@ class GuardCurves:
         self._gradients = rows = track.gradients
         self._gradient_starts_m = [start_m for start_m, _ in rows]
         rises_m = (slope * (end_m - start_m) for (start_m, slope), (end_m, _) in pairwise(rows))
-        self._heights_m = list(accumulate(rises_m, initial=0.0))
+        self._heights_m = list(accumulate(rises_m, initial=track.altitude_m))
         self._steepest_mps2 = _GRAVITY * max(0.0, *(-slope for _, slope in rows))
         self._pushes_mps2: dict[int, float] = {}
 
