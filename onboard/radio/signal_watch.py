@@ -15,12 +15,13 @@ _HORIZON_M = 20_000.0
 _BEYOND_THE_END_M = 60.0  # an authority that ends this far past the last stop is in nobody's way
 _IN_SIGHT_M = 300.0
 _MOVING_OFF_MPS = 0.6
+_AT_THE_SIGNAL_M = 1.0  # an authority that ends here is the signal itself
 
 
-class TrainAhead(SignalForecast, frozen=True):
+class TrainAhead(SignalForecast, frozen=True, kw_only=True):
     """An end of authority that moves with another train."""
 
-    speed_mps: float = 0.0
+    speed_mps: float
 
 
 class Restriction(NamedTuple):
@@ -36,11 +37,8 @@ class SignalWatch:
     heard at danger."""
 
     def __init__(self, track: Track, aspects_optional: bool = False) -> None:
-        self._signals, self._length_m, self._optional = (
-            track.signals,
-            track.length_m,
-            aspects_optional,
-        )
+        self._signals, self._length_m = track.signals, track.length_m
+        self._optional = aspects_optional
         self._positions_m = [signal.position_m for signal in track.signals]
         self._bulletin: Bulletin | None = None
         self._all_clear_until_s = -math.inf
@@ -48,23 +46,30 @@ class SignalWatch:
         self._last_at_danger: set[str] = set()
         self._approached: Signal | None = None
         """The nearest signal at danger, if it was so while the train was surely short of it."""
-        self._stood = False
-        """Whether the train has stood in sight of that signal, or beyond it."""
-        self._by_sight: Signal | None = None
+        self._stood_at: Signal | None = None
+        """That signal, if the train has stood in sight of it or beyond it, and not moved off."""
+        self._by_sight: set[str] = set()
+        """Signals last heard at danger, at which the driver has since stood and moved off."""
         self.aspects_unknown = False
         """Whether the next signal is passed over for want of its aspect."""
 
     def receive(self, bulletin: Bulletin, now_s: float) -> None:
         """Keep a bulletin that is in date and newer than the last. The issue time comes first in
-        that comparison, because a centre that restarts numbers its bulletins afresh."""
+        that comparison, because a centre that restarts numbers its bulletins afresh. The last one
+        counts even when it has expired, unless the clock has been set back to before it."""
         if not bulletin.issued_s - CLOCK_SLACK_S <= now_s < bulletin.expires_s:
             return
-        last = self._bulletin if self.in_date(now_s) else None
-        if last and (bulletin.issued_s, bulletin.sequence) <= (last.issued_s, last.sequence):
+        last = self._bulletin
+        if (
+            last
+            and last.issued_s - CLOCK_SLACK_S <= now_s
+            and (bulletin.issued_s, bulletin.sequence) <= (last.issued_s, last.sequence)
+        ):
             return
         self._bulletin = bulletin
         self._all_clear_until_s = min(bulletin.issued_s, now_s) + _LONGEST_ALL_CLEAR_S
         self._forecasts = {f.signal: f for f in sorted(bulletin.signals, key=_restrictiveness)}
+        self._by_sight -= self._forecasts.keys()
         self._last_at_danger -= self._forecasts.keys()
         self._last_at_danger |= {name for name, f in self._forecasts.items() if f.state == "stop"}
 
@@ -93,7 +98,7 @@ class SignalWatch:
                 found.append(Restriction(signal, forecast))
             elif forecast and is_fresh:
                 continue
-            elif not self._optional or signal == self._by_sight:
+            elif not self._optional or signal.name in self._by_sight:
                 found.append(Restriction(signal, None))
             elif signal.name in self._last_at_danger:
                 found.append(Restriction(signal, SignalForecast(signal.name, "stop")))
@@ -103,7 +108,7 @@ class SignalWatch:
             found.insert(0, overrun)
         authority = self._bulletin.authority if self._bulletin else None
         reach_m = min(rear_m + _HORIZON_M, self._length_m + _BEYOND_THE_END_M)
-        first_m = found[0].signal.position_m - 1 if found else math.inf
+        first_m = found[0].signal.position_m - _AT_THE_SIGNAL_M if found else math.inf
         if authority and authority.end_m <= reach_m and authority.end_m < first_m:
             found.insert(0, self._end_of(authority, in_date))
         return found
@@ -112,27 +117,21 @@ class SignalWatch:
         self, found: list[Restriction], fix: Fix, forecasts: dict[str, SignalForecast]
     ) -> Restriction | None:
         """Follow the train up to the nearest signal at danger, and give it if it is behind."""
-        signal, nearest = self._approached, found[0] if found else None
+        signal = self._approached
+        ahead = found[0].signal if found and found[0].forecast else None
         is_behind = signal is not None and signal.position_m <= fix.position_m - fix.error_m
-        if (
-            signal
-            and not is_behind
-            and not (nearest and nearest.signal == signal and nearest.forecast)
-        ):
-            signal = None
-        if signal and signal.name not in self._last_at_danger:
-            signal = None
-        if signal and self._stood and fix.speed_mps > _MOVING_OFF_MPS:
-            self._stood = False
-            if is_behind or signal.name not in forecasts:  # the driver has seen what we have not
-                signal, self._by_sight = None, signal
-        if signal is None:
-            is_short = nearest and fix.position_m + fix.error_m < nearest.signal.position_m
-            is_new = nearest and nearest.forecast and is_short and nearest.signal != self._by_sight
-            self._approached, self._stood = nearest.signal if nearest and is_new else None, False
+        if not (signal and signal.name in self._last_at_danger and (is_behind or signal == ahead)):
+            is_short = ahead and fix.position_m + fix.error_m < ahead.position_m
+            self._approached, self._stood_at = ahead if is_short else None, None
             return None
-        in_sight = signal.position_m - fix.position_m < _IN_SIGHT_M
-        self._stood |= in_sight and fix.speed_mps < STANDING_MPS
+        if fix.speed_mps < STANDING_MPS and signal.position_m - fix.position_m < _IN_SIGHT_M:
+            self._stood_at = signal
+        elif fix.speed_mps > _MOVING_OFF_MPS and self._stood_at:
+            self._stood_at = None
+            if is_behind or signal.name not in forecasts:  # the driver has seen what we have not
+                self._by_sight.add(signal.name)
+                self._approached = None
+                return None
         return Restriction(signal, SignalForecast(signal.name, "stop")) if is_behind else None
 
     def _end_of(self, authority: Authority, in_date: bool) -> Restriction:
