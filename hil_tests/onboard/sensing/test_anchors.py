@@ -182,9 +182,10 @@ def test_a_balise_passed_on_a_wheel_that_stands_gives_no_place():
     assert Ride(None, is_stuck=True).over(1, 0).is_lost
 
 
-def test_two_balises_close_together_fit_any_wheel():
-    ride = Ride(None, [Balise(1000, 1), Balise(1001, 2)]).over(1, 0).over(2, 1e-4)
-    assert (ride.interval, ride.wheel_scale) == ((1001, 5), ANY_WHEEL)
+@pytest.mark.parametrize(("apart_m", "fits"), [(1, True), (10.0005, True), (10.0015, False)])
+def test_two_balises_at_one_count_fit_within_their_accuracy_and_a_millimetre(apart_m, fits):
+    ride = Ride(None, [Balise(1000, 1), Balise(1000 + apart_m, 2)]).over(1, 0).over(2, 1e-4)
+    assert (ride.in_doubt, ride.wheel_scale) == (not fits, ANY_WHEEL)
 
 
 def test_after_too_long_a_run_the_next_balise_is_taken_at_its_word():
@@ -343,7 +344,7 @@ def test_sightings_bound_the_wheel_over_the_longest_run():
     assert ride.wheel_scale == fitting(1000, 1000, 7)
 
 
-@pytest.mark.parametrize(("error_m", "first_m"), [(3, 3), (6, 4)])
+@pytest.mark.parametrize(("error_m", "first_m"), [(3, 3), (4.05, 4), (6, 4)])
 def test_that_run_begins_at_the_best_sighting_near_its_start(error_m, first_m):
     ride = Ride().sees(0, 4, 0).sees(2, error_m, 2).sees(1000, 3, 1000)
     run_m = 998 if error_m == first_m else 1000
