@@ -192,6 +192,12 @@ static int rolls_over(const Job *job, const State *s, double cap, double within_
     double gain = drag < 0 && s->kind == COAST ? most(surplus(job->vehicle, s, drag, electric), 0) : 0;
     int is_young = s->kind == COAST && s->t < s->since_s + SHORTEST_S;
     double top = most(cap - gain + is_young * SPEED_NOISE_MPS, s->v + 0.02);
+    if (s->kind != COAST) { /* the guard supposes that the driver may coast from the moment it is shown */
+        State shown = *s;
+        double shown_top = most(cap, s->v) + SPEED_NOISE_MPS / 2;
+        shown.x -= s->v * job->reaction_s;
+        if (coasted(job, &shown, s->v * (job->reaction_s + lead_s(job))) > shown_top * shown_top) return 1;
+    }
     return coasted(job, s, s->v * within_s) > top * top || coasted(job, s, s->v * within_s / 3) > top * top;
 }
 
@@ -246,7 +252,7 @@ static void follow(Job *job, State *s, Wish wish, int reason, int is_new) {
         double brevity = s->kind == NOTHING || s->kind == WAIT ? 0 : most(1 - (s->t - s->since_s) / BRIEF_S, 0);
         double retargeting = 0; /* one speed for another: just now, or long before it is reached */
         if (runs(s->kind) && runs(wish.kind))
-            retargeting = (s->t < job->now_s + job->reaction_s + 2) + 4 * (s->v < 0.7 * least(s->speed, wish.speed));
+            retargeting = 2 * (s->t < job->now_s + job->reaction_s + 2) + 4 * (s->v < 0.7 * least(s->speed, wish.speed));
         if (s->kind == RUN && wish.kind == COAST) /* a driver may overlook this, and power on */
             s->fines += OVERLOOKED_SHARE * s->v * most(least(s->speed + s->offset - s->v, s->a * OVERLOOKED_S), 0);
         s->fines += job->change_price * (1 + 6 * brevity + retargeting);
