@@ -39,6 +39,7 @@ campaign: setup
 	$(BIN)/python -m hil_tests.coastwise.importing.campaign
 	$(BIN)/python -m hil_tests.emulated_pi
 	$(BIN)/python -m hil_tests.ground_sim.campaign
+	$(BIN)/python -m hil_tests.onboard.sensing.campaign
 	$(BIN)/python -m hil_tests.network.campaign
 
 $(BIN)/pip:

@@ -107,6 +107,9 @@ def drive_on_rig(
             print(f"The driver's page is at {rig.wiring.page}", file=sys.stderr, flush=True)
         elif page_port:
             print(f"The unit's own page is at {rig.wiring.page}", file=sys.stderr, flush=True)
+        if scenario.duty:
+            acting = f"{rig.wiring.page}#token={rig.wiring.page_token}"
+            print(f"To make the driver's choices, open {acting}", file=sys.stderr, flush=True)
         with _progress(scenario) as watch:
             return run_trial(
                 scenario,
@@ -141,10 +144,15 @@ def _progress(scenario: "Scenario") -> Iterator["Watcher"]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
+    from railcore.local_time import time_text, time_zone
     from railcore.units import KMH
 
-    points, console = scenario.advised.journey.points, Console(stderr=True)
-    start_m, length_m = points[0].position_m, points[-1].position_m - points[0].position_m
+    console, zone = Console(stderr=True), time_zone(scenario.timezone)
+    starts_m, length_m = {}, 0.0  # by train number: where it would start, were the day one line
+    for service in (each.advised for each in scenario.by_service):
+        points = service.journey.points
+        starts_m[service.train_id] = points[0].position_m - length_m
+        length_m += points[-1].position_m - points[0].position_m
     columns = BarColumn(), TextColumn("{task.description}", markup=False)
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
@@ -153,10 +161,13 @@ def _progress(scenario: "Scenario") -> Iterator["Watcher"]:
 
         def watch(world: "World", screen: "Screen | None") -> None:
             nonlocal tenths
-            motion, share = world.train.motion, (world.train.motion.position_m - start_m) / length_m
+            motion, number = world.train.motion, world.train.service.train_id
+            share = (motion.position_m - starts_m[number]) / length_m
+            when = time_text(world.now_s, scenario.advised.journey, zone)
+            whose = f"train {number}  " if scenario.duty else ""
             action, target_kmh = screen.advice.instruction if screen else (None, None)
             text = (
-                f"{world.now_s:5.0f} s  km {motion.position_m / 1e3:5.1f}  "
+                f"{when:>7}  {whose}km {motion.position_m / 1e3:5.1f}  "
                 f"{motion.speed_mps / KMH:3.0f} km/h  {action or 'no advice'} {target_kmh or ''}"
             )
             if console.is_terminal:
