@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
 _CHANGE_NOISE_MPS = 0.05
 _CREEP_NOISE = 0.015  # of the speed, at the greatest tractive force
+_CREEP_FADES_S = 4.0  # in the filtered speed, once the force is gone
 # Both unknowns are per kg, so an error in the mass moves them together.
 _PRIOR_COVARIANCE = 0.15**2 + np.diag([0.0, 0.25**2])
 _LOAD_CHANGE = 0.05
@@ -26,6 +28,8 @@ RESISTANCE_BOUNDS = (0.6, 1.6)
 class _Window:
     start: Fix
     start_s: float
+    pull_n: float
+    """The greatest tractive force that can have made the wheel creep at either end."""
     traction_ns: float = 0.0
     resistance_ns: float = 0.0
 
@@ -44,7 +48,7 @@ class TrainLearner:
         self._estimate, self._covariance = np.ones(2), _PRIOR_COVARIANCE.copy()
         self._effort: tuple[Effort, float] | None = None
         self._window: _Window | None = None
-        self._last_s = 0.0
+        self._last_s = self._pull_n = 0.0
         self._adopted = (1.0, 1.0)
         self.train = train
         """The best estimate, replaced only when it has moved enough to matter."""
@@ -67,6 +71,7 @@ class TrainLearner:
         force_n = 0.0 if coasting else None
         if self._effort and abs(now_s - self._effort[1]) < EFFORT_AGE_S:
             force_n = None if self._effort[0].friction_brake else self._effort[0].force_n
+        self._pull_n = max(force_n or 0.0, self._pull_n * exp(-abs(step_s) / _CREEP_FADES_S))
         if (
             force_n is None
             or fix.slipping
@@ -75,8 +80,9 @@ class TrainLearner:
         ):
             self._window = None
         elif (window := self._window) is None:
-            self._window = _Window(fix, now_s)
+            self._window = _Window(fix, now_s, self._pull_n)
         else:
+            window.pull_n = max(window.pull_n, self._pull_n)
             window.traction_ns += force_n * step_s
             window.resistance_ns += self._nominal.resistance_n(fix.speed_mps) * step_s
             if (
@@ -84,7 +90,7 @@ class TrainLearner:
                 and fix.position_m > window.start.position_m + 1
             ):
                 self._learn(window, fix, now_s - window.start_s)
-                self._window = _Window(fix, now_s)
+                self._window = _Window(fix, now_s, self._pull_n)
 
     def _learn(self, window: _Window, end: Fix, span_s: float) -> None:
         train, ends_m = self._nominal, np.array([window.start.position_m, end.position_m])
@@ -96,8 +102,7 @@ class TrainLearner:
         )
         spread = self._covariance @ causes
         variance = causes @ spread + _CHANGE_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
-        pull_share = max(window.traction_ns, 0.0) / span_s / train.traction_n
-        variance += (_CREEP_NOISE * pull_share * end.speed_mps) ** 2
+        variance += (_CREEP_NOISE * window.pull_n / train.traction_n * end.speed_mps) ** 2
         surprise = seen - causes @ self._estimate
         if surprise**2 > _OUTLIER_SIGMAS**2 * variance:
             return
