@@ -1,7 +1,7 @@
 """Mutation testing: `python -m hil_tests.mutation [MODULE]...`.
 
 Each mutant has one small change: a comparison, operator, number or condition is altered, or a
-statement is left out. The module's tests must fail on every mutant that is not listed in
+statement or branch is left out. The module's tests must fail on every mutant that is not listed in
 `equivalent_mutants.txt` with the reason why it changes no behaviour; a line there excuses one
 mutant. `<` is not swapped for `<=`, since the quantities compared are continuous. Annotations and
 the options of a class are left alone.
@@ -54,6 +54,10 @@ def variants(node):
             for k in range(len(values)):
                 rest = values[:k] + values[k + 1 :]
                 yield changed(values=rest) if len(rest) > 1 else rest[0]
+        case ast.IfExp(body=body, orelse=orelse):
+            yield from (body, orelse)
+        case ast.If(test=test, orelse=[_, *_]):
+            yield changed(test=ast.copy_location(ast.Constant(False), test))
         case ast.BinOp(op=op) if type(op) in SWAPS:
             yield changed(op=SWAPS[type(op)]())
         case ast.UnaryOp(op=ast.Not() | ast.USub(), operand=operand):

@@ -151,6 +151,8 @@ def test_a_long_run_that_fits_no_wheel_leaves_what_the_short_ones_say():
     ride.wheel_scale = (1.015, 1.03)
     assert ride.over(1, 0).over(2, 1000).over(3, 2000).wheel_scale == approx((1.011, 1.014))
     assert ride.interval == (3000, 5)
+    ride.over(4, 2996).over(5, 3992)
+    assert ride.wheel_scale == approx((1.011, 2010 / 1992 + 0.004)), "a new long run has begun"
 
 
 @pytest.mark.parametrize(
