@@ -7,10 +7,10 @@ import pytest
 
 from ground_sim.direct import unit_setup
 from ground_sim.faults.in_process import FaultyLoop
+from ground_sim.kit import shipped
 from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.scenario import load_scenario
 from ground_sim.scenario.script import Fault, FaultKind, Script
-from hil_tests.bench_plugin import FAULT_TABLE
 from hil_tests.ground_sim.campaign import random_faults
 from hil_tests.scenes import save_scenario, short_trip
 from hil_tests.waiting import wait_for
@@ -20,7 +20,7 @@ from onboard.screen import Reason
 from onboard.sensing.clock import Timekeeper
 from railcore import InputError
 
-TABLE = sorted(FAULT_TABLE.glob("*.toml"))
+TABLE = sorted(shipped("faults").glob("*.toml"))
 
 
 def test_the_table_holds_every_kind_of_fault():
