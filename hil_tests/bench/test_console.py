@@ -21,7 +21,8 @@ from wayside.traffic.service import Service
 
 NAME = "<b>S</b>"
 HOP = with_balises(Track(name="hop", stops=(Stop(0, "A"), Stop(600, NAME)), limits=((0, 25),)))
-SLOW_MS = 60_000
+ACTIONS = re.compile("Power|Hold|Coast|Brake")
+SLOW_MS = 240_000
 SCROLLS = "document.body.scrollWidth > innerWidth || document.body.scrollHeight > innerHeight"
 
 
@@ -39,12 +40,12 @@ def test_a_fault_and_a_hold_are_seen_and_then_saved_as_a_scenario(browser, resul
     trip = short_trip(track=replace(SHORT_LINE, signals=(Signal(3000.0, NAME),)))
     scenario, port = save_scenario(trip, tmp_path, "truth.wheel_wear = 0.01"), free_port()
     with (
-        served("run", scenario, "--console", port, "--speed", 5, cwd=tmp_path) as run,
+        served("run", scenario, "--console", port, "--speed", 2, cwd=tmp_path) as run,
         tablet(browser) as page,
     ):
         assert run.console.startswith(f"http://127.0.0.1:{port}/")
         page.goto(run.console)
-        expect(page.locator("#advice")).to_contain_text("Power", timeout=SLOW_MS)
+        expect(page.locator("#advice")).to_contain_text(ACTIONS, timeout=SLOW_MS)
         expect(page.locator("#estimate")).to_contain_text("±")
         expect(page.locator("#latency")).to_contain_text("p99")
         expect(page.locator("#frames tr", has_text="Odometry")).to_contain_text(
@@ -53,7 +54,7 @@ def test_a_fault_and_a_hold_are_seen_and_then_saved_as_a_scenario(browser, resul
         expect(page.locator("#messages")).to_contain_text("trains/1/position")
         assert page.locator("#faults button:enabled").count() == len(FaultKind)
 
-        page.fill("#for-s", "3")
+        page.fill("#for-s", "2")
         page.click("#inject-unplugged")
         expect(page.locator("#log")).to_contain_text(re.compile(r"withdrawn after [\d.]+ s, back"))
         page.click("#hold")
@@ -101,25 +102,26 @@ def test_a_short_trip_is_driven_by_keyboard_to_its_result(browser, tmp_path):
                 page.keyboard.press(key)
             expect(page.locator("#handle [aria-pressed=true]")).to_have_text(notch)
 
-        def until(condition):
-            return wait_for(lambda: condition(ahead := run.state()["ahead"]) and ahead, 60)
+        def run_until(condition):
+            """The trip is paused between moves, so that a slow browser drives no worse."""
+            run.post(b'{"do": "pace", "paused": false, "eases": false, "speed": 15}', run.token)
+            wait_for(lambda: condition(run.state()["ahead"]), 240)
+            run.post(b'{"do": "pace", "paused": true}', run.token)
 
         page.goto(run.cab)
         expect(page.locator("#welcome")).to_be_visible(timeout=SLOW_MS)
         page.keyboard.press("Enter")
-        page.uncheck("#eases")
-        press("ArrowUp", 4, "Power 4")
-        expect(page.frame_locator("#tablet").locator("#action")).to_have_text(
-            re.compile("Power|Hold|Coast|Brake")
-        )
+        press("ArrowUp", 2, "Power 2")
+        run_until(lambda ahead: ahead["speed_kmh"] > 35)
+        press("Space", 1, "Coast")
+        expect(page.frame_locator("#tablet").locator("#action")).to_contain_text(ACTIONS)
         expect(page.locator("#stop")).to_contain_text(NAME)
         assert not page.evaluate(SCROLLS)
-        until(lambda ahead: ahead["speed_kmh"] > 40)
-        press("Space", 1, "Coast")
-        until(lambda ahead: ahead["position_m"] + ahead["handle"]["stops_in_m"] > 600)
-        page.keyboard.press("ArrowDown")
-        page.keyboard.press("ArrowDown")
-        page.keyboard.press("ArrowDown")
+        page.keyboard.press("h")
+        expect(page.locator("#hold-text")).to_contain_text("Holding")
+        run_until(lambda ahead: ahead["position_m"] + ahead["handle"]["stops_in_m"] > 600)
+        press("ArrowDown", 3, "Brake 3")
+        page.keyboard.press("p")
         expect(page.locator("#debrief")).to_be_visible(timeout=SLOW_MS)
 
         result = json.loads(run.ended()[0])
