@@ -111,6 +111,8 @@ def test_a_short_trip_is_driven_by_keyboard_to_its_result(browser, tmp_path):
         page.goto(run.cab)
         expect(page.locator("#welcome")).to_be_visible(timeout=SLOW_MS)
         page.keyboard.press("Enter")
+        wait_for(lambda: not run.state()["paused"])
+        run_until(lambda _: True)
         press("ArrowUp", 2, "Power 2")
         run_until(lambda ahead: ahead["speed_kmh"] > 35)
         press("Space", 1, "Coast")
