@@ -1,4 +1,7 @@
-"""Fixtures for all tests, and the rule that in CI a skip fails."""
+"""Fixtures for all tests, and the rule that in CI a skip fails.
+
+The one exception is for a clone with no `../shared` beside it, which is not published.
+"""
 
 import json
 import os
@@ -9,6 +12,7 @@ from pathlib import Path
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+NO_SHARED = "needs the reference data in ../shared"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,7 +24,7 @@ def _own_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "referee").is_dir():
-        pytest.skip("needs the reference data in ../shared")
+        pytest.skip(NO_SHARED)
     return SHARED
 
 
@@ -49,7 +53,18 @@ def result_of(coastwise):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    report = yield
+    return _failed_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """A whole module can be skipped too."""
+    return _failed_if_skipped_in_ci((yield))
+
+
+def _failed_if_skipped_in_ci(report):
     if report.skipped and os.environ.get("CI"):
-        report.outcome, report.longrepr = "failed", f"a skip fails in CI: {report.longrepr[2]}"
+        reason = report.longrepr[2]
+        if SHARED.exists() or not reason.endswith(NO_SHARED):
+            report.outcome, report.longrepr = "failed", f"a skip fails in CI: {reason}"
     return report
