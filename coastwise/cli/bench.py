@@ -16,7 +16,8 @@ def bench(
         typer.Argument(metavar="[FILE]", help="A rig (TOML). Default: the virtual rig."),
     ] = None,
     scenarios: Annotated[
-        list[Path] | None, typer.Option("--scenario", help="Also run this file or folder.")
+        list[Path] | None,
+        typer.Option("--scenario", metavar="PATH", help="Also run this file or folder."),
     ] = None,
     only: Annotated[
         list[str] | None, typer.Option(metavar="WORD", help="Only those with this in their name.")

@@ -26,6 +26,6 @@ def init(
         options.print_text(
             f"Wrote {', '.join(file.name for file in starter)} to {folder}. In that folder, try:\n"
             "  coastwise inspect track.csv --plot track.png\n"
-            "  coastwise plan --track track.csv --train train.json --journey timetable.csv\n"
+            "  coastwise plan scenario.toml --plot plan.png\n"
             "  coastwise run scenario.toml --driver human"
         )

@@ -25,7 +25,11 @@ MapFile = Annotated[
 ]
 Heights = Annotated[
     list[Path] | None,
-    typer.Option("--elevation", help="SRTM tiles, a GeoTIFF or a table of heights. Repeatable."),
+    typer.Option(
+        "--elevation",
+        metavar="FILE",
+        help="SRTM tiles, a GeoTIFF or a table of heights. Repeatable.",
+    ),
 ]
 Limits = Annotated[Path | None, typer.Option("--limits", help="Your own table of speed limits.")]
 Along = Annotated[

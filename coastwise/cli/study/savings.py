@@ -28,10 +28,10 @@ _TRAFFIC = {"clear": "on a clear line", "conflict": "with a red signal in the wa
 
 def savings(
     track: Annotated[
-        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+        list[Path] | None, typer.Option(metavar="FILE", help="Repeatable. Default: the demo's.")
     ] = None,
     train: Annotated[
-        list[Path] | None, typer.Option(help="Repeatable. Default: the demo's.")
+        list[Path] | None, typer.Option(metavar="FILE", help="Repeatable. Default: the demo's.")
     ] = None,
     trips: Annotated[int, typer.Option(min=1, help="For each track and train.")] = 8,
     slack: Annotated[int, typer.Option(min=0, max=200, help="Percent above the fastest run.")] = 15,
