@@ -1,4 +1,4 @@
-"""Drive every real trip and route from its import, and run the whole tutorial:
+"""Drive every real trip and route from its import:
 `python -m hil_tests.coastwise.importing.campaign [NAME...]`."""
 
 import csv
@@ -8,7 +8,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from hil_tests.coastwise.importing import tutorial
 from hil_tests.conftest import SHARED
 from railcore.formats.gtfs.feed import Feed
 
@@ -68,8 +67,6 @@ def main(names):
             is_safe = not (run["overspeed_kmh"] or run["signals_passed_at_danger"])
             whole = run["arrived"] and run.get("services_arrived") == made.get("services")
             failed += [] if whole and is_safe and late_s < 60 else [name]
-        for step in tutorial.STEPS if "tutorial" in names or not names else ():
-            print(step, tutorial.output_of(step, Path(top)), sep="", flush=True)
     sys.exit(f"failed: {', '.join(failed)}" if failed else 0)
 
 

@@ -3,9 +3,11 @@
 import math
 import zipfile
 from datetime import date
+from pathlib import Path
 
 import pytest
 
+from coastwise.cli.inspect import open_data
 from coastwise.importing import choosing, imports
 from ground_sim.scenario.scenario import load_scenario
 from hil_tests.coastwise.importing.invented import (
@@ -17,10 +19,11 @@ from hil_tests.coastwise.importing.invented import (
     write_feed,
 )
 from onboard.settings import UnitSettings, load_setup
-from railcore import InputError, plan
+from railcore import InputError, load_track, plan
 from railcore.duty_file import load_duty
 from railcore.formats import archives
 from railcore.formats.gtfs.feed import Feed
+from railcore.formats.readers import Format, format_of
 from railcore.formats.settings import load_settings
 
 ALL_DAY = (0, math.inf)
@@ -202,3 +205,13 @@ def test_archives_that_unpack_too_far_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match=r"more than the limit .* stop_times\.txt"):
         Feed(path)
+
+
+def test_inspect_knows_feeds_and_maps_and_other_commands_point_to_import():
+    dogger = Path(__file__).parents[3] / "examples" / "dogger"
+    feed, rail_map = dogger / "feed", dogger / "map.osm"
+    assert [format_of(path) for path in (feed, rail_map)] == [Format.FEED, Format.MAP]
+    assert open_data.feed(feed).facts["trips"] == 4
+    assert open_data.rail_map(rail_map).facts["signals"] == 12
+    with pytest.raises(InputError, match="coastwise import osm"):
+        load_track(rail_map)
