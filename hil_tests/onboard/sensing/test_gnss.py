@@ -111,7 +111,7 @@ def test_a_call_at_a_platform_narrows_the_interval_unless_a_signal_is_near(cab_w
 def test_a_sample_of_the_campaign(wheel_sensor):
     steps, advised, placed, outside, _, backwards = campaign.drive(3, wheel_sensor)
     assert outside <= 0.001 * placed and backwards == 0
-    assert advised > (0.95 if wheel_sensor else 0.6) * steps
+    assert advised > 0.95 * (steps if wheel_sensor else placed) and placed > steps / 3
 
 
 @pytest.mark.parametrize("told_all", [True, False], ids=["speed and quality", "places only"])

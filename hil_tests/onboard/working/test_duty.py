@@ -205,6 +205,7 @@ def test_a_wheel_that_turns_backwards_withdraws_the_advice(cab_at):
 def test_a_train_that_leaves_its_route_loses_its_advice_until_it_is_back(cab_at):
     cab = cab_at("23:48", services=1)
     cab.run(5)
+    cab.choose(SetCall("101", 800, stops=False))
     cab.run(20, 15)
     for _ in range(40):
         cab.aside_deg += 4e-5
