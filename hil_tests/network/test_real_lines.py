@@ -148,3 +148,16 @@ def test_prices_and_a_feeding_section_cover_all_trains(tmp_path):
         whole["needed_kwh"] - whole["reused_kwh"], abs=0.1
     )
     assert 0.2 < part["needed_kwh"] / whole["needed_kwh"] < 0.8
+
+
+def test_advised_trains_of_a_network_are_coordinated(tmp_path):
+    text = SCENARIO.replace("count = 2", "count = 1").replace(", tracks = 1", "")
+    text = text.replace("depart_s = 100", 'depart_s = 60\ncalls = [{ at = "Elm" }]')
+    text = text.replace("calls =", "slack_percent = 30\ncalls =")
+    world, centre = start(load(tmp_path, f"{text}[feeding]\n"), "ideal", 0.5, 5)
+    world.run(centre, 50)
+    assert any(cab.shared_windows for cab in centre.cabs.values())
+    world.run(centre)
+    assert_all_through(world)
+    assert world.figures()["delay_s"] < 30
+    assert world.meter.feeding()["reused_kwh"] > 0
