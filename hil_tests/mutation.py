@@ -28,6 +28,7 @@ TESTS = {
     "onboard.advice.guard_curves": ["onboard/advice/test_guard_curves.py"],
     "onboard.radio.signal_watch": ["onboard/radio/test_signal_watch.py"],
     "onboard.sensing.positioning": ["onboard/sensing/test_anchors.py"],
+    "wayside.separation": ["network/test_separation_rules.py"],
 }
 SWAPS = {ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Eq: ast.NotEq, ast.Is: ast.IsNot, ast.In: ast.NotIn}
 SWAPS |= {ast.Add: ast.Sub, ast.Mult: ast.Div, ast.And: ast.Or}
