@@ -115,7 +115,7 @@ def plan(
     if csv:
         report.write_csv(csv)
     if plot:
-        plan_plot.write(plot, track, report.plan, signals)
+        plan_plot.write(plot, track, report.plan, signals, report.moment)
     is_duty = scenario_file and whole.duty and not service
     if as_json:
         options.print_json(plan_report.duty_json(reports) if is_duty else report.as_json())

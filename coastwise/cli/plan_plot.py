@@ -1,6 +1,6 @@
 """A picture of a plan: speed, limits, phases and red signals above, altitude below."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +21,13 @@ _COLOURS = {
 }
 
 
-def write(path: Path, track: Track, plan: Plan, signals: Sequence[RedSignal]) -> None:
+def write(
+    path: Path,
+    track: Track,
+    plan: Plan,
+    signals: Sequence[RedSignal],
+    moment: Callable[[float], str],
+) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 6.5), dpi=120, layout="constrained")
@@ -43,7 +49,7 @@ def write(path: Path, track: Track, plan: Plan, signals: Sequence[RedSignal]) ->
                 alpha=0.3,
                 label=action.value,
             )
-    marks = [(s.position_m, f"red until {s.clear_s:g} s", "#c00000") for s in signals]
+    marks = [(s.position_m, f"red until {moment(s.clear_s)}", "#c00000") for s in signals]
     waits = (phase for phase in plan.phases if phase.action is Action.WAIT)
     marks += [(wait.start_m, f"waits {wait.duration_s:.0f} s", "0.2") for wait in waits]
     for position_m, text, colour in marks:

@@ -122,10 +122,14 @@ class Report:
                 ("departure", times_s[-1], point.departure_s),
             )
         )
-        span = f" from {self._when(opens_s, 'g', ' s')}" * math.isfinite(opens_s)
-        span += f" until {self._when(closes_s, 'g', ' s')}" * math.isfinite(closes_s)
+        span = f" from {self.moment(opens_s)}" * math.isfinite(opens_s)
+        span += f" until {self.moment(closes_s)}" * math.isfinite(closes_s)
         place = self._track.place_name(point.position_m)
         return f"{notice}; the {name} window at {place},{span}, cannot be met"
+
+    def moment(self, time_s: float) -> str:
+        """A time that the user gave, as a time of day if the timetable has those."""
+        return self._when(time_s, "g", " s")
 
     def _when(self, time_s: float, form: str = ".1f", unit: str = "") -> str:
         if self._journey.has_times_of_day:
@@ -178,8 +182,9 @@ class Report:
                 if abs(sooner_s) > _SAME_TIME_S
                 else "at the same time"
             )
+            who = "who" if other.label.endswith("driver") else "which"
             lines.append(
-                f"Saves {saved_kwh:z.1f} kWh{share} against {other.label}, which arrives {when}"
+                f"Saves {saved_kwh:z.1f} kWh{share} against {other.label}, {who} arrives {when}"
             )
         if self._pricing:
             costs = self._costs(self._pricing)

@@ -12,7 +12,7 @@ PNG = b"\x89PNG"
 def test_the_first_hour_and_the_readme(tmp_path):
     reader = Reader(tmp_path)
     _, planned, driven, _, replayed, advice, cab, bench = reader.follow("docs/first-hour.md")
-    assert "Red signal at 3100 m" in planned
+    assert "Red signal at 3100 m: the train is still rolling" in planned
     assert (tmp_path / "plan.png").read_bytes().startswith(PNG)
     assert re.search(r"stops at red +0\n", driven)
     assert "Dunmore" in (tmp_path / "trip.html").read_text()

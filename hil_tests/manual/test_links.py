@@ -20,7 +20,7 @@ def anchors(page):
 
 
 def links(page):
-    for link in re.findall(r"\]\(([^)\s]+)\)", prose(page)):
+    for link in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`]*`", "", prose(page))):
         if "://" not in link:
             path, _, anchor = link.partition("#")
             yield link, (page.parent / path).resolve() if path else page, anchor
