@@ -108,6 +108,16 @@ class _Course:
         error_m += noise_mps * ahead_s + (HARDEST_MPS2 + abs(accel_mps2)) * ahead_s**2 / 2
         return Fix(position_m, error_m, speed_mps + accel_mps2 * changing_s)
 
+    def can_reach(self, later: "_Course") -> bool:
+        """Whether a train that was last seen on this course can now be on that one."""
+        span_s, (from_m, from_mps, _), (to_m, to_mps, _) = (
+            later.time_s - self.time_s,
+            self.state,
+            later.state,
+        )
+        off_m = abs(to_m - from_m - (from_mps + to_mps) / 2 * span_s)
+        return bool(off_m < HARDEST_MPS2 * span_s**2 / 4 + _NEAR_RIVAL_M)
+
     def _predicted(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         move = np.array([[1, t, t * t / 2], [0, 1, t], [0, 0, 1]])
         noise = [
@@ -163,6 +173,7 @@ class GnssTracker:
         self._shape, self._antenna_m, self._near_m = shape, antenna_m, start_m
         self._course: _Course | None = None
         self._rival: _Course | None = None
+        self._lost: _Course | None = None
         self._doubt_m = _FIRST_DOUBT_M
         self._furthest_m = -math.inf
         self._astray_at_s = self._jumped_s = math.inf
@@ -187,7 +198,7 @@ class GnssTracker:
             time_s - self._course.time_s > BRIDGED_S
             or time_s - self._course.placed_s > 2 * _OUTVOTED_S
         ):
-            self._course = None
+            self._course, self._lost = None, self._course
         if used := self._course is not None and self._course.take(sample, placed):
             self._rival = None
         elif placed:
@@ -231,7 +242,10 @@ class GnssTracker:
             return False
         runs_back = rival.state[1] < -1 and rival.began_m - rival.state[0] > _BACKWARDS_M / 2
         runs_back &= sample.speed_mps is None or sample.speed_mps > 1
-        outvotes = course is None or rival.age_s > min(_OUTVOTED_S, 2 * course.age_s + 2)
+        if course:
+            outvotes = rival.age_s > min(_OUTVOTED_S, 2 * course.age_s + 2)
+        else:
+            outvotes = rival.age_s > _FAR_RIVAL_S or not self._lost or self._lost.can_reach(rival)
         if not (rival.is_confirmed and (outvotes or (runs_back and self._speed_mps() < 10))):
             return False
         rival.doubt_m, self._doubt_m = self._doubt_m, _FRESH_DOUBT_M

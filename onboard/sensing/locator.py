@@ -26,7 +26,7 @@ _FRESH_FIX_S = 2.5
 _IN_STEP_S = (
     0.5  # a fix that took this much longer than usual to come cannot be set against the wheel
 )
-_QUARRELS = 10  # fixes in a row whose speed is not the wheel's; after that the wheel is set aside
+_QUARREL_S = 10.0  # of fixes whose speed is not the wheel's; after that the wheel is set aside
 _ROLLING_MPS = 3.0
 _CALLING_S = 5.0  # a train that stands for this long near a platform is taken to call there
 _STANDS_BEFORE_SIGNAL_M = 60.0
@@ -70,7 +70,7 @@ class Locator:
         self._wheel_lag_s = self._gnss_lag_s = self._latest_s = 0.0
         self._gnss_lags_s: deque[float] = deque(maxlen=9)
         self._passage: tuple[float, float, float] | None = None  # place, error and odometer
-        self._quarrels, self._moving_s = 0, 0.0
+        self._quarrel_s, self._is_outvoted, self._moving_s = math.inf, False, 0.0
         self._shown = (-math.inf, 0.0)  # the furthest position given, and when
 
     def follow(self, course: Course, start: tuple[float, float] | None) -> None:
@@ -186,7 +186,7 @@ class Locator:
     def wheel_condition(self, host_s: float) -> Condition:
         if not self.hears_wheel(host_s) or self.odometer.frozen:
             return Condition.LOST
-        doubtful = self.odometer.slipping or self._quarrels >= _QUARRELS
+        doubtful = self.odometer.slipping or self._is_outvoted
         return Condition.DOUBTFUL if doubtful else Condition.OK
 
     def gnss_condition(self, host_s: float) -> Condition | None:
@@ -198,7 +198,7 @@ class Locator:
         return Condition.OK if now_s - self._used_s < _FRESH_FIX_S else Condition.DOUBTFUL
 
     def _trusts_wheel(self, host_s: float) -> bool:
-        return self.hears_wheel(host_s) and not self.odometer.frozen and self._quarrels < _QUARRELS
+        return self.hears_wheel(host_s) and not self.odometer.frozen and not self._is_outvoted
 
     def _take_report(self, receiver: Receiver, host_s: float) -> None:
         in_step, wheel_mps = False, None
@@ -222,9 +222,10 @@ class Locator:
         if wheel_mps == 0 and abs(seen.speed_mps) > _ROLLING_MPS:
             self.odometer.hear_of_movement()
         if abs(seen.speed_mps - wheel_mps) > 2 + 0.06 * wheel_mps:
-            self._quarrels += 1
+            self._quarrel_s = min(self._quarrel_s, self.wheel_time_s)
+            self._is_outvoted = self.wheel_time_s - self._quarrel_s >= _QUARREL_S
             return
-        self._quarrels = 0
+        self._quarrel_s, self._is_outvoted = math.inf, False
         ago_s = self.wheel_time_s - self.gnss_time_s + (self._latency_s - PERIOD_S) / 2
         timing_m = wheel_mps * (self._latency_s / 2 + PERIOD_S)
         self.positioner.sight(seen.position_m, seen.error_m + timing_m, wheel_mps * ago_s)
@@ -243,7 +244,7 @@ class Locator:
         """A train that has run back to its origin, and stands there, is ready to start."""
         tracker = self._tracker
         if not (tracker and tracker.wrong_way and self._course):
-            return self.positioner.wrong_way and not (fix and self._quarrels >= _QUARRELS)
+            return self.positioner.wrong_way and not (fix and self._is_outvoted)
         self.positioner.follow(self._course.track.balises, None)  # a wheel may count on upwards
         from_origin_m = abs(fix.position_m - self._course.origin_m) if fix else math.inf
         if fix and fix.speed_mps == 0:

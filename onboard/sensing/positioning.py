@@ -1,5 +1,6 @@
 """Where the train is, as an interval, from the odometer and the places that it is told."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +23,7 @@ _HARDEST_MPS2 = 1.2
 _BACKWARDS_M = 25.0
 _FORWARDS_M = 10.0
 _STRANGE_BALISES = 2
-_OUTVOTING_SIGHTINGS = 10
+_DISPUTE_S = 15.0  # fixes that have jumped are back sooner
 
 
 class Fix(NamedTuple):
@@ -79,7 +80,7 @@ class Positioner:
         self._last_number: int | None = None
         self._last_balise: _Anchor | None = None
         self._strangers: set[int] = set()
-        self._disagreements = 0
+        self._disputed_s = math.inf
         self._turned_at_m = self.odometer.distance_m
         self._counts_down = self._balises_fall = False
 
@@ -182,11 +183,11 @@ class Positioner:
             return
         reckoned_m, doubt_m = self._reckon(self._anchor, self._scale)
         if abs(reckoned_m - ago_m - position_m) > doubt_m + error_m:
-            self._rival, self._disagreements = here, self._disagreements + 1
-            if self._disagreements < _OUTVOTING_SIGHTINGS:
+            self._rival, self._disputed_s = here, min(self._disputed_s, self.odometer.time_s)
+            if self.odometer.time_s - self._disputed_s < _DISPUTE_S:
                 return
             self._anchor, self._first, self._scale = here, None, _ANY_WHEEL
-        first, self._rival, self._disagreements = self._first or self._anchor, None, 0
+        first, self._rival, self._disputed_s = self._first or self._anchor, None, math.inf
         if here.distance_m > first.distance_m + error_m:
             scale = self._fitted(first, here, self._scale)
             self._first, self._scale = (first, scale) if scale else (None, _ANY_WHEEL)

@@ -71,7 +71,16 @@ def drive(seed, wheel_sensor):
 
 
 def trips(seeds, wheel_sensor):
-    results = np.array([drive(seed, wheel_sensor) for seed in seeds])
+    """Prints the figures so far after every 20 trips."""
+    results = []
+    for seed in seeds:
+        results.append(drive(seed, wheel_sensor))
+        if len(results) % 20 == 0 or seed == seeds[-1]:
+            met = summed_up(seeds[: len(results)], np.array(results), wheel_sensor)
+    return met
+
+
+def summed_up(seeds, results, wheel_sensor):
     steps, advised, placed, outside, _, backwards = results.sum(axis=0)
     print(
         f"{'with a wheel' if wheel_sensor else 'GNSS alone'}: {len(seeds)} trips, "

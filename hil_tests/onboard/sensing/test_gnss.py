@@ -93,6 +93,17 @@ def test_a_jump_is_refused_and_a_failed_wheel_leaves_gnss(cab_with):
     assert screen.position_m == pytest.approx(cab.position_m, abs=5)
 
 
+@pytest.mark.parametrize("sensors", [(GNSS,), (WHEEL, GNSS)], ids=["alone", "wheel"])
+def test_a_jump_straight_after_a_gap_is_not_taken(cab_with, sensors):
+    cab = cab_with(*sensors)
+    cab.run(25, 18)
+    cab.has_sky = False
+    cab.run(10)
+    cab.has_sky, cab.position_m = True, cab.position_m + 600
+    cab.run(8)
+    assert all((screen.position_m or 0) < cab.position_m - 550 for screen in cab.screens)
+
+
 def test_a_call_at_a_platform_narrows_the_interval_unless_a_signal_is_near(cab_with, tmp_path):
     cab = cab_with(WHEEL, "starts_at_origin = true")
     cab.wheel_factor = 1.03
