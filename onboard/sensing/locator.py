@@ -12,7 +12,7 @@ from onboard.events import Bookmark
 from onboard.screen import Condition, Reason
 from onboard.sensing.direction import WheelDirection
 from onboard.sensing.gnss import BRIDGED_S, GnssTracker
-from onboard.sensing.positioning import LOST_M, Fix, Positioner
+from onboard.sensing.positioning import LOST_M, Dispute, Fix, Positioner
 from onboard.sensing.receiver import Receiver, Sighting
 from railcore.gnss.geometry import TrackShape
 from railcore.track import Track
@@ -23,9 +23,7 @@ SILENCE_S = 0.7
 NOWHERE_M = 1e9
 """The error in a bookmark of a train that may be anywhere."""
 _FRESH_FIX_S = 2.5
-_IN_STEP_S = (
-    0.5  # a fix that took this much longer than usual to come cannot be set against the wheel
-)
+_IN_STEP_S = 0.5  # a fix that comes this much later than usual is not set against the wheel
 _QUARREL_S = 10.0  # of fixes whose speed is not the wheel's; after that the wheel is set aside
 _ROLLING_MPS = 3.0
 _CALLING_S = 5.0  # a train that stands for this long near a platform is taken to call there
@@ -70,7 +68,7 @@ class Locator:
         self._wheel_lag_s = self._gnss_lag_s = self._latest_s = 0.0
         self._gnss_lags_s: deque[float] = deque(maxlen=9)
         self._passage: tuple[float, float, float] | None = None  # place, error and odometer
-        self._quarrel_s, self._is_outvoted, self._moving_s = math.inf, False, 0.0
+        self._quarrel, self._moving_s = Dispute(), 0.0
         self._shown = (-math.inf, 0.0)  # the furthest position given, and when
 
     def follow(self, course: Course, start: tuple[float, float] | None) -> None:
@@ -197,6 +195,10 @@ class Locator:
             return Condition.LOST
         return Condition.OK if now_s - self._used_s < _FRESH_FIX_S else Condition.DOUBTFUL
 
+    @property
+    def _is_outvoted(self) -> bool:
+        return self._quarrel.lasted_s >= _QUARREL_S
+
     def _trusts_wheel(self, host_s: float) -> bool:
         return self.hears_wheel(host_s) and not self.odometer.frozen and not self._is_outvoted
 
@@ -222,10 +224,9 @@ class Locator:
         if wheel_mps == 0 and abs(seen.speed_mps) > _ROLLING_MPS:
             self.odometer.hear_of_movement()
         if abs(seen.speed_mps - wheel_mps) > 2 + 0.06 * wheel_mps:
-            self._quarrel_s = min(self._quarrel_s, self.wheel_time_s)
-            self._is_outvoted = self.wheel_time_s - self._quarrel_s >= _QUARREL_S
+            self._quarrel.go_on(self.wheel_time_s)
             return
-        self._quarrel_s, self._is_outvoted = math.inf, False
+        self._quarrel = Dispute()
         ago_s = self.wheel_time_s - self.gnss_time_s + (self._latency_s - PERIOD_S) / 2
         timing_m = wheel_mps * (self._latency_s / 2 + PERIOD_S)
         self.positioner.sight(seen.position_m, seen.error_m + timing_m, wheel_mps * ago_s)

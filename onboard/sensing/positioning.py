@@ -24,6 +24,7 @@ _BACKWARDS_M = 25.0
 _FORWARDS_M = 10.0
 _STRANGE_BALISES = 2
 _DISPUTE_S = 15.0  # fixes that have jumped are back sooner
+_FIX_SPEAKS_FOR_S = 2.0
 
 
 class Fix(NamedTuple):
@@ -43,6 +44,18 @@ class _Anchor(NamedTuple):
     doubt_m: float
     error_m: float
     """How far the place itself may be out."""
+
+
+class Dispute:
+    """For how long fixes have contradicted the wheel. A gap between them does not count, so two
+    bad fixes at the ends of a tunnel are no lasting dispute."""
+
+    def __init__(self) -> None:
+        self.lasted_s, self._last_s = 0.0, math.inf
+
+    def go_on(self, time_s: float) -> None:
+        self.lasted_s += min(max(time_s - self._last_s, 0.0), _FIX_SPEAKS_FOR_S)
+        self._last_s = time_s
 
 
 class Positioner:
@@ -80,7 +93,7 @@ class Positioner:
         self._last_number: int | None = None
         self._last_balise: _Anchor | None = None
         self._strangers: set[int] = set()
-        self._disputed_s = math.inf
+        self._dispute = Dispute()
         self._turned_at_m = self.odometer.distance_m
         self._counts_down = self._balises_fall = False
 
@@ -183,11 +196,12 @@ class Positioner:
             return
         reckoned_m, doubt_m = self._reckon(self._anchor, self._scale)
         if abs(reckoned_m - ago_m - position_m) > doubt_m + error_m:
-            self._rival, self._disputed_s = here, min(self._disputed_s, self.odometer.time_s)
-            if self.odometer.time_s - self._disputed_s < _DISPUTE_S:
+            self._dispute.go_on(self.odometer.time_s)
+            if self._dispute.lasted_s < _DISPUTE_S:
+                self._rival = here
                 return
             self._anchor, self._first, self._scale = here, None, _ANY_WHEEL
-        first, self._rival, self._disputed_s = self._first or self._anchor, None, math.inf
+        first, self._rival, self._dispute = self._first or self._anchor, None, Dispute()
         if here.distance_m > first.distance_m + error_m:
             scale = self._fitted(first, here, self._scale)
             self._first, self._scale = (first, scale) if scale else (None, _ANY_WHEEL)

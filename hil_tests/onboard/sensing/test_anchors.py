@@ -23,7 +23,7 @@ ANY_WHEEL, BOOT = (0.96, 1.04), 7
 class SetOdometer:
     """It gives one pulse a metre."""
 
-    distance_m = settled_doubt_m = running_doubt_m = 0.0
+    time_s = distance_m = settled_doubt_m = running_doubt_m = 0.0
     speed_mps, has_speed, slipping, frozen, is_stuck = 20.0, True, False, False, False
     last, result = Odometry(0, 500_000, BOOT), Counted.NEW
 
@@ -52,8 +52,9 @@ class Ride(Positioner):
         self.to(counted_m).pass_balise(BalisePassage(counted_m, number, boot))
         return self
 
-    def sees(self, position_m, error_m, counted_m, times=1):
+    def sees(self, position_m, error_m, counted_m, times=1, every_s=1.0):
         for _ in range(times):
+            self.odometer.time_s += every_s
             self.to(counted_m).sight(position_m, error_m, 0.0)
         return self
 
@@ -328,17 +329,24 @@ def test_a_sighting_agrees_if_the_two_intervals_meet(off_m, agrees):
     assert ride.in_doubt is not agrees
 
 
-def test_ten_sightings_in_a_row_outvote_the_reckoning_and_the_wheel():
-    ride = Ride().over(1, 1000).sees(1050, 8, 1000, times=9)
+def test_sightings_that_disagree_for_15_s_outvote_the_reckoning_and_the_wheel():
+    ride = Ride().over(1, 1000).sees(1050, 8, 1000, times=15)
     assert ride.interval == (1000, 50 + 8)
     assert ride.sees(1000, 8, 1000).interval == (1000, 5)
-    assert ride.sees(1050, 8, 1000, times=9).interval == (1000, 50 + 8)
+    assert ride.sees(1050, 8, 1000, times=15).interval == (1000, 50 + 8)
     assert (ride.sees(1050, 8, 1000).interval, ride.wheel_scale) == ((1050, 8), ANY_WHEEL)
 
 
-def test_the_count_of_sightings_that_disagree_begins_at_none():
-    ride = Ride(None).over(1, 0).sees(1050, 8, 0, times=9)
+def test_a_fast_receiver_must_disagree_for_as_long():
+    ride = Ride(None).over(1, 0).sees(1050, 8, 0, times=60, every_s=0.25)
     assert ride.interval == (1000, 50 + 8)
+    assert ride.sees(1050, 8, 0, every_s=0.25).interval == (1050, 8)
+
+
+def test_a_gap_between_sightings_that_disagree_counts_for_2_s():
+    ride = Ride(None).over(1, 0).sees(1050, 8, 0, times=8, every_s=60)
+    assert ride.interval == (1000, 50 + 8)
+    assert ride.sees(1050, 8, 0).interval == (1050, 8)
 
 
 def test_sightings_bound_the_wheel_over_the_longest_run():
