@@ -125,7 +125,10 @@ class _Course:
             [t**3 / 8, t * t / 3, t / 2],
             [t * t / 6, t / 2, 1],
         ]
-        return move @ self.state, move @ self._spread @ move.T + _JERK_M2PS5 * t * np.array(noise)
+        state, (position_m, speed_mps, accel_mps2) = move @ self.state, self.state
+        if speed_mps * state[1] < 0:  # a train that brakes to a stand does not go on backwards
+            state = np.array([position_m - speed_mps**2 / (2 * accel_mps2), 0.0, 0.0])
+        return state, move @ self._spread @ move.T + _JERK_M2PS5 * t * np.array(noise)
 
     def _signed_speed_mps(
         self, sample: Sample, state: np.ndarray, spread: np.ndarray
@@ -240,17 +243,26 @@ class GnssTracker:
         if not (rival and sample.time_s - rival.placed_s < BRIDGED_S and rival.take(sample)):
             self._rival = _Course(sample)
             return False
-        runs_back = rival.state[1] < -1 and rival.began_m - rival.state[0] > _BACKWARDS_M / 2
-        runs_back &= sample.speed_mps is None or sample.speed_mps > 1
         if course:
             outvotes = rival.age_s > min(_OUTVOTED_S, 2 * course.age_s + 2)
         else:
             outvotes = rival.age_s > _FAR_RIVAL_S or not self._lost or self._lost.can_reach(rival)
-        if not (rival.is_confirmed and (outvotes or (runs_back and self._speed_mps() < 10))):
+        if not (rival.is_confirmed and (outvotes or self._is_turned_by(rival, sample))):
             return False
         rival.doubt_m, self._doubt_m = self._doubt_m, _FRESH_DOUBT_M
         self._course, self._rival, self._furthest_m = rival, None, rival.began_m
         return True
+
+    def _is_turned_by(self, rival: _Course, sample: Sample) -> bool:
+        """A reported speed has no sign, so it can carry a course the wrong way. A rival whose
+        places run the other way shows that."""
+        own_mps, rival_mps = self._speed_mps(), rival.state[1]
+        run_m = (rival.state[0] - rival.began_m) * np.sign(rival_mps)
+        if run_m <= _BACKWARDS_M / 2 or (sample.speed_mps is not None and sample.speed_mps <= 1):
+            return False
+        if rival_mps < -1:
+            return own_mps < 10
+        return bool(own_mps < -1 and abs(own_mps + rival_mps) < 1)
 
     def _watch_direction(self, course: _Course) -> None:
         position_m, speed_mps, _ = course.state.tolist()

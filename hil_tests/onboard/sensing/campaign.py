@@ -91,6 +91,7 @@ def summed_up(seeds, results, wheel_sensor):
     print(
         "  tenths of a second outside:",
         {s: int(n) for s, n in zip(seeds, results[:, 3], strict=True) if n},
+        flush=True,
     )
     return outside <= 0.001 * placed and (advised >= 0.95 * steps or not wheel_sensor)
 

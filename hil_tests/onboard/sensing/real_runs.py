@@ -23,8 +23,11 @@ PATHS = {
     "28554": _TO_THE_AIRPORT,
     "29584": _TO_THE_AIRPORT + " 9755 2014 7819 7154 9422 1388",
     "28586": _TO_THE_AIRPORT + " 9755 2014 7819 7154 9422 1388",
+    "29083": "5916 2026 42 111 155",
+    "32870": "11648 127 126 9749",
 }
-"""The last has no published path. Its name says that it runs as the one before it does."""
+"""The last three have no published path. These are the chains of track nearest to their fixes, or
+for 28586 the one that its name gives."""
 
 
 def flat_m(latitude, longitude):

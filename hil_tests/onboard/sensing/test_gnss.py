@@ -1,7 +1,7 @@
 """Reading a receiver, and following the train by it."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import pytest
 
@@ -10,6 +10,8 @@ from hil_tests.onboard.sensing import campaign, real_runs
 from hil_tests.onboard.sensing.real_runs import nmea, sentence
 from hil_tests.onboard.working.cab import GNSS, WHEEL, Cab, setup_from, utc_s
 from onboard.screen import Condition, Reason
+from onboard.sensing.gnss import GnssTracker
+from onboard.sensing.receiver import Sighting
 from railcore.gnss.geometry import TrackShape, earth_centred_m
 from railcore.gnss.judgement import Step, StepJudge
 from railcore.gnss.reports import ReportReader
@@ -126,7 +128,7 @@ def test_a_sample_of_the_campaign(wheel_sensor):
 
 
 @pytest.mark.parametrize("told_all", [True, False], ids=["speed and quality", "places only"])
-@pytest.mark.parametrize("number", ["28876", "28554", "29584"])
+@pytest.mark.parametrize("number", ["28876", "28554", "29584", "32870"])
 def test_logged_runs_are_followed_without_a_step_back(shared, number, told_all):
     folder = shared / "data" / "trips"
     track, fixes = real_runs.track_of(folder, number), real_runs.fixes_of(folder, number)
@@ -134,13 +136,38 @@ def test_logged_runs_are_followed_without_a_step_back(shared, number, told_all):
     placed = [(s, fix) for s, fix in zip(screens, fixes, strict=True) if s.position_m is not None]
     assert all(a.position_m <= b.position_m for (a, _), (b, _) in pairwise(placed))
     assert placed[-1][0].position_m > 0.5 * track.length_m
+    assert Reason.WRONG_WAY not in {screen.advice.reason for screen in screens}
     if number == "28876":
         off_m = [s.position_m - real_runs.nearest_m(track, *fix[1:3]) for s, fix in placed]
         assert len(placed) > len(fixes) - 8 and max(map(abs, off_m)) < 10
-    elif told_all:
+    elif told_all and number != "32870":
         underground = [
             screens[k]
             for k in range(15, len(fixes))
             if not any(f[3] for f in fixes[k - 15 : k + 1])
         ]
         assert underground and all((s.position_error_m or 999) > 30 for s in underground)
+
+
+def tracked(places_and_speeds):
+    """The tracker after fixes 0.4 s apart, on a line that runs due north."""
+    points = ((0, 47, 8), (11_117, 47.1, 8))
+    track = Track(
+        name="north", stops=(Stop(0, ""), Stop(11_117, "")), limits=(), coordinates=points
+    )
+    tracker = GnssTracker(TrackShape(track), 0.0, 0.0)
+    for k, (position_m, speed_mps) in enumerate(places_and_speeds):
+        place_m = earth_centred_m(47 + position_m / 111_170, 8)
+        tracker.see(Sighting(0.4 * k, place_m, 2.5, speed_mps, None, False))
+    return tracker, tracker.fix(0.4 * k)
+
+
+@pytest.mark.parametrize(
+    "speeds_mps",
+    [[2.0] * 30 + [0.6, 0.3, 1.9, 3.2, 3.1] + [2.5] * 20, [-2.0] * 40 + [2.0] * 30],
+    ids=["a dip in the speed", "a turn that the speed does not show"],
+)
+def test_a_speed_without_a_sign_does_not_carry_the_train_backwards(speeds_mps):
+    places_m = [1000 + 0.4 * run for run in accumulate(speeds_mps)]
+    tracker, fix = tracked(zip(places_m, map(abs, speeds_mps), strict=True))
+    assert not tracker.wrong_way and fix.position_m == pytest.approx(places_m[-1], abs=3)
