@@ -1,6 +1,7 @@
 """Check what users install: `python -m hil_tests.installs`. It downloads packages.
 
-The wheel is installed outside the checkout twice: with the extra `bench`, and bare, as in a cab.
+Coastwise is installed outside the checkout three times: from the wheel with extras, from the wheel
+bare, as in a cab, and from a git URL.
 """
 
 import json
@@ -35,39 +36,59 @@ def install(requirement, folder):
     return folder / "bin"
 
 
-def main(folder):
+def bench(coastwise, folder, *arguments, status=0):
+    result = json.loads(run(coastwise, "bench", *arguments, "--json", cwd=folder, status=status))
+    suite = ElementTree.parse(folder / result["junit"]).find("testsuite")
+    assert int(suite.get("failures")) == result["failed"]
+    assert f"{result['passed']} passed" in (folder / result["report"]).read_text()
+    print("bench", *arguments, f"-> {result['passed']} passed, {result['failed']} failed")
+    return result
+
+
+def demo_and_import(coastwise, folder):
+    def result(*arguments):
+        return json.loads(run(coastwise, *arguments, "--json", cwd=folder))
+
+    print(f"the demo: advice saved {result('demo', '--speed', '1000')['saving_percent']} %")
+    run(coastwise, "kit", "kit", cwd=folder)
+    example = folder / "kit" / "examples" / "dogger"
+    sources = ("--osm", example / "map.osm", "--elevation", example / "heights.csv")
+    made = result("import", "gtfs", example / "feed", "--trip", "101", *sources, "--out", "line")
+    assert made["signals"] and "line.png" in made["files"]
+    assert result("run", made["scenario"])["arrived"]
+    print(f"the import: {made['length_m']} m, and its train arrives")
+
+
+def from_the_wheel(folder):
     wheel = build_wheel(folder)
-    coastwise = install(f"{wheel}[bench]", folder / "desk") / "coastwise"
+    coastwise = install(f"{wheel}[bench,maps]", folder / "desk") / "coastwise"
     cab_python = install(wheel, folder / "cab") / "python"
-
-    def bench(*arguments, status=0):
-        result = json.loads(
-            run(coastwise, "bench", *arguments, "--json", cwd=folder, status=status)
-        )
-        suite = ElementTree.parse(folder / result["junit"]).find("testsuite")
-        assert int(suite.get("failures")) == result["failed"]
-        assert f"{result['passed']} passed" in (folder / result["report"]).read_text()
-        print("bench", *arguments, f"-> {result['passed']} passed, {result['failed']} failed")
-        return result
-
-    assert bench()["passed"] >= 7
+    demo_and_import(coastwise, folder)
+    assert bench(coastwise, folder)["passed"] >= 7
     gone = f"{{kind = 'can', port = '{folder / 'gone'}'}}"
     (folder / "missing.toml").write_text(f"version = 1\nlink = {gone}\nunit.link = {gone}")
-    assert bench("missing.toml", status=1)["passed"] == 0
+    assert bench(coastwise, folder, "missing.toml", status=1)["passed"] == 0
     (folder / "cab.toml").write_text(
         f"version = 1\nspeed = 40\nslack_s = 2\nunit.python = '{cab_python}'\n"
         "link = {kind = 'can', port = 'virtual'}"
     )
-    bench("cab.toml", "--only", "frames", "--only", "sensor", "--only", "radio")
-    run(coastwise, "kit", "kit", cwd=folder)
+    bench(coastwise, folder, "cab.toml", "--only", "frames", "--only", "sensor", "--only", "radio")
     run(coastwise, "run", "kit/faults/sensor.toml", cwd=folder)
     unit = "kit/examples/bench/onboard.toml"
     run(coastwise, "flash", "--config", unit, "--crystal", "8", "--out", "pico", cwd=folder)
     assert (folder / "pico" / "main.py").read_bytes() == (ROOT / "firmware/main.py").read_bytes()
-    demo = json.loads(run(coastwise, "demo", "--speed", "1000", "--json", cwd=folder))
-    print(f"the kit, the firmware and the demo work; advice saved {demo['saving_percent']} %")
+
+
+def from_git(folder):
+    """This installs the last commit, without changes that are not yet committed."""
+    requirement = f"coastwise[bench,maps] @ git+{ROOT.resolve().as_uri()}"
+    coastwise = install(requirement, folder / "desk") / "coastwise"
+    demo_and_import(coastwise, folder)
+    assert bench(coastwise, folder, "--only", "sensor")["passed"]
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        main(Path(name))
+    for check in (from_the_wheel, from_git):
+        print(f"Installed {check.__name__.replace('_', ' ')}:")
+        with tempfile.TemporaryDirectory() as name:
+            check(Path(name))
