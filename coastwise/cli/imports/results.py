@@ -28,7 +28,8 @@ def show_listing(listed: dict[str, Any], notes: list[str], as_json: bool) -> Non
         return
     lines = []
     for kind in ("routes", "blocks", "trips"):
-        lines.append(f"{len(listed[kind])} {kind} on {listed['date']}")
+        count = len(listed[kind])
+        lines.append(f"{count} {kind[:-1] if count == 1 else kind} on {listed['date']}")
         lines += [*table(listed[kind]), ""] if listed[kind] else [""]
     lines += [f"Times are in {listed['timezone']}.", *(f"Note: {text}" for text in notes)]
     print_text("\n".join(lines))
