@@ -31,7 +31,8 @@ class KernelHook(BuildHookInterface[Any]):
         target = "aarch64-linux-gnu.2.17" if _FOR_PI else None
         library = _COMPILER["compile_into"](Path(self._scratch.name), target)
         here = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data["force_include"][str(library)] = f"{_KERNEL}/{library.name}"
+        for path in (library, library.with_suffix(_COMPILER["DECLARATIONS"])):
+            build_data["force_include"][str(path)] = f"{_KERNEL}/{path.name}"
         for name, place in _KIT["IN_A_CLONE"].items():
             for path in _KIT["files_in"](folder := Path(self.root, place)):
                 inside = f"{_KIT['IN_THE_WHEEL']}/{name}/{path.relative_to(folder)}"

@@ -1,87 +1,91 @@
-"""The inner loops of the planner and of the centre's forecast, in C.
+"""The inner loops of the planner, the cab's roll-outs and the centre's forecast, in C.
 
-They run without the interpreter's lock. A wheel holds the compiled library; in a clone it is
-compiled on first use.
+They run without the interpreter's lock. A wheel holds the compiled library and its declarations;
+in a clone both are made on first use. cffi reads the declarations from the C sources, so a field
+or an argument with a wrong name or type raises an error.
 """
 
-import ctypes
-from ctypes import POINTER, Structure, c_double, c_int, c_ssize_t, c_void_p
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from railcore.errors import InputError
 from railcore.kernel import compiler
-from railcore.units import Floats, Ints
 
-Callback = ctypes.CFUNCTYPE(c_int)
-
-
-def fields(kind: type, names: str) -> list[tuple[str, type]]:
-    return [(name, kind) for name in names.split()]
-
-
-class KernelGrid(Structure):
-    _fields_ = (
-        ("steps", c_ssize_t),
-        *fields(c_void_p, "length_m drag square"),
-        ("linear", c_double),
-        ("curve_points", c_ssize_t),
-        *fields(c_void_p, "curve_mps curve_force"),
-    )
-
-
-class KernelEffort(Structure):
-    _fields_ = fields(c_double, "force power friction comfort sign")
-
-
-class Heat(Structure):
-    _fields_ = (
-        ("rows", c_ssize_t),
-        ("evaluate", Callback),
-        *fields(c_void_p, "excess by_force by_duration by_dwell bend"),
-    )
-
-
-class KernelProblem(Structure):
-    _fields_ = (
-        ("grid", POINTER(KernelGrid)),
-        *fields(c_ssize_t, "rows cost_rows bounds dwells"),
-        *fields(c_void_p, "coefficients constants free weights"),
-        *fields(c_void_p, "steps_before dwells_before signs bounds_s penalties"),
-        ("time_price", c_double),
-        ("heat", Heat),
-        *fields(c_void_p, "e y quantities dual"),
-    )
-
-
-def point(structure: Structure, **arrays: Floats | Ints) -> None:
-    """Point fields at arrays, which the structure then keeps alive. An array is copied if it is
-    not laid out as C needs it, so pass only new ones for results."""
-    for name, given in arrays.items():
-        array = structure.__dict__[f"_{name}"] = np.ascontiguousarray(given, np.float64)
-        setattr(structure, name, array.ctypes.data)
+_DTYPES = {"double": np.float64, "float": np.float32, "ptrdiff_t": np.intp, "_Bool": np.bool_}
 
 
 @cache
-def library() -> ctypes.CDLL:
+def ffi() -> Any:
+    """The kernel's types, as cffi knows them."""
     path = compiler.FOLDER / compiler.library_name()
-    if not path.exists():
+    declarations = path.with_suffix(compiler.DECLARATIONS)
+    if not (path.exists() and declarations.exists()):
         try:
             compiler.compile_into(compiler.FOLDER)
         except OSError as error:
             raise InputError(f"{compiler.FOLDER}: cannot be compiled: {error}") from None
-    loaded = ctypes.CDLL(str(path))
-    loaded.reach.restype, loaded.sweep.restype, loaded.brake_down.restype = c_double, None, None
-    loaded.brake_down.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_ssize_t
-    loaded.reach.argtypes = (
-        POINTER(KernelGrid),
-        POINTER(KernelEffort),
-        c_double,
-        c_ssize_t,
-        c_double,
-    )
-    loaded.sweep.argtypes = POINTER(KernelGrid), POINTER(KernelEffort), c_void_p, c_void_p
-    loaded.solve.argtypes = POINTER(KernelProblem), c_int, c_ssize_t, c_void_p
-    loaded.solve.restype = c_ssize_t
-    return loaded
+    scope: dict[str, Any] = {}
+    exec(declarations.read_text(encoding="utf-8"), scope)
+    return scope["ffi"]
+
+
+@cache
+def library() -> Any:
+    """The kernel's exported functions, and the constants of its enums."""
+    return ffi().dlopen(str(compiler.FOLDER / compiler.library_name()))
+
+
+def pointer(array: NDArray[Any]) -> Any:
+    """A contiguous array as an argument. The call fails if the function takes another type."""
+    return ffi().from_buffer(_array_type(array.dtype), array)
+
+
+class Struct:
+    """One of the kernel's structures. It keeps alive whatever its fields point at."""
+
+    def __init__(self, kind: str, /, **fields: Any) -> None:
+        pointer_type, self._arrays = _layout(kind)
+        self.c: Any = ffi().new(pointer_type)
+        """The pointer to pass to the kernel. Numbers are read and written through it."""
+        self._kept: dict[str, Any] = {}
+        self.set(**fields)
+
+    def set(self, **fields: Any) -> None:
+        """An array is copied if it is not laid out as its field needs it, so results must go to
+        new arrays of the right type. A structure of doubles is one row of an array."""
+        c, kept, from_buffer = self.c, self._kept, ffi().from_buffer
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                array_type, dtype, width = self._arrays[name]
+                if width and value.size and value.shape[-1] != width:
+                    raise TypeError(f"a row of {name} has {width} numbers, not {value.shape[-1]}")
+                value = kept[name] = from_buffer(array_type, np.ascontiguousarray(value, dtype))
+            elif isinstance(value, Struct):
+                kept[name], value = value, value.c
+            setattr(c, name, value)
+
+
+@cache
+def _array_type(dtype: np.dtype[Any]) -> Any:
+    names = {np.dtype(known): name for name, known in _DTYPES.items()}
+    return ffi().typeof(f"{names[dtype]}[]")
+
+
+@cache
+def _layout(kind: str) -> tuple[Any, dict[str, tuple[Any, type, int]]]:
+    """A structure's pointer type, and for each field that can point at an array: the C type of
+    that array, its NumPy type, and the width of its rows if they are structures."""
+    arrays: dict[str, tuple[Any, type, int]] = {}
+    for name, field in ffi().typeof(kind).fields:
+        if field.type.kind != "pointer":
+            continue
+        item = field.type.item
+        array_type = ffi().typeof(f"{item.cname}[]")
+        if item.kind == "primitive":
+            arrays[name] = array_type, _DTYPES[item.cname], 0
+        elif all(column.type.cname == "double" for _, column in item.fields):
+            arrays[name] = array_type, np.float64, len(item.fields)
+    return ffi().typeof(f"{kind} *"), arrays

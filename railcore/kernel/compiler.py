@@ -1,7 +1,10 @@
 """Compile the kernel. The wheel's build hook runs this too, so it imports nothing of ours."""
 
+import contextlib
 import hashlib
+import io
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -10,8 +13,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+DECLARATIONS = ".ffi"
+"""The suffix of the file, beside the library, that tells cffi what the library holds."""
 # No fused multiply-add, so that every processor rounds alike.
 _FLAGS = ("-std=c11", "-O3", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden")
+_DECLARED = re.compile(
+    r"^(?:typedef struct \{.*?^\} \w+;|typedef [\w ]+;|enum \{.*?\};)|^EXPORT (.*?\)) \{",
+    re.DOTALL | re.MULTILINE,
+)
 
 
 def library_name() -> str:
@@ -39,4 +48,20 @@ def compile_into(folder: Path, target: str | None = None) -> Path:
     done = subprocess.run([*command, *sorted(FOLDER.glob("*.c")), "-lm"], capture_output=True)
     if done.returncode:
         raise OSError(done.stderr.decode(errors="replace"))
+    _declare(draft.with_suffix(DECLARATIONS)).replace(library.with_suffix(DECLARATIONS))
     return draft.replace(library)
+
+
+def _declare(path: Path) -> Path:
+    """Write the sources' types and exported functions in the form that cffi loads without parsing
+    any C. It is the same on every machine."""
+    import cffi
+
+    ffi = cffi.FFI()
+    sources = [*sorted(FOLDER.glob("*.h")), *sorted(FOLDER.glob("*.c"))]
+    found = (m for source in sources for m in _DECLARED.finditer(source.read_text("utf-8")))
+    ffi.cdef("\n".join(f"{match[1]};" if match[1] else match[0] for match in found))
+    ffi.set_source("kernel", None)
+    with contextlib.redirect_stdout(io.StringIO()):  # cffi announces the file
+        ffi.emit_python_code(str(path))
+    return path

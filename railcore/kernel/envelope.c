@@ -2,11 +2,6 @@
 
 #include "grid.h"
 
-typedef struct {
-    double force, power, friction, comfort;
-    double sign; /* 1 for braking, which resistance helps, and -1 for traction */
-} Effort;
-
 /* What the motors give at a speed, and how that changes with the speed. */
 static double motors(const Grid *grid, const Effort *effort, double speed, double *slope) {
     double force = effort->force;
@@ -53,14 +48,14 @@ EXPORT void brake_down(const Grid *grid, const Effort *brakes, double *e, index_
 /* Whether the effort falls short of following the ceiling over a step. */
 static int falls_short(const Grid *grid, const Effort *effort, const double *e, index_t k) {
     double mean = (sqrt(2 * e[k]) + sqrt(2 * e[k + 1])) / 2, slope;
-    double accel = (e[k + 1] - e[k]) / grid->length_m[k];
-    double force = accel + grid->linear * mean + grid->drag[k] + grid->square[k] * (e[k] + e[k + 1]);
+    double accel = (e[k + 1] - e[k]) / grid->length_m[k], force = step_force(grid, e, k, mean);
     return -effort->sign * force > motors(grid, effort, mean, &slope) + effort->friction ||
            -effort->sign * accel > effort->comfort;
 }
 
-/* Lower `e`, a copy of the ceiling, to what can be kept: forwards for traction, else backwards. */
+/* Fill `e` with what can be kept under the ceiling: forwards for traction, else backwards. */
 EXPORT void sweep(const Grid *grid, const Effort *effort, const double *ceiling, double *e) {
+    EACH(k, grid->steps + 1) e[k] = ceiling[k];
     int forwards = effort->sign < 0, lowered = 0;
     for (index_t count = 0; count < grid->steps; count++) {
         index_t k = forwards ? count : grid->steps - 1 - count, ahead = k + forwards;

@@ -1,4 +1,4 @@
-/* The control centre's event graph: see wayside/network/graph.py, which mirrors this structure.
+/* The control centre's event graph: see wayside/forecast/graph.py, which builds it.
  * Times count from now. Node 0 is now itself, and waits for nothing. */
 
 #include "grid.h"

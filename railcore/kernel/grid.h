@@ -1,7 +1,10 @@
 /* A grid as the kernel sees it. Forces are per kg of inertia, and e is v²/2.
- * The structures here and in the sources are mirrored by ctypes in __init__.py. */
+ *
+ * Python sees every typedef, enum and EXPORT function that begins a line of the kernel's sources:
+ * compiler.py hands them to cffi. So their names must be unique, and they can use no macro. */
 
 #include <math.h>
+#include <stdbool.h>
 #include <stddef.h>
 
 #ifdef _WIN32
@@ -9,6 +12,8 @@
 #else
 #define EXPORT __attribute__((visibility("default")))
 #endif
+
+#define EACH(k, count) for (index_t k = 0; k < (count); k++)
 
 typedef ptrdiff_t index_t;
 
@@ -20,8 +25,19 @@ typedef struct {
     const double *curve_mps, *curve_force;
 } Grid;
 
+typedef struct {
+    double force, power, friction, comfort;
+    double sign; /* 1 for braking, which resistance helps, and -1 for traction */
+} Effort;
+
 static inline double least(double a, double b) { return a < b ? a : b; }
 static inline double most(double a, double b) { return a > b ? a : b; }
+
+/* The traction (positive) or braking on step k, whose mean speed is given. */
+static inline double step_force(const Grid *grid, const double *e, index_t k, double mean) {
+    double accel = (e[k + 1] - e[k]) / grid->length_m[k];
+    return accel + grid->linear * mean + grid->drag[k] + grid->square[k] * (e[k] + e[k + 1]);
+}
 
 /* Linear between the points, and level beyond the ends. */
 static inline double tabled(const Grid *grid, double speed, double *slope) {

@@ -3,16 +3,24 @@
  * All inequalities share flat arrays: first the step limits, row by row, then the time bounds,
  * the heat bounds and y >= 0. An array "by end" holds a figure for the start of every step, then for its end. */
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "grid.h"
 
 #define RELATIVE_GAP 1e-4
 #define FORCE_TOLERANCE 2e-4
-#define TIME_TOLERANCE_S 5e-3
+#define TIME_TOLERANCE_S 1e-3
+#define HEAT_TOLERANCE 5e-3
 #define CURVE_SPAN_MPS 0.05   /* a traction curve's slope is taken across this, to round corners */
 #define LEAST_TIME_PRICE 1e-3 /* "not before" is concave, so the Hessian's time term is floored */
-#define EACH(k, count) for (index_t k = 0; k < (count); k++)
+
+/* Wider vectors where the processor has them. The sums keep their order, so the results are equal. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define VECTORISED __attribute__((flatten, target_clones("avx2", "default")))
+#else
+#define VECTORISED
+#endif
 
 enum { FORCE, ACCEL, PACE, END_E, COST, QUANTITIES };
 
@@ -27,11 +35,14 @@ typedef struct {
 typedef struct {
     const Grid *grid;
     index_t rows, cost_rows, bounds, dwells; /* time bounds come in their order along the run */
-    const double *coefficients, *constants, *free;
+    const double *coefficients, *constants; /* by row; the last two rows are the ceiling and the floor */
+    const double *floor_e, *ceiling_e, *fastest_e, *guess_e;
+    const bool *fixed;
     const double *weights; /* for energy drawn, then returned; or none */
-    const double *steps_before, *dwells_before, *signs, *bounds_s, *penalties;
+    const index_t *steps_before, *dwells_before;
+    const double *signs, *bounds_s, *penalties;
     double time_price;
-    Heat heat;
+    const Heat *heat;
     double *e, *y, *quantities, *dual; /* the results */
 } Problem;
 
@@ -48,7 +59,7 @@ typedef struct {
     const Problem *p;
     const double *h;
     index_t n, times, hot, extras, count, extra_count, step_size;
-    double *values, *slack, *weight, *inverse_slack, *push, *target, *d_slack;
+    double *free, *constants, *values, *slack, *weight, *inverse_slack, *push, *target, *d_slack;
     double *speed, *inverse, *slopes; /* slopes: by end, for each of FORCE, ACCEL, PACE, END_E */
     double *jacobian, *squares, *by_end, *by_node, *cost_weight, *cost_slopes, *time_prices;
     double *diagonal, *below, *heat_rows, *responses, *schur, *heat_prices, *step, *d_cost;
@@ -100,7 +111,7 @@ static void signed_times(const Solver *s, const double *durations, const double 
 }
 
 /* What a second more on each step, or of each dwell, costs at these prices of the time bounds. */
-static void price_seconds(const Solver *s, const double *prices, const double *before, index_t count, double *out) {
+static void price_seconds(const Solver *s, const double *prices, const index_t *before, index_t count, double *out) {
     double price = 0;
     for (index_t k = count - 1, b = s->p->bounds - 1; k >= 0; out[k--] = price)
         for (; b >= 0 && before[b] > k; b--) price += s->p->signs[b] * prices[b];
@@ -115,7 +126,7 @@ static int evaluate(Solver *s) {
     double *q = p->quantities, *pace = q + PACE * n, *cost = q + COST * n, slope;
     EACH(k, n + 1) {
         s->speed[k] = sqrt(2 * e[k]);
-        s->inverse[k] = p->free[k] / (s->speed[k] + 1 - p->free[k]);
+        s->inverse[k] = s->free[k] / (s->speed[k] + 1 - s->free[k]);
     }
     EACH(k, n) {
         double total = s->speed[k] + s->speed[k + 1], accel = (e[k + 1] - e[k]) / h[k];
@@ -126,10 +137,10 @@ static int evaluate(Solver *s) {
     EACH(end, 2) EACH(k, n) {
         double inverse = s->inverse[k + end], by_accel = slopes_of(s, ACCEL)[end * n + k];
         slopes_of(s, FORCE)[end * n + k] =
-            by_accel + p->free[k + end] * grid->square[k] + grid->linear / 2 * inverse;
+            by_accel + s->free[k + end] * grid->square[k] + grid->linear / 2 * inverse;
         slopes_of(s, PACE)[end * n + k] = -0.5 * pace[k] * pace[k] * inverse;
     }
-    memcpy(s->values, p->constants, s->times * sizeof(double));
+    memcpy(s->values, s->constants, s->times * sizeof(double));
     EACH(r, p->rows) {
         double *row = s->values + r * n;
         const double *scale = cost_scale(s, r);
@@ -141,11 +152,28 @@ static int evaluate(Solver *s) {
 
     EACH(k, n) s->by_end[k] = h[k] * pace[k];
     signed_times(s, s->by_end, p->y, s->values + s->times);
-    if (p->heat.rows && !p->heat.evaluate()) return 0;
+    if (p->heat->rows && !p->heat->evaluate()) return 0;
     EACH(b, p->bounds) s->values[s->times + b] -= p->bounds_s[b];
-    EACH(r, p->heat.rows) s->values[s->hot + r] = p->heat.excess[r] - p->y[p->dwells + p->bounds + r];
+    EACH(r, p->heat->rows) s->values[s->hot + r] = p->heat->excess[r] - p->y[p->dwells + p->bounds + r];
     EACH(j, s->extra_count) s->values[s->extras + j] = -p->y[j];
     return 1;
+}
+
+/* Spread the rows' constants over the steps, and put e strictly between its bounds. */
+static void set_out(Solver *s) {
+    const Problem *p = s->p;
+    index_t n = s->n;
+    EACH(k, n + 1) {
+        double room = p->fastest_e[k] - p->floor_e[k];
+        double inside = least(most(p->guess_e[k], p->floor_e[k] + 0.01 * room), p->fastest_e[k] - 0.03 * room);
+        s->free[k] = !p->fixed[k], p->e[k] = p->fixed[k] ? p->fastest_e[k] : inside;
+    }
+    EACH(r, p->rows - 2) EACH(k, n) /* nothing can be done about a step with both ends fixed */
+        s->constants[r * n + k] = p->constants[r] - (r >= p->cost_rows) * (1 - s->free[k]) * (1 - s->free[k + 1]);
+    EACH(k, n) {
+        s->constants[s->times - 2 * n + k] = -p->ceiling_e[k + 1] - p->fixed[k + 1];
+        s->constants[s->times - n + k] = p->floor_e[k + 1] - p->fixed[k + 1];
+    }
 }
 
 /* A hopeful start takes time to be cheap; a wary one, to be as dear as it can get. */
@@ -153,11 +181,12 @@ static int start(Solver *s, int wary) {
     const Problem *p = s->p;
     index_t n = s->n, bounds = s->extras - s->times;
     double *cost = p->quantities + COST * n, *dual = p->dual, mean_m = 0, dearest = 0;
+    set_out(s);
     EACH(k, n) {
         mean_m += s->h[k] / n;
-        slopes_of(s, ACCEL)[k] = -p->free[k] / s->h[k];
-        slopes_of(s, ACCEL)[n + k] = p->free[k + 1] / s->h[k];
-        slopes_of(s, END_E)[n + k] = p->free[k + 1];
+        slopes_of(s, ACCEL)[k] = -s->free[k] / s->h[k];
+        slopes_of(s, ACCEL)[n + k] = s->free[k + 1] / s->h[k];
+        slopes_of(s, END_E)[n + k] = s->free[k + 1];
         cost[k] = 0;
     }
     EACH(j, s->extra_count) p->y[j] = j < p->dwells;
@@ -234,7 +263,7 @@ static int factorise_steps(Solver *s) {
     const double *pace = p->quantities + PACE * n, *by_force = slopes_of(s, FORCE);
     double *restrict squares = s->squares, *restrict cross = s->below;
     price_seconds(s, p->dual + s->times, p->steps_before, n, s->time_prices);
-    EACH(r, p->heat.rows) add(s->time_prices, p->dual[s->hot + r], p->heat.by_duration + r * n, n);
+    EACH(r, p->heat->rows) add(s->time_prices, p->dual[s->hot + r], p->heat->by_duration + r * n, n);
     EACH(k, n) {
         double price = most(s->time_prices[k] + p->time_price, LEAST_TIME_PRICE);
         double bend = price * s->h[k] * pace[k] * pace[k] / 2;
@@ -243,10 +272,10 @@ static int factorise_steps(Solver *s) {
         squares[n + k] = bend * last * last * (pace[k] + last);
         cross[k] = bend * pace[k] * first * last;
     }
-    EACH(r, p->rows + p->heat.rows) {
+    EACH(r, p->rows + p->heat->rows) {
         index_t hot = r - p->rows;
         const double *slopes = hot < 0 ? s->jacobian + 2 * r * n : by_force;
-        const double *weight = hot < 0 ? s->weight + r * n : p->heat.bend + hot * n;
+        const double *weight = hot < 0 ? s->weight + r * n : p->heat->bend + hot * n;
         double price = hot < 0 ? 1 : p->dual[s->hot + hot];
         EACH(k, n) {
             double first = slopes[k], last = slopes[n + k], w = price * weight[k];
@@ -257,7 +286,7 @@ static int factorise_steps(Solver *s) {
     to_nodes(s->diagonal, squares, n);
     double carried = 0;
     for (index_t k = n; k >= 0; k--) {
-        double pivot = s->diagonal[k] + (1 - p->free[k]) - carried;
+        double pivot = s->diagonal[k] + (1 - s->free[k]) - carried;
         if (!(pivot > 0)) return 0;
         s->diagonal[k] = 1 / pivot;
         if (k) carried = cross[k - 1] * cross[k - 1] * s->diagonal[k], cross[k - 1] *= s->diagonal[k];
@@ -326,16 +355,16 @@ static void solve_with_times(Solver *s, double *step) {
 /* The Schur complement of the heat bounds, as L·D·Lᵀ in its lower triangle. */
 static void factorise_heat(Solver *s) {
     const Problem *p = s->p;
-    index_t n = s->n, m = p->heat.rows, size = s->step_size;
+    index_t n = s->n, m = p->heat->rows, size = s->step_size;
     EACH(r, m) {
         double *row = s->heat_rows + r * size, *response = s->responses + r * size;
         EACH(end, 2) EACH(k, n) {
             index_t at = end * n + k;
-            s->by_end[at] = p->heat.by_duration[r * n + k] * s->h[k] * slopes_of(s, PACE)[at] +
-                            p->heat.by_force[r * n + k] * slopes_of(s, FORCE)[at];
+            s->by_end[at] = p->heat->by_duration[r * n + k] * s->h[k] * slopes_of(s, PACE)[at] +
+                            p->heat->by_force[r * n + k] * slopes_of(s, FORCE)[at];
         }
         to_nodes(row, s->by_end, n);
-        EACH(d, p->dwells) row[n + 1 + d] = p->heat.by_dwell[r * p->dwells + d];
+        EACH(d, p->dwells) row[n + 1 + d] = p->heat->by_dwell[r * p->dwells + d];
         row[n + 1 + p->dwells + p->bounds + r] = -1;
         memcpy(response, row, size * sizeof(double));
         EACH(j, s->extra_count) response[n + 1 + j] /= s->weight[s->extras + j];
@@ -350,7 +379,7 @@ static void factorise_heat(Solver *s) {
 }
 
 static void allow_for_heat(Solver *s) {
-    index_t m = s->p->heat.rows, size = s->step_size;
+    index_t m = s->p->heat->rows, size = s->step_size;
     double *prices = s->heat_prices;
     EACH(r, m) {
         prices[r] = dot(s->heat_rows + r * size, s->step, size) - dot(s->schur + r * m, prices, r);
@@ -388,7 +417,7 @@ static void find_direction(Solver *s) {
     allow_for_heat(s);
 
     EACH(b, p->bounds) change[s->times + b] = (prices[b] - push[s->times + b]) / weight[s->times + b];
-    EACH(r, p->heat.rows) change[s->hot + r] = (s->heat_prices[r] - push[s->hot + r]) / weight[s->hot + r];
+    EACH(r, p->heat->rows) change[s->hot + r] = (s->heat_prices[r] - push[s->hot + r]) / weight[s->hot + r];
     EACH(j, s->extra_count) change[s->extras + j] = -d_y[j];
     EACH(k, n) s->d_cost[k] = -s->h[k];
     EACH(r, p->cost_rows) add(s->d_cost, 1, push + r * n, n);
@@ -403,11 +432,12 @@ static void find_direction(Solver *s) {
 }
 
 static int is_feasible(const Solver *s) {
-    EACH(i, s->extras) if (!(s->values[i] < (i < s->times ? FORCE_TOLERANCE : TIME_TOLERANCE_S))) return 0;
+    EACH(i, s->extras)
+        if (!(s->values[i] < (i < s->times ? FORCE_TOLERANCE : i < s->hot ? TIME_TOLERANCE_S : HEAT_TOLERANCE))) return 0;
     return 1;
 }
 
-static int iterate(Solver *s, index_t iterations) {
+VECTORISED static int iterate(Solver *s, index_t iterations) {
     const Problem *p = s->p;
     index_t n = s->n, count = s->count;
     double *restrict slack = s->slack, *restrict dual = p->dual, *restrict target = s->target;
@@ -444,7 +474,7 @@ static int iterate(Solver *s, index_t iterations) {
 
         find_direction(s); /* the corrector; `target` becomes the change of the dual */
         double limit = largest(-1, d_slack, inverse, count, 0.99) / 0.99;
-        EACH(k, n + 1) limit = most(limit, -s->step[k] / (0.7 * (p->e[k] + 1 - p->free[k])));
+        EACH(k, n + 1) limit = most(limit, -s->step[k] / (0.7 * (p->e[k] + 1 - s->free[k])));
         EACH(i, count) target[i] -= dual[i] + s->weight[i] * d_slack[i], inverse[i] = 1 / dual[i];
         primal = 1 / limit, step = 0.99 / largest(-1, target, inverse, count, 0.99);
         add(p->e, primal, s->step, n + 1), add(cost, primal, s->d_cost, n);
@@ -455,14 +485,14 @@ static int iterate(Solver *s, index_t iterations) {
     return 0;
 }
 
-/* Whether it converged. Without `memory`, how many zeroed doubles that must hold. */
-EXPORT index_t solve(const Problem *p, int wary, index_t iterations, double *memory) {
-    index_t n = p->grid->steps, heat = p->heat.rows, extras = p->dwells + p->bounds + heat;
+/* 1 if it converged, 0 if not, and -1 if memory ran out. */
+EXPORT int solve(const Problem *p, int wary, index_t iterations) {
+    index_t n = p->grid->steps, heat = p->heat->rows, extras = p->dwells + p->bounds + heat;
     Solver s = {.p = p, .h = p->grid->length_m, .n = n, .times = p->rows * n, .extra_count = extras};
     s.hot = s.times + p->bounds, s.extras = s.hot + heat, s.count = s.extras + extras;
     index_t count = s.count, size = s.step_size = n + 1 + extras + p->bounds;
     struct { double **array; index_t size; } room[] = {
-        {&s.values, count}, {&s.slack, count}, {&s.weight, count}, {&s.inverse_slack, count},
+        {&s.free, n + 1}, {&s.constants, s.times}, {&s.values, count}, {&s.slack, count}, {&s.weight, count}, {&s.inverse_slack, count},
         {&s.push, count}, {&s.target, count}, {&s.d_slack, count},
         {&s.speed, n + 1}, {&s.inverse, n + 1}, {&s.slopes, 2 * COST * n},
         {&s.jacobian, 2 * s.times}, {&s.squares, 2 * n}, {&s.by_end, 2 * n},
@@ -473,8 +503,11 @@ EXPORT index_t solve(const Problem *p, int wary, index_t iterations, double *mem
     };
     index_t arrays = sizeof(room) / sizeof(room[0]), total = 0;
     EACH(j, arrays) total += room[j].size;
-    if (!memory) return total + p->bounds * sizeof(Link) / sizeof(double);
+    double *all = calloc(total * sizeof(double) + p->bounds * sizeof(Link), 1), *memory = all;
+    if (!all) return -1;
     EACH(j, arrays) *room[j].array = memory, memory += room[j].size;
     s.links = (Link *)memory;
-    return start(&s, wary) && iterate(&s, iterations);
+    int converged = start(&s, wary) && iterate(&s, iterations);
+    free(all);
+    return converged;
 }

@@ -13,13 +13,14 @@ from railcore.braking import BrakeCurve
 from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.planner.envelope import Dynamics
-from railcore.planner.grid import SAME_PLACE_M, Grid, build_grid
+from railcore.planner.grid import FINE, SAME_PLACE_M, Grid, Spacing, build_grid
 from railcore.planner.result import Cause, Notice
 from railcore.train import Train
 from railcore.units import Floats, Ints
 
-_CURVE_STEP_M = 40.0
-_CURVE_GRADING_M = np.array([2.0, 5.0, 10.0, 17.0, 27.0, 55.0, 100.0])
+_CURVE_STEP_SHARE = 0.4  # of the longest step
+_FINE_CURVE_NODES_M = (-2.0, -5.0, -10.0, -17.0, -27.0, -55.0, -100.0)  # from the release point
+_COARSE_CURVE_NODES_M = (120.0, 50.0, 10.0, -10.0, -40.0, -110.0)
 _INCHING_MPS = 0.2  # allowed inside a curve, to a train that could not stop outside it
 _SPEED_SLACK_MPS = 0.01
 _NO_ROOM_E = 1e-3
@@ -58,9 +59,7 @@ class Corridor:
     @cached_property
     def fastest_s(self) -> Floats:
         """The fastest run's time at each node, without dwells."""
-        times_s = np.zeros(len(self.fastest_e))
-        self.grid.durations_s(self.fastest_e).cumsum(out=times_s[1:])
-        return times_s
+        return self.grid.running_s(self.fastest_e)
 
     def slowest_e(self) -> Floats:
         """Full braking down to the floor, and full traction up to each lowest speed that is asked
@@ -87,17 +86,19 @@ def find_corridor(
     points: Sequence[TimingPoint],
     crawl_mps: float,
     approaches: Sequence[Approach] = (),
+    spacing: Spacing = FINE,
 ) -> Corridor:
     """`points[0]` gives the position and, as its lowest speed, the speed to start from."""
     asked, points = points, list(points)
     while True:
-        grid = build_grid(line, train, points, _curve_nodes_m(approaches, line))
+        grid = build_grid(line, train, points, _curve_nodes_m(approaches, line, spacing), spacing)
         dynamics, nodes = Dynamics(grid), grid.index([point.position_m for point in points])
         ceiling_e = _ceiling_e(grid, points, nodes, approaches)
         stops = np.zeros(len(ceiling_e), dtype=bool)
-        stops[[node for node, p in zip(nodes[1:], points[1:], strict=True) if p.is_stop]] = True
+        for node, point in zip(nodes[1:].tolist(), points[1:], strict=True):
+            stops[node] = point.is_stop
         brakeable_e = dynamics.brakeable(ceiling_e)
-        if (unheld := np.flatnonzero((brakeable_e <= 0) & ~stops)).size:
+        if (unheld := ((brakeable_e <= 0) & ~stops).nonzero()[0]).size:
             raise NoRunError(Notice(Cause.RUNS_AWAY, float(grid.nodes_m[unheld[-1]])))
         overdue = _overdue_braking(dynamics, points[0].speed_mps[0] ** 2 / 2, brakeable_e, stops)
         last = len(overdue) - 1
@@ -111,13 +112,16 @@ def find_corridor(
         for wanted, got in zip(asked, points, strict=True)
         if wanted.is_stop and got.position_m > wanted.position_m + 0.5
     ]
-    if np.any(np.sqrt(2 * overdue) > np.sqrt(2 * brakeable_e[: last + 1]) + 2 * _SPEED_SLACK_MPS):
+    pairs_e = zip(overdue, brakeable_e[: last + 1].tolist(), strict=True)
+    if any(math.sqrt(2 * e) > math.sqrt(2 * most) + 2 * _SPEED_SLACK_MPS for e, most in pairs_e):
         notices.insert(0, Notice(Cause.TOO_FAST, float(grid.nodes_m[min(last + 1, nodes[-1])])))
-    brakeable_e[: last + 1] = ceiling_e[: last + 1] = np.where(stops[: last + 1], 0, overdue)
+    if stops[last]:
+        overdue[last] = 0.0
+    brakeable_e[: last + 1] = ceiling_e[: last + 1] = overdue
     fastest_e = dynamics.reachable(brakeable_e)
     fixed = stops.copy()
     fixed[: last + 1] = True
-    if (stalled := np.flatnonzero((fastest_e < _NO_ROOM_E**2) & ~fixed)).size:
+    if (stalled := ((fastest_e < _NO_ROOM_E**2) & ~fixed).nonzero()[0]).size:
         raise NoRunError(Notice(Cause.STALLS, float(grid.nodes_m[stalled[0]])))
 
     floor_e = np.minimum(crawl_mps**2 / 2, fastest_e / 2)
@@ -133,13 +137,16 @@ def find_corridor(
     )
 
 
-def _curve_nodes_m(approaches: Sequence[Approach], line: Line) -> list[float]:
+def _curve_nodes_m(approaches: Sequence[Approach], line: Line, spacing: Spacing) -> list[float]:
     """Each approach's end, and closer nodes before it, so that no chord cuts the curve."""
     nodes_m: list[float] = []
+    step_m = _CURVE_STEP_SHARE * spacing.longest_m
+    around_m = _FINE_CURVE_NODES_M if spacing is FINE else _COARSE_CURVE_NODES_M
     for curve, signal_m, until_m in approaches:
-        begins_m = signal_m - float(curve.distance_m(line.limits_mps.max()))
-        nodes_m += np.arange(until_m, min(begins_m, until_m - 1), -_CURVE_STEP_M).tolist()
-        nodes_m += (until_m - _CURVE_GRADING_M).tolist()
+        begins_m = signal_m - float(curve.distance_m(float(line.limits_mps.max())))
+        steps = math.ceil(max(until_m - begins_m, 1) / step_m)
+        nodes_m += [until_m - step_m * k for k in range(steps)]
+        nodes_m += [until_m + offset_m for offset_m in around_m]
     return nodes_m
 
 
@@ -148,7 +155,7 @@ def _ceiling_e(
 ) -> Floats:
     ceiling_e = grid.limit_e.copy()
     for curve, signal_m, until_m in approaches:
-        under = grid.nodes_m <= until_m + SAME_PLACE_M
+        under = slice(grid.nodes_m.searchsorted(until_m + SAME_PLACE_M, "right"))
         allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), _INCHING_MPS)
         ceiling_e[under] = np.minimum(ceiling_e[under], allowed_mps**2 / 2)
     for node, point in zip(nodes[1:], points[1:], strict=True):
@@ -158,7 +165,7 @@ def _ceiling_e(
 
 def _overdue_braking(
     dynamics: Dynamics, start_e: float, brakeable_e: Floats, stops: NDArray[np.bool_]
-) -> Floats:
+) -> list[float]:
     """e from the start for as long as only full braking will do, at most up to the first stop."""
     e = [start_e]
     for step in range(len(brakeable_e) - 1):
@@ -166,7 +173,7 @@ def _overdue_braking(
         if stops[step] or braked_e <= max(brakeable_e[step + 1] - _NO_ROOM_E, 0):
             break
         e.append(braked_e)
-    return np.array(e)
+    return e
 
 
 def nearest_halt_m(line: Line, train: Train, start: TimingPoint) -> float:

@@ -15,15 +15,13 @@ class Dynamics:
     def __init__(self, grid: Grid) -> None:
         train, inertia = grid.train, grid.train.inertia_kg
         self._grid, self._kernel = grid, kernel.library()
-        self._traction = kernel.KernelEffort(
-            train.traction_n / inertia, train.traction_w / inertia, 0, train.max_accel_mps2, -1
-        )
-        self._braking = kernel.KernelEffort(
-            train.regen_n / inertia,
-            train.regen_w / inertia,
-            train.friction_n / inertia,
-            train.max_decel_mps2,
-            1,
+        self._braking = grid.brakes
+        self._traction = kernel.Struct(
+            "Effort",
+            force=train.traction_n / inertia,
+            power=train.traction_w / inertia,
+            comfort=train.max_accel_mps2,
+            sign=-1,
         )
 
     def braked(self, e: float, step: int) -> float:
@@ -36,7 +34,7 @@ class Dynamics:
 
     def decel_mps2(self, e: float, step: int) -> float:
         """The mean deceleration of a full stop from e on a step, running resistance aside."""
-        brakes = self._braking
+        brakes = self._braking.c
         electric = min(brakes.force, brakes.power / math.sqrt(e / 2 + 1e-9))
         return float(min(electric + brakes.friction + self._grid.drag_mps2[step], brakes.comfort))
 
@@ -52,19 +50,16 @@ class Dynamics:
 
     def braked_down_to(self, floor_e: Floats, step: int) -> Floats:
         """The floor, but full braking from the start of `step` until that meets it."""
-        e = np.empty(len(self._grid.nodes_m))
-        e[:] = floor_e
-        self._kernel.brake_down(self._grid.for_kernel, self._braking, e.ctypes.data, step)
+        grid, e = self._grid, floor_e.copy()
+        self._kernel.brake_down(grid.for_kernel.c, self._braking.c, grid.at_nodes(e), step)
         return e
 
-    def _reach(self, effort: kernel.KernelEffort, e: float, step: int) -> float:
+    def _reach(self, effort: kernel.Struct, e: float, step: int) -> float:
         if not 0 <= step < len(self._grid.steps_m):
             raise IndexError(step)
-        return float(self._kernel.reach(self._grid.for_kernel, effort, e, step, -1))
+        return float(self._kernel.reach(self._grid.for_kernel.c, effort.c, e, step, -1))
 
-    def _sweep(self, effort: kernel.KernelEffort, ceiling_e: Floats) -> Floats:
-        both = np.empty((2, len(self._grid.nodes_m)))
-        both[:] = ceiling_e
-        address = both.ctypes.data
-        self._kernel.sweep(self._grid.for_kernel, effort, address, address + both.strides[0])
-        return np.asarray(both[1])
+    def _sweep(self, effort: kernel.Struct, ceiling_e: Floats) -> Floats:
+        grid, e = self._grid, np.empty(len(ceiling_e))
+        self._kernel.sweep(grid.for_kernel.c, effort.c, grid.at_nodes(ceiling_e), kernel.pointer(e))
+        return e

@@ -7,7 +7,7 @@ of inertia, so they read as accelerations.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,23 @@ from railcore.line import Line
 from railcore.train import Train
 from railcore.units import Floats, Ints
 
-_MAX_STEP_M = 100.0
-_STEPS_PER_LEG = 250
-_FINEST_STEP_M = 2.0
-_GRADING_M = np.cumsum(_FINEST_STEP_M * 1.5 ** np.arange(10))
-_RUN_UP_M = np.arange(10.0, 300.0, 10.0)  # a train may go from a crawl to a lowest speed here
-_BRAKING_GROWTH = 0.03
-_BRAKING_MPS2 = (0.3, 0.8)  # from gentle regeneration to a firm stop
 SAME_PLACE_M = 0.01
+_USUAL_NODES = 1024
+
+
+class Spacing(NamedTuple):
+    """How close the nodes lie. `Layout` in `railcore/kernel/grid.c` explains each field."""
+
+    longest_m: float
+    steps_per_leg: float
+    apart_m: float
+    grading: float
+    braking_growth: float
+
+
+FINE = Spacing(longest_m=100, steps_per_leg=250, apart_m=0.5, grading=1.5, braking_growth=0.03)
+COARSE = Spacing(longest_m=600, steps_per_leg=40, apart_m=150, grading=3, braking_growth=0.5)
+"""For trials, which only have to show where the optimum lies."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +54,28 @@ class Grid:
         return self.train.davis[1] / self.train.inertia_kg
 
     @cached_property
-    def for_kernel(self) -> kernel.KernelGrid:
-        grid = kernel.KernelGrid(steps=len(self.steps_m), linear=self.linear_ps)
-        kernel.point(grid, length_m=self.steps_m, drag=self.drag_mps2, square=self.square_pm)
-        if pull := self.train.pull:
-            grid.curve_points, forces = len(pull.values), pull.values / self.train.inertia_kg
-            kernel.point(grid, curve_mps=pull.speeds_mps, curve_force=forces)
-        return grid
+    def for_kernel(self) -> kernel.Struct:
+        return kernel.Struct(
+            "Grid",
+            steps=len(self.steps_m),
+            linear=self.linear_ps,
+            length_m=self.steps_m,
+            drag=self.drag_mps2,
+            square=self.square_pm,
+            **traction_curve(self.train),
+        )
+
+    @cached_property
+    def brakes(self) -> kernel.Struct:
+        train, inertia = self.train, self.train.inertia_kg
+        return kernel.Struct(
+            "Effort",
+            force=train.regen_n / inertia,
+            power=train.regen_w / inertia,
+            friction=train.friction_n / inertia,
+            comfort=train.max_decel_mps2,
+            sign=1,
+        )
 
     def index(self, position_m: Sequence[float]) -> Ints:
         return self.nodes_m.searchsorted(np.subtract(position_m, SAME_PLACE_M))
@@ -60,104 +84,85 @@ class Grid:
         speed = np.sqrt(2 * e)
         return np.asarray(2 * self.steps_m / np.maximum(speed[1:] + speed[:-1], 1e-9))
 
-    def forces_mps2(self, e: Floats) -> Floats:
-        """Traction (positive) or braking (negative) on each step."""
-        speed = np.sqrt(2 * e)
-        resistance = self.linear_ps / 2 * (speed[1:] + speed[:-1]) + self.drag_mps2
-        return (e[1:] - e[:-1]) / self.steps_m + resistance + self.square_pm * (e[1:] + e[:-1])
+    def running_s(self, e: Floats) -> Floats:
+        """The time from the first node to each, without dwells."""
+        time_s = np.empty(len(self.nodes_m))
+        kernel.library().time_nodes(self.for_kernel.c, self.at_nodes(e), kernel.pointer(time_s))
+        return time_s
+
+    def work(self, e: Floats) -> tuple[Floats, Floats]:
+        """Each step's traction (positive) or braking in newtons, and the joules that it draws
+        from the line (positive) or returns to it."""
+        train, both = self.train, np.empty((2, len(self.steps_m)))
+        force, energy = both
+        kernel.library().work_steps(
+            self.for_kernel.c,
+            self.brakes.c,
+            1 / train.traction_efficiency,
+            train.return_efficiency,
+            self.at_nodes(e),
+            kernel.pointer(force),
+            kernel.pointer(energy),
+        )
+        both *= train.inertia_kg
+        return force, energy
 
     def energies_j(self, e: Floats) -> Floats:
-        """What each step draws from the line (positive) or returns to it (negative)."""
-        train, force_n = self.train, self.forces_mps2(e) * self.train.inertia_kg
-        regen_n = train.regen_limit_n(self.steps_m / self.durations_s(e))
-        returned_n = np.maximum(force_n, -regen_n) * train.return_efficiency
-        return self.steps_m * np.where(force_n > 0, force_n / train.traction_efficiency, returned_n)
+        return self.work(e)[1]
+
+    def at_nodes(self, values: Floats) -> object:
+        """An array with a value for each node, as an argument for the kernel."""
+        if len(values) != len(self.nodes_m):
+            raise ValueError(f"{len(values)} values for {len(self.nodes_m)} nodes")
+        return kernel.pointer(values)
+
+
+def traction_curve(train: Train) -> dict[str, int | Floats]:
+    """The fields of the kernel's `Grid` that hold a tabulated traction, if the train has one."""
+    if not (pull := train.pull):
+        return {}
+    force = pull.values / train.inertia_kg
+    return {"curve_points": len(force), "curve_mps": pull.speeds_mps, "curve_force": force}
 
 
 def build_grid(
-    line: Line, train: Train, points: Sequence[TimingPoint], extra_m: Sequence[float] = ()
+    line: Line,
+    train: Train,
+    points: Sequence[TimingPoint],
+    extra_m: Sequence[float] = (),
+    spacing: Spacing = FINE,
 ) -> Grid:
     """Nodes at every timing point, change of limit or gradient and place in `extra_m`, with
-    steps that shrink towards the start and towards each stop."""
-    places_m = [point.position_m for point in points]
-    stops_m = [point.position_m for point in points[1:] if point.is_stop]
-    legs_m = sorted({places_m[0], *stops_m, places_m[-1]})
-    leg_steps_m = [_step_m(end_m - start_m) for start_m, end_m in pairwise(legs_m)]
-    grading_m = _GRADING_M[2 * max(leg_steps_m) > _GRADING_M]
-    wishes_m = [line.breaks_m, places_m[0] + grading_m[grading_m > points[0].speed_mps[0] / 2]]
-    wishes_m += [stop_m + side_m for stop_m in stops_m for side_m in (-grading_m, grading_m)]
-    wishes_m += [point.position_m - _RUN_UP_M for point in points[1:] if point.speed_mps[0] > 0]
-
-    nodes_m = _add(np.array(places_m, float), np.append(line.limit_starts_m, extra_m), SAME_PLACE_M)
-    nodes_m = _add(nodes_m, np.concatenate(wishes_m), _FINEST_STEP_M / 4)
-    braking_m = _braking_nodes_m(line, train, points, max(leg_steps_m))
-    nodes_m = _add(nodes_m, braking_m, _FINEST_STEP_M / 2)
-
-    step_m = np.array(leg_steps_m)[np.array(legs_m).searchsorted(nodes_m[:-1], "right") - 1]
-    pieces = np.zeros(len(nodes_m))  # up to each node
-    np.ceil((nodes_m[1:] - nodes_m[:-1]) / step_m, out=pieces[1:])
-    stops = nodes_m.searchsorted(stops_m)
-    pieces[stops] = np.maximum(
-        pieces[stops], 2
-    )  # a step with both ends at rest would take for ever
-    count = pieces.cumsum()
-    nodes_m = np.interp(np.arange(count[-1] + 1), count, nodes_m)
-
-    steps_m = nodes_m[1:] - nodes_m[:-1]
-    step_limit_e = line.limit_mps(nodes_m[:-1] + steps_m / 2) ** 2 / 2
-    limit_e = np.append(step_limit_e, step_limit_e[-1])
-    np.minimum(limit_e[1:], step_limit_e, out=limit_e[1:])
+    steps that shrink towards the start, each stop and each drop in speed."""
+    if len(points) < 2:
+        raise ValueError("a grid needs a start and an end")
+    layout = kernel.Struct(
+        "Layout",
+        places=len(points),
+        place=np.array([(p.position_m, *p.speed_mps, p.is_stop) for p in points]),
+        limits=len(line.limits_mps),
+        limit_m=line.limit_starts_m,
+        limit_mps=line.limits_mps,
+        breaks=len(line.breaks_m),
+        break_m=line.breaks_m,
+        extras=len(extra_m),
+        extra_m=np.array(extra_m),
+        fades_e=max((train.regen_w / train.regen_n) ** 2 / 2, 10.0) if train.regen_n else 0.0,
+        same_m=SAME_PLACE_M,
+        **spacing._asdict(),
+    )
+    count, room = _USUAL_NODES, 0
+    while count > room:
+        room, nodes_m, limit_e = count, np.empty(count), np.empty(count)
+        arrays = kernel.pointer(nodes_m), kernel.pointer(limit_e)
+        if not (count := kernel.library().lay_nodes(layout.c, *arrays, room)):
+            raise MemoryError
+    nodes_m = nodes_m[:count]
     return Grid(
         train,
         nodes_m,
-        steps_m,
-        limit_e,
+        nodes_m[1:] - nodes_m[:-1],
+        limit_e[:count],
         drag_mps2=(train.davis[0] + train.mass_kg * line.drag_mps2(nodes_m)) / train.inertia_kg,
         square_pm=(train.davis[2] + line.tunnel_coefficient(nodes_m)) / train.inertia_kg,
     )
-
-
-def _step_m(leg_m: float) -> float:
-    usual_m = min(max(leg_m / _STEPS_PER_LEG, 2 * _FINEST_STEP_M), _MAX_STEP_M)
-    return min(usual_m, max(leg_m / 8, _FINEST_STEP_M / 8))
-
-
-def _braking_nodes_m(
-    line: Line, train: Train, points: Sequence[TimingPoint], longest_step_m: float
-) -> Floats:
-    """Nodes before each drop in speed, with e growing by a fixed share from one to the next.
-
-    The best braking follows the regenerative power limit, which falls with speed. A step has one
-    force, so a long one would leave part of that to the friction brake.
-    """
-    limits_e, places_m = line.limits_mps**2 / 2, np.array([p.position_m for p in points[1:]])
-    ends_m = np.concatenate((line.limit_starts_m[1:], places_m))
-    low_e = np.concatenate((limits_e[1:], [p.speed_mps[1] ** 2 / 2 for p in points[1:]]))
-    high_e = np.concatenate((limits_e[:-1], np.full(len(places_m), limits_e.max())))
-    drops = (low_e < high_e) & (ends_m > points[0].position_m) & (ends_m <= places_m[-1])
-    if not (train.regen_n and drops.any()):
-        return np.zeros(0)
-    ends_m, low_e, high_e = ends_m[drops, None], low_e[drops, None], high_e[drops, None]
-    gentle, firm = _BRAKING_MPS2
-    fades_e = max((train.regen_w / train.regen_n) ** 2 / 2, 10.0)
-    first_e = np.maximum(low_e, 0.5 * fades_e)
-    last_e = firm * longest_step_m / _BRAKING_GROWTH  # from here on, ordinary steps are as short
-    count = np.log(max(last_e / first_e.min(), 1)) / _BRAKING_GROWTH
-    e = first_e * np.exp(_BRAKING_GROWTH * np.arange(count))
-    before_m = (e - low_e) / firm
-    wanted = (e < last_e) & (before_m < (high_e - low_e) / gentle) & (high_e > fades_e)
-    return np.asarray(ends_m - before_m)[wanted]
-
-
-def _add(nodes_m: Floats, new_m: Floats, apart_m: float) -> Floats:
-    """Add those of `new_m` that lie within the nodes and keep `apart_m` from all others."""
-    new_m = new_m[(new_m > nodes_m[0]) & (new_m < nodes_m[-1])]
-    if not new_m.size:
-        return nodes_m
-    new_m.sort()
-    after = nodes_m.searchsorted(new_m)
-    keep = (nodes_m[after] - new_m >= apart_m) & (new_m - nodes_m[after - 1] >= apart_m)
-    keep[1:] &= (new_m[1:] - new_m[:-1] >= apart_m) | ~keep[:-1]
-    nodes_m = np.concatenate((nodes_m, new_m[keep]))
-    nodes_m.sort()
-    return nodes_m

@@ -19,12 +19,12 @@ class HeatRows:
 
     def __init__(self, grid: Grid, clock: NodeTimes, motors: Motors, start_k: float, nodes: Ints):
         self._grid, self._clock, self._motors, self._start_k = grid, clock, motors, start_k
-        self.nodes = nodes
+        self.nodes, self._stops = nodes, np.array(clock.stop_nodes, np.intp)
         self.bound = PER_KELVIN * (motors.limit_k - MARGIN_K)
         self._before = np.arange(len(grid.steps_m)) < nodes[:, None]
 
     def evaluate(self, force_mps2: Floats, pace_spm: Floats, dwells_s: Floats) -> Floats:
-        motors, train, stops = self._motors, self._grid.train, self._clock.stop_nodes
+        motors, train, stops = self._motors, self._grid.train, self._stops
         force_n = train.electric_n(force_mps2 * train.inertia_kg, 1 / pace_spm)
         # Every step is taken to follow a dwell, most of them of no length.
         spans_s, forces_n = np.zeros((2, len(force_n), 2))

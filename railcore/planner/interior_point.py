@@ -11,14 +11,13 @@ so an iteration takes time in proportion to their number. The iterations are in
 
 import math
 from collections.abc import Callable
-from ctypes import pointer
-from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from railcore import kernel
+from railcore.planner.corridor import Corridor
 from railcore.planner.grid import Grid
 from railcore.planner.heating import HeatRows
 from railcore.units import Floats, Ints
@@ -30,29 +29,29 @@ _WARY_ITERATIONS = 100
 _FORCE, _ACCEL, _PACE, _END_E, _COST = range(5)
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Time bound i reads: signs[i]·(the steps and dwells before it) ≤ bounds_s[i].
+class TimeRow(NamedTuple):
+    """It reads: sign·(the steps and dwells before it) ≤ bound_s."""
 
-    Energies and prices are per kg of inertia.
-    """
+    steps_before: int
+    dwells_before: int
+    sign: int
+    bound_s: float
+    penalty: float
+    """The price of missing it by a second."""
 
-    grid: Grid
-    floor_e: Floats
-    ceiling_e: Floats
-    fixed: NDArray[np.bool_]
+
+class Problem(NamedTuple):
+    """Energies and prices are per kg of inertia."""
+
+    corridor: Corridor
     dwells: int
-    steps_before: Ints
-    dwells_before: Ints
-    signs: Floats
-    bounds_s: Floats
-    penalties: Floats
-    """The price of missing each bound by a second, and then each heat bound."""
+    times: list[TimeRow]
     time_price: float
     """The price of each second until the end of the run."""
     weights: Floats | None = None
     """What a joule drawn [0] and a joule returned [1] count for on each step, if not for 1."""
     heat: HeatRows | None = None
+    heat_penalty: float = 0.0
 
 
 class ShadowPrices(NamedTuple):
@@ -62,10 +61,18 @@ class ShadowPrices(NamedTuple):
     force: Floats
     """Of resistance, for each metre."""
     time: Floats
+    ceiling: Floats
+    """What a higher ceiling at the step's end would save, for each unit of e."""
+
+    def of_moving(self, grid: Grid, nodes: Ints) -> Floats:
+        """What it would cost to move each of these nodes a metre on, with all that is due there."""
+        before, after = np.maximum(nodes - 1, 0), np.minimum(nodes, len(grid.steps_m) - 1)
+        half_mps2 = (grid.drag_mps2[after] - grid.drag_mps2[before]) / 2
+        longer = self.length[before] - self.length[after]
+        return np.asarray(longer + (self.force[before] + self.force[after]) * half_mps2)
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     e: Floats
     dwells_s: Floats
     prices: Floats
@@ -75,65 +82,84 @@ class Solution:
 
 
 def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
-    """Start from `guess_e`, which holds the fixed nodes and lies strictly between the bounds.
+    """Start from `guess_e`, or as near to it as the corridor allows.
 
     A hopeful start takes time to be cheap. It is the quicker when that is so, and crawls when a
     bound must be missed. A wary start follows it, or comes first if the bounds are `strained`.
     """
-    coefficients, constants, cost_rows = _step_limits(problem)
-    (rows, steps), dwells, timed = constants.shape, problem.dwells, len(problem.signs)
-    bounds, order = (
-        len(problem.penalties),
-        np.lexsort((problem.dwells_before, problem.steps_before)),
-    )
+    corridor, heat, dwells, timed = problem.corridor, problem.heat, problem.dwells, len(problem.times)
+    grid, (coefficients, constants, cost_rows) = corridor.grid, _step_limits(corridor)
+    rows, steps, bounds = len(constants), len(grid.steps_m), timed + (len(heat.nodes) if heat else 0)
+    order = sorted(range(timed), key=lambda k: problem.times[k][:2])
+    table = np.array([problem.times[k] for k in order], float).reshape(timed, 5)
+    steps_before, dwells_before, signs, bounds_s, penalties = table.T
     e, y, quantities = np.empty(steps + 1), np.empty(dwells + bounds), np.empty((5, steps))
     dual = np.zeros(rows * steps + 2 * bounds + dwells)
-    task = kernel.KernelProblem(pointer(problem.grid.for_kernel), rows, cost_rows, timed, dwells)
-    task.time_price = problem.time_price
-    kernel.point(task, e=e, y=y, quantities=quantities, dual=dual)
-    kernel.point(
-        task,
+    heating, _callback = _heating(heat, quantities, y[:dwells]) if heat else (_no_heating(), None)
+    if heat:
+        penalties = np.append(penalties, [problem.heat_penalty] * len(heat.nodes))
+    task = kernel.Struct(
+        "Problem",
+        grid=grid.for_kernel,
+        rows=rows,
+        cost_rows=cost_rows,
+        bounds=timed,
+        dwells=dwells,
         coefficients=coefficients,
         constants=constants,
-        free=np.where(problem.fixed, 0.0, 1.0),
-        steps_before=problem.steps_before[order],
-        dwells_before=problem.dwells_before[order],
-        signs=problem.signs[order],
-        bounds_s=problem.bounds_s[order],
-        penalties=np.concatenate((problem.penalties[order], problem.penalties[timed:])),
+        floor_e=corridor.floor_e,
+        ceiling_e=corridor.ceiling_e,
+        fastest_e=corridor.fastest_e,
+        guess_e=guess_e,
+        fixed=corridor.fixed,
+        steps_before=steps_before,
+        dwells_before=dwells_before,
+        signs=signs,
+        bounds_s=bounds_s,
+        penalties=penalties,
+        time_price=problem.time_price,
+        heat=heating,
+        e=e,
+        y=y,
+        quantities=quantities,
+        dual=dual,
     )
     if problem.weights is not None:
-        kernel.point(task, weights=problem.weights)
-    if problem.heat:
-        heating = _heating(problem.heat, quantities, y[:dwells])
-        task.heat = heating  # a copy, so `heating` must stay alive
+        task.set(weights=problem.weights)
 
-    iterate = kernel.library().solve
     for wary in (strained, not strained):
-        e[:], memory = guess_e, np.zeros(iterate(task, 0, 0, None))
         iterations = _WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS
-        if converged := bool(iterate(task, wary, iterations, memory.ctypes.data)):
+        if converged := kernel.library().solve(task.c, wary, iterations):
             break
-    duals, prices = dual[: constants.size].reshape(rows, steps), dual[constants.size :][:bounds]
-    prices[order] = prices[:timed].copy()
+    if converged < 0:
+        raise MemoryError
+    duals, along = dual[: rows * steps].reshape(rows, steps), dual[rows * steps :][:bounds]
+    prices = along.copy()
+    prices[order] = along[:timed]
 
     def worth() -> ShadowPrices:
         scaled = duals.copy()
         if problem.weights is not None:  # the first row is for traction, the rest for braking
             scaled[:cost_rows] *= problem.weights[np.minimum(np.arange(cost_rows), 1)]
-        force, accel = coefficients[:, [_FORCE, _ACCEL]].T @ scaled / problem.grid.steps_m
-        at_nodes = np.bincount(problem.steps_before, problem.signs * prices[:timed], steps + 1)
+        force, accel = coefficients[:, [_FORCE, _ACCEL]].T @ scaled / grid.steps_m
+        at_nodes = np.bincount(steps_before.astype(np.intp), signs * along[:timed], steps + 1)
         time = at_nodes[:0:-1].cumsum()[::-1] + problem.time_price
-        if heat := problem.heat:
+        if heat:
             time += prices[timed:] @ heat.by_duration
         length = quantities[_COST] + time * quantities[_PACE] - (force + accel) * quantities[_ACCEL]
-        return ShadowPrices(length, force, time)
+        return ShadowPrices(length, force, time, duals[-2])
 
-    return Solution(e, y[:dwells], prices, converged, worth)
+    return Solution(e, y[:dwells], prices, bool(converged), worth)
 
 
-def _heating(heat: HeatRows, quantities: Floats, dwells_s: Floats) -> kernel.Heat:
-    """The kernel calls back for the motors' temperature, whose model the simulator shares."""
+@cache
+def _no_heating() -> kernel.Struct:
+    return kernel.Struct("Heat")
+
+
+def _heating(heat: HeatRows, quantities: Floats, dwells_s: Floats) -> tuple[kernel.Struct, object]:
+    """The kernel calls back for the motors' temperature, whose model the simulator shares. The
+    callback is returned too, because it works only while Python holds it."""
     rows = len(heat.nodes)
     excess, by_dwell = np.empty(rows), np.empty((rows, len(dwells_s)))
     by_force, by_duration, bend = np.empty((3, rows, quantities.shape[1]))
@@ -145,59 +171,51 @@ def _heating(heat: HeatRows, quantities: Floats, dwells_s: Floats) -> kernel.Hea
         by_dwell[:], bend[:] = heat.by_dwell, heat.bend
         return True
 
-    heating = kernel.Heat(rows, kernel.Callback(evaluate))
-    kernel.point(
-        heating,
+    callback = kernel.ffi().callback("int(void)", evaluate)
+    heating = kernel.Struct(
+        "Heat",
+        rows=rows,
+        evaluate=callback,
         excess=excess,
         by_force=by_force,
         by_duration=by_duration,
         by_dwell=by_dwell,
         bend=bend,
     )
-    return heating
+    return heating, callback
 
 
-def _step_limits(problem: Problem) -> tuple[Floats, Floats, int]:
+def _step_limits(corridor: Corridor) -> tuple[Floats, Floats, int]:
     """Rows of `coefficients · quantities + constants ≤ 0`, and how many of them, from the top,
     bound the cost. Rows that cannot bind are left out. A traction curve is the first row after
     those of the cost; the solver subtracts its force."""
-    train, inertia = problem.grid.train, problem.grid.train.inertia_kg
-    top_mps = math.sqrt(2 * problem.ceiling_e.max())
+    train, inertia = corridor.grid.train, corridor.grid.train.inertia_kg
+    top_mps = math.sqrt(2 * corridor.ceiling_e.max())
     gain, friction = train.return_efficiency, train.friction_n / inertia
     regen, regen_power = train.regen_n / inertia, train.regen_w / inertia
     regen_fades = regen_power < regen * top_mps
     pull, pull_power = train.traction_n / inertia, train.traction_w / inertia
-    drag = problem.grid.drag_mps2
-    comfort_brake = train.max_decel_mps2 - drag.min()
+    least_drag = float(corridor.grid.drag_mps2.min())
+    comfort_brake = train.max_decel_mps2 - least_drag
 
-    costs = [({_FORCE: 1 / train.traction_efficiency}, 0.0)]
-    if regen > 0:
-        costs.append(({_FORCE: gain}, 0.0))
-    if regen < comfort_brake and (friction > 0 or regen == 0):
-        costs.append(({}, -gain * regen))
-    if regen_fades and friction > 0:
-        costs.append(({_PACE: -gain * regen_power}, 0.0))
-    candidates = [
-        (train.pull is not None, {_FORCE: 1.0}, 0.0),
-        (True, {_FORCE: 1.0}, -pull),
-        (pull_power < pull * top_mps, {_FORCE: 1.0, _PACE: -pull_power}, 0.0),
-        (train.max_accel_mps2 < pull - drag.min(), {_ACCEL: 1.0}, -train.max_accel_mps2),
-        (math.isfinite(train.max_decel_mps2), {_ACCEL: -1.0}, -train.max_decel_mps2),
-        (regen + friction < comfort_brake, {_FORCE: -1.0}, -regen - friction),
-        (
-            regen_fades and regen_power / top_mps + friction < comfort_brake,
-            {_FORCE: -1.0, _PACE: -regen_power},
-            -friction,
-        ),
+    # Each row has its coefficients for force, acceleration, pace, e and cost, and its constant.
+    costs = [
+        (True, (1 / train.traction_efficiency, 0, 0, 0, -1, 0)),
+        (regen > 0, (gain, 0, 0, 0, -1, 0)),
+        (regen < comfort_brake and (friction > 0 or regen == 0), (0, 0, 0, 0, -1, -gain * regen)),
+        (regen_fades and friction > 0, (0, 0, -gain * regen_power, 0, -1, 0)),
     ]
-    rows = [(terms | {_COST: -1.0}, constant) for terms, constant in costs]
-    rows += [(terms, constant) for binds, terms, constant in candidates if binds]
-    rows += [({_END_E: 1.0}, 0.0), ({_END_E: -1.0}, 0.0)]
-
-    coefficients = np.array([[terms.get(k, 0.0) for k in range(5)] for terms, _ in rows])
-    constants = np.repeat([[constant] for _, constant in rows], len(drag), axis=1)
-    fixed = problem.fixed
-    constants[len(costs) : -2, fixed[1:] & fixed[:-1]] -= 1  # nothing can be done about these
-    constants[-2] = -problem.ceiling_e[1:] - fixed[1:]
-    constants[-1] = problem.floor_e[1:] - fixed[1:]
-    return coefficients, constants, len(costs)
+    brakes_fade = regen_fades and regen_power / top_mps + friction < comfort_brake
+    limits = [
+        (train.pull is not None, (1, 0, 0, 0, 0, 0)),
+        (True, (1, 0, 0, 0, 0, -pull)),
+        (pull_power < pull * top_mps, (1, 0, -pull_power, 0, 0, 0)),
+        (train.max_accel_mps2 < pull - least_drag, (0, 1, 0, 0, 0, -train.max_accel_mps2)),
+        (math.isfinite(train.max_decel_mps2), (0, -1, 0, 0, 0, -train.max_decel_mps2)),
+        (regen + friction < comfort_brake, (-1, 0, 0, 0, 0, -regen - friction)),
+        (brakes_fade, (-1, 0, -regen_power, 0, 0, -friction)),
+        (True, (0, 0, 0, 1, 0, 0)),  # the kernel adds the ceiling at each node
+        (True, (0, 0, 0, -1, 0, 0)),  # and the floor
+    ]
+    rows = np.array([row for binds, row in costs + limits if binds], float)
+    return rows[:, :5], rows[:, 5], sum(binds for binds, _ in costs)

@@ -1,12 +1,16 @@
 """The best run through one corridor and its time bounds."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from railcore.planner import interior_point
 from railcore.planner.corridor import Corridor
+from railcore.planner.grid import Grid
 from railcore.planner.heating import PER_KELVIN, HeatRows, hottest
 from railcore.planner.result import Cause, Notice, Plan
 from railcore.planner.timing import ON_TIME_S, Bound, NodeTimes
@@ -15,14 +19,16 @@ from railcore.units import Floats, Ints
 LATE_PRICE = 500.0
 """J/kg for each second late: far above what any coasting saves, so lateness is a last resort."""
 _ROOM_S = 0.03  # left around the fastest run and inside windows, for the interior point
-_GRACE_S = 0.8 * ON_TIME_S  # how much of what counts as on time a run may use
+_PUNCTUAL_S = 0.002  # kept before a deadline, because the solver may miss a bound by 0.001 s
 _SHORTEST_DWELL_S = 0.02
 _SIGNAL_SLACK_S = 0.05
 _HEAT_ROUNDS = 5
 _NO_NODES = np.zeros(0, dtype=np.intp)
 
 
-class SolvedRun(NamedTuple):
+@dataclass(frozen=True)
+class SolvedRun:
+    grid: Grid
     plan: Plan
     cost: float
     """Energy plus the price of all that is missed, in J/kg."""
@@ -35,6 +41,10 @@ class SolvedRun(NamedTuple):
     """None for the fastest run, where nothing else would do."""
     heat_nodes: Ints
     """Where the motors' temperature had to be bounded."""
+
+    @cached_property
+    def worth(self) -> interior_point.ShadowPrices | None:
+        return self.solution.worth() if self.solution else None
 
 
 class TimeConstraint(NamedTuple):
@@ -77,43 +87,50 @@ def optimise(corridor: Corridor, clock: NodeTimes, aim: Aim) -> SolvedRun:
     at_m = float(run.plan.position_m[np.argmax(run.plan.rise_k > limit_k)])
     notices = (*run.plan.notices, Notice(Cause.OVERHEATS, at_m, over_k))
     cost = run.cost + _heat_penalty(clock.bounds) * PER_KELVIN * over_k
-    return run._replace(plan=replace(run.plan, notices=notices), cost=cost)
+    return replace(run, plan=replace(run.plan, notices=notices), cost=cost)
 
 
 def _optimise(corridor: Corridor, clock: NodeTimes, aim: Aim, heat_nodes: Ints) -> SolvedRun:
     grid, bounds, fastest = corridor.grid, clock.bounds, aim.fastest
-    e, solution = corridor.fastest_e, None
-    dwells_s = clock.needed_dwells_s(e, np.zeros(len(clock.stop_nodes)))
-    prices, notices = np.zeros(len(bounds)), list(corridor.notices)
+    e, running_s, solution = corridor.fastest_e, corridor.fastest_s, None
+    dwells_s = clock.needed_dwells_s(running_s, clock.no_dwells_s)
+    prices, notices = [0.0] * len(bounds), list(corridor.notices)
     penalties = _penalties(bounds)
     time_price = LATE_PRICE if fastest else _time_price(corridor, bounds)
     if aim.weights is not None:
         time_price *= float(aim.weights[0] @ grid.steps_m / grid.steps_m.sum())
 
-    flat_out = not heat_nodes.size and _must_run_flat_out(clock, e, dwells_s, fastest)
+    flat_out = not heat_nodes.size and _must_run_flat_out(clock, running_s, dwells_s, fastest)
     if not (corridor.fixed.all() or flat_out):
         solution = _solve(corridor, clock, penalties, time_price, aim, heat_nodes)
         if solution.converged:
-            e, prices = np.minimum(solution.e, corridor.ceiling_e), solution.prices
-            dwells_s = np.where(solution.dwells_s < _SHORTEST_DWELL_S, 0, solution.dwells_s)
-            dwells_s = clock.needed_dwells_s(e, dwells_s)
+            e, prices = np.minimum(solution.e, corridor.ceiling_e), solution.prices.tolist()
+            running_s = grid.running_s(e)
+            dwells_s = [s * (s >= _SHORTEST_DWELL_S) for s in solution.dwells_s.tolist()]
+            dwells_s = clock.needed_dwells_s(running_s, dwells_s)
         else:
             solution = None
             notices.append(Notice(Cause.NOT_OPTIMISED, float(grid.nodes_m[0])))
 
-    misses_s = clock.misses_s(e, dwells_s)
-    plan = _as_plan(corridor, clock, e, dwells_s, notices + clock.notices(misses_s))
+    misses_s = clock.misses_s(running_s, dwells_s)
     inertia_kg, nodes_m = grid.train.inertia_kg, grid.nodes_m
     time_prices_w = [
         (float(nodes_m[bound.node]), float(bound.sign * price * inertia_kg))
         for bound, price in zip(bounds, prices, strict=False)
     ]
     time_prices_w.append((float(nodes_m[-1]), time_price * inertia_kg))
-    plan = replace(plan, start_rise_k=aim.rise_k, time_prices_w=tuple(time_prices_w))
+    plan = Plan(
+        grid.train,
+        *_rows(corridor, clock, e, running_s, dwells_s),
+        notices=(*notices, *clock.notices(misses_s)),
+        start_rise_k=aim.rise_k,
+        time_prices_w=tuple(time_prices_w),
+    )
     cost = plan.energy_j.sum() / inertia_kg + time_price * plan.time_s[-1]
-    cost += penalties @ np.maximum(misses_s - ON_TIME_S, 0)
+    cost += sum(p * max(s - ON_TIME_S, 0) for p, s in zip(penalties, misses_s, strict=True))
     signals = [k for k, bound in enumerate(bounds) if bound.is_signal]
     return SolvedRun(
+        grid,
         plan,
         float(cost),
         {bounds[k].time_s: float(prices[k] * inertia_kg) for k in signals},
@@ -124,12 +141,10 @@ def _optimise(corridor: Corridor, clock: NodeTimes, aim: Aim, heat_nodes: Ints) 
     )
 
 
-def _penalties(bounds: list[Bound]) -> Floats:
+def _penalties(bounds: list[Bound]) -> list[float]:
     """Being early outweighs all the lateness that it could prevent, and a signal outweighs both."""
     early = LATE_PRICE * (2 + sum(bound.sign > 0 for bound in bounds))
-    return np.array(
-        [LATE_PRICE if bound.sign > 0 else early * (1 + 3 * bound.is_signal) for bound in bounds]
-    )
+    return [LATE_PRICE if b.sign > 0 else early * (1 + 3 * b.is_signal) for b in bounds]
 
 
 def _heat_penalty(bounds: list[Bound]) -> float:
@@ -148,16 +163,15 @@ def _time_price(corridor: Corridor, bounds: list[Bound]) -> float:
     return max(speed**2 * slope / grid.train.traction_efficiency, 0.5)
 
 
-def _must_run_flat_out(clock: NodeTimes, e: Floats, dwells_s: Floats, fastest: bool) -> bool:
+def _must_run_flat_out(clock: NodeTimes, running_s: Floats, dwells_s: list[float], fastest: bool) -> bool:
     """Whether the fastest run is nowhere too early, and cannot be slowed without arriving later."""
-    times_s = clock.times_s(e, dwells_s).tolist()
-    timed = list(zip(clock.bounds, times_s, strict=True))
+    timed = list(zip(clock.bounds, clock.times_s(running_s, dwells_s), strict=True))
     if any(bound.sign < 0 and time_s < bound.time_s - 1e-6 for bound, time_s in timed):
         return False
     return fastest or (
-        not dwells_s[clock.stop_nodes > 0].any()
+        not any(dwell_s and node for node, dwell_s in zip(clock.stop_nodes, dwells_s, strict=True))
         and any(
-            bound.sign > 0 and bound.node == len(e) - 1 and time_s > bound.time_s - _ROOM_S
+            bound.sign > 0 and bound.node == len(running_s) - 1 and time_s > bound.time_s - _ROOM_S
             for bound, time_s in timed
         )
     )
@@ -166,58 +180,65 @@ def _must_run_flat_out(clock: NodeTimes, e: Floats, dwells_s: Floats, fastest: b
 def _solve(
     corridor: Corridor,
     clock: NodeTimes,
-    penalties: Floats,
+    penalties: list[float],
     time_price: float,
     aim: Aim,
     heat_nodes: Ints,
 ) -> interior_point.Solution:
-    bounds = clock.bounds
-    signs = np.array([float(bound.sign) for bound in bounds])
-    asked_s = np.array([bound.time_s for bound in bounds])
-    earliest_s = clock.earliest_s()
-    latest_s = np.maximum(asked_s + _GRACE_S, earliest_s + _ROOM_S)
-    times_s = np.where(signs > 0, latest_s, asked_s)
-    strained = bool(np.any((signs > 0) & (earliest_s > asked_s))) or bool(heat_nodes.size)
-    guess_e = _inside(corridor, aim.near.e if aim.near else _guess_e(corridor, clock, times_s))
-    if aim.pins:
-        pinned = [pin.bound for pin in aim.pins]
-        bounds, signs = bounds + pinned, np.append(signs, [bound.sign for bound in pinned])
-        times_s = np.append(times_s, [bound.time_s + bound.sign * _ROOM_S for bound in pinned])
-        penalties = np.append(penalties, [pin.price for pin in aim.pins])
-    steps_before, dwells_before = clock.places(bounds) if aim.pins else clock.own_places
-    spans_s = times_s - clock.start_s - clock.standing_s(0.0, dwells_before)
-    heat, motors = None, corridor.grid.train.motors
-    if motors and heat_nodes.size:
+    times_s, strained = _aimed_times_s(corridor, clock)
+    guess_e = aim.near.e if aim.near else _guess_e(corridor, clock, times_s)
+    bounds = clock.bounds + [pin.bound for pin in aim.pins]
+    times_s += [pin.bound.time_s + pin.bound.sign * _ROOM_S for pin in aim.pins]
+    penalties = penalties + [pin.price for pin in aim.pins]
+    rows = [
+        interior_point.TimeRow(
+            bound.node,
+            clock.dwells_before(bound),
+            bound.sign,
+            bound.sign * (time_s - clock.start_s - standing_s),
+            penalty,
+        )
+        for bound, time_s, standing_s, penalty in zip(
+            bounds, times_s, clock.standing_s(clock.no_dwells_s, bounds), penalties, strict=True
+        )
+    ]
+    problem = interior_point.Problem(corridor, len(clock.stop_nodes), rows, time_price, aim.weights)
+    if heat_nodes.size and (motors := corridor.grid.train.motors):
         heat = HeatRows(corridor.grid, clock, motors, aim.rise_k, heat_nodes)
-        penalties = np.append(penalties, [_heat_penalty(clock.bounds)] * len(heat_nodes))
-    problem = interior_point.Problem(
-        corridor.grid,
-        corridor.floor_e,
-        corridor.ceiling_e,
-        corridor.fixed,
-        len(clock.stop_nodes),
-        steps_before,
-        dwells_before,
-        signs,
-        signs * spans_s,
-        penalties,
-        time_price,
-        aim.weights,
-        heat,
-    )
-    return interior_point.solve(problem, guess_e, strained)
+        problem = problem._replace(heat=heat, heat_penalty=_heat_penalty(clock.bounds))
+    return interior_point.solve(problem, guess_e, strained or bool(heat_nodes.size))
 
 
-def _guess_e(corridor: Corridor, clock: NodeTimes, times_s: Floats) -> Floats:
+def _aimed_times_s(corridor: Corridor, clock: NodeTimes) -> tuple[list[float], bool]:
+    """The time that the solver is given for each bound, and whether a deadline is out of reach.
+
+    The solver needs a little room between the bounds. An arrival window that has none is opened
+    sooner, and a deadline is moved only if no run could be that much before it.
+    """
+    times_s = [bound.time_s - _PUNCTUAL_S * (bound.sign > 0) for bound in clock.bounds]
+    for k, (opens, closes) in enumerate(pairwise(clock.bounds)):
+        if opens.node == closes.node and not closes.departure:
+            times_s[k] = min(times_s[k], times_s[k + 1] - _ROOM_S)
+    held_s, strained = 0.0, False
+    for k, fastest_s in enumerate(clock.times_s(corridor.fastest_s, clock.no_dwells_s)):
+        if (bound := clock.bounds[k]).sign < 0:
+            held_s = max(held_s, times_s[k] - fastest_s)
+        else:
+            strained |= fastest_s + held_s > bound.time_s + 1e-9
+            times_s[k] = max(times_s[k], fastest_s + held_s + _ROOM_S)
+    return times_s, strained
+
+
+def _guess_e(corridor: Corridor, clock: NodeTimes, times_s: Sequence[float]) -> Floats:
     """The fastest run, scaled down between the bounds to take about the time that they give."""
-    fastest_s, least_s = corridor.fastest_s, clock.standing_s(0.0, clock.own_places[1])
+    fastest_s, least_s = corridor.fastest_s, clock.standing_s(clock.no_dwells_s, clock.bounds)
     share = np.full(len(fastest_s), 0.9)
     node, now_s = 0, clock.start_s
-    for bound, time_s in zip(clock.bounds, (times_s - least_s).tolist(), strict=True):
-        running_s = fastest_s[bound.node] - fastest_s[node]
+    for bound, due_s, standing_s in zip(clock.bounds, times_s, least_s, strict=True):
+        time_s, running_s = due_s - standing_s, float(fastest_s[bound.node] - fastest_s[node])
         binds = time_s > now_s + running_s if bound.sign < 0 else bound.node == len(share) - 1
         if binds:
-            if not (bound.departure and bound.node in clock.stop_nodes):
+            if not clock.leaves_a_stop(bound):
                 share[node : bound.node + 1] = min(running_s / max(time_s - now_s, 1e-3), 0.97) ** 2
             node, now_s = bound.node, time_s
     e = share * corridor.fastest_e
@@ -226,22 +247,17 @@ def _guess_e(corridor: Corridor, clock: NodeTimes, times_s: Floats) -> Floats:
     return e
 
 
-def _inside(corridor: Corridor, e: Floats) -> Floats:
-    room_e = corridor.fastest_e - corridor.floor_e
-    e = np.clip(e, corridor.floor_e + 0.01 * room_e, corridor.fastest_e - 0.03 * room_e)
-    return np.where(corridor.fixed, corridor.fastest_e, e)
-
-
-def _as_plan(
-    corridor: Corridor, clock: NodeTimes, e: Floats, dwells_s: Floats, notices: list[Notice]
-) -> Plan:
-    grid = corridor.grid
-    nodes_m, durations_s = grid.nodes_m, grid.durations_s(e)
-    force_n, energy_j = grid.forces_mps2(e) * grid.train.inertia_kg, grid.energies_j(e)
-    dwells_s = dwells_s + clock.least_dwells_s
-    if (at := clock.stop_nodes[dwells_s > 0]).size:
-        nodes_m, e = np.insert(nodes_m, at, nodes_m[at]), np.insert(e, at, 0)
-        durations_s = np.insert(durations_s, at, dwells_s[dwells_s > 0])
-        force_n, energy_j = np.insert(force_n, at, 0), np.insert(energy_j, at, 0)
-    time_s = clock.start_s + np.concatenate(([0.0], np.cumsum(durations_s)))
-    return Plan(grid.train, nodes_m, time_s, np.sqrt(2 * e), force_n, energy_j, tuple(notices))
+def _rows(
+    corridor: Corridor, clock: NodeTimes, e: Floats, running_s: Floats, dwells_s: Sequence[float]
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """A plan's positions, times, speeds, forces and energies. A dwell repeats its node."""
+    nodes_m, time_s, speed_mps = corridor.grid.nodes_m, clock.start_s + running_s, np.sqrt(2 * e)
+    force_n, energy_j = corridor.grid.work(e)
+    stands = zip(clock.stop_nodes, clock.least_dwells_s, dwells_s, strict=True)
+    if not (stood_s := {node: least + more for node, least, more in stands if least + more > 0}):
+        return nodes_m, time_s, speed_mps, force_n, energy_j
+    nodes = np.sort(np.concatenate((np.arange(len(e)), list(stood_s))))
+    moves, waits_s = nodes[1:] > nodes[:-1], np.zeros(len(nodes))
+    waits_s[1:][~moves] = list(stood_s.values())
+    force_n, energy_j = (np.where(moves, each[nodes[:-1]], 0.0) for each in (force_n, energy_j))
+    return nodes_m[nodes], time_s[nodes] + waits_s.cumsum(), speed_mps[nodes], force_n, energy_j

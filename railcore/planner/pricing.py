@@ -53,7 +53,7 @@ def cheapest(
     worth = _WORTH_CHANGING * abs(before.drawn)
     if after.total >= before.total - worth:
         return thrifty
-    return best._replace(plan=replace(best.plan, priced=True))
+    return replace(best, plan=replace(best.plan, priced=True))
 
 
 def _for_planning(tariff: Tariff) -> Tariff:
@@ -216,7 +216,7 @@ class _Search:
         durations_s = self._grid.durations_s(e)
         reactive_j = drawn_j * reactive.tan_phi(drawn_j / durations_s)
         overall = reactive_j.sum() / drawn_j.sum()
-        time_s = np.concatenate(([0.0], np.cumsum(durations_s)))
+        time_s = self._grid.running_s(e)
 
         def nearby_j(amounts_j: Floats) -> Floats:
             so_far_j = np.concatenate(([0.0], np.cumsum(amounts_j)))
@@ -235,9 +235,7 @@ class _Search:
         how that grows with each such second."""
         grid, worth = self._grid, solution.worth()
         before, after = np.maximum(nodes - 1, 0), np.minimum(nodes, len(grid.steps_m) - 1)
-        half_mps2 = (grid.drag_mps2[after] - grid.drag_mps2[before]) / 2
-        per_metre = worth.length[before] - worth.length[after]
-        per_metre += (worth.force[before] + worth.force[after]) * half_mps2
+        per_metre = worth.of_moving(grid, nodes)
         pins = solution.prices[len(self._clock.bounds) :][: 2 * len(nodes)]
         speed = np.sqrt(2 * solution.e[nodes])
         slopes = np.where(speed > 0, per_metre * speed, pins[::2] - pins[1::2])

@@ -1,13 +1,14 @@
 """Get a run past red signals.
 
 For each signal in the way there is a release point: up to it the train stays under the braking
-curve, and it does not pass it before the signal clears. The planner searches for the cheapest
-one, and stops short of the signal only when no release point will do.
+curve, and it does not pass it before the signal clears. The planner looks for the cheapest
+one by trials on a coarse grid, and stops short of the signal only when no release point will do.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,16 +18,21 @@ from railcore.braking import BrakeCurve
 from railcore.journey import TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corridor, nearest_halt_m
+from railcore.planner.grid import COARSE, FINE, Spacing
 from railcore.planner.optimise import Aim, SolvedRun, optimise
 from railcore.planner.pricing import cheapest
+from railcore.planner.releasing import Slope, descend, slope_at
 from railcore.planner.result import Cause, Notice, Plan, Release
 from railcore.planner.timing import NodeTimes
 from railcore.tariff import Tariff
 from railcore.train import Train
+from railcore.units import KWH, Floats
 
 _INSIDE_M = 0.5
-_GOLDEN = 0.381966
+_ENOUGH = 5e-5  # the share of the energy drawn that a further trial must promise
+_ROUNDS = 2  # in which each release point may move, while others bear on it
 _NEAR_STOP_M = 3.0
+_SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
 
 
 class RedSignal(NamedTuple):
@@ -61,6 +67,11 @@ class Style:
 Releases = dict[Obstacle, Release]
 
 
+class _Found(NamedTuple):
+    run: SolvedRun
+    releases: Releases
+
+
 @dataclass(frozen=True)
 class Section:
     """A part of a journey that can be planned on its own."""
@@ -73,26 +84,15 @@ class Section:
     rise_k: float = 0.0
     earlier: Plan | None = None
     """Its release points, and its places at each change of price, are where searches start."""
+    _spans_m: dict[Obstacle, tuple[float, float]] = field(default_factory=dict, init=False)
 
     def plan(self, signals: Sequence[Obstacle]) -> Plan:
         """A red signal behind the start has been overrun, and the train stands until it clears."""
-        hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
         waiting = sorted(signal for signal in signals if signal.clear_s > self.start_s)
-        releases: Releases = {}
-        run = self._run(releases, self.style.tariff)
-        while offence := max(((_too_soon_s(run.plan, s), s) for s in waiting), default=None):
-            too_soon_s, signal = offence
-            if too_soon_s <= 0:
-                break
-            waiting.remove(signal)
-            run, releases = self._search(signal, releases, hints_m.get(signal.position_m))
-            if self.style.tariff:  # release points are placed for energy, which is far quicker
-                run = self._run(releases, self.style.tariff)
-        if len(releases) > 1 and not (hints_m or run.plan.priced):
-            # The first were placed without knowing of the rest.
-            for signal, release in list(releases.items())[:-1]:
-                again = self._search(signal, releases, release.position_m)
-                run, releases = min((run, releases), again, key=lambda found: found[0].cost)
+        found = free = _Found(self._run({}, FINE, self.style.tariff), {})
+        while _worst_offence(found, waiting):
+            found = self._place(found, waiting, free.run.plan)
+        run, releases = found
         priced = [
             release._replace(price_w=run.signal_prices_w.get(signal.clear_s, 0.0))
             for signal, release in sorted(releases.items())
@@ -115,7 +115,12 @@ class Section:
         halt_m = nearest_halt_m(self.line, self.train, self.points[0])
         return min(halt_m, self._free.points[-1].position_m + 1)
 
-    def _run(self, releases: Releases, tariff: Tariff | None = None) -> SolvedRun:
+    @cached_property
+    def _slowest_s(self) -> Floats:
+        """The latest that the train can be at each node of the free corridor."""
+        return self.start_s + self._free.grid.running_s(self._free.slowest_e())
+
+    def _run(self, releases: Releases, spacing: Spacing, tariff: Tariff | None = None) -> SolvedRun:
         points, approaches = {point.position_m: point for point in self.points}, []
         crawl_mps, end_m = self.style.crawl_mps, self.points[-1].position_m
         for signal, release in releases.items():
@@ -127,7 +132,7 @@ class Section:
         corridor = self._free
         if releases:
             calls = [points[m] for m in places_m]
-            corridor = find_corridor(self.line, self.train, calls, crawl_mps, approaches)
+            corridor = find_corridor(self.line, self.train, calls, crawl_mps, approaches, spacing)
         moved_m = dict(zip(places_m, (p.position_m for p in corridor.points), strict=True))
         held = [
             (moved_m.get(release.position_m, release.position_m), signal.clear_s)
@@ -140,43 +145,95 @@ class Section:
             return run
         return cheapest(corridor, clock, aim, run, tariff, self.earlier)
 
+    def _place(self, start: _Found, waiting: Sequence[Obstacle], free: Plan) -> _Found:
+        """Give a release point to each signal in the way. They are placed for energy, which is
+        far quicker than for prices. The coarse grid is trusted unless the run is at a limit of
+        what the train can do, where the two grids may disagree."""
+        tariff, usual = self.style.tariff, {Cause.LATE, *(n.cause for n in free.notices)}
+        with suppress(NoRunError):
+            sketch, releases = self._search_all(start, waiting, COARSE)
+            causes = {notice.cause for notice in sketch.plan.notices}
+            if causes <= usual - {Cause.OVERRUN} and not sketch.jumps_signal:
+                run = self._run(releases, FINE, tariff)
+                if {n.cause for n in run.plan.notices} <= causes and not run.jumps_signal:
+                    return _Found(run, releases)
+        found = self._search_all(start, waiting, FINE)
+        return found._replace(run=self._run(found.releases, FINE, tariff)) if tariff else found
+
+    def _search_all(
+        self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing
+    ) -> _Found:
+        hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
+        while signal := _worst_offence(found, waiting):
+            guess_m = hints_m.get(signal.position_m) or _first_guess_m(found.run.plan, signal)
+            found = self._search(signal, found.releases, guess_m, spacing)
+        # The first were placed without knowing of the rest.
+        for _ in range(_ROUNDS if len(found.releases) > 1 else 0):
+            before = found
+            for signal, release in before.releases.items():
+                if not release.stops:
+                    found = self._descend(signal, found, spacing) or found
+            if found is before:
+                break
+        return found
+
     def _search(
-        self, signal: Obstacle, others: Releases, hint_m: float | None
-    ) -> tuple[SolvedRun, Releases]:
-        found: list[tuple[SolvedRun, Releases]] = []
-
-        def cost(position_m: float, stops: bool = False) -> float:
-            releases = others | {signal: Release(signal.position_m, position_m, stops)}
-            try:
-                run = self._run(releases)
-            except NoRunError:  # too slow to get over a hill: another release point may do
-                if stops and not found:
-                    raise
-                return math.inf
-            if run.jumps_signal:
-                return math.inf
-            found.append((run, releases))
-            return run.cost
-
-        halt_m = self._halt_m(signal)
-        last_m = min(halt_m, self.points[-1].position_m) - _NEAR_STOP_M
-        first_m = self._first_release_m(signal, last_m)
+        self, signal: Obstacle, others: Releases, guess_m: float, spacing: Spacing
+    ) -> _Found:
+        """The best run with one more signal, whether it rolls up to that signal or stops."""
+        halt_m, (first_m, last_m), best = self._halt_m(signal), self._span_m(signal), None
         if first_m <= last_m:
-            _minimise(cost, first_m, last_m, hint_m, self.style.release_tolerance_m)
-        best = min(found, key=lambda pair: pair[0].cost, default=None)
+            release = Release(signal.position_m, min(max(guess_m, first_m), last_m), False)
+            best = self._descend(signal, others | {signal: release}, spacing)
         if (
             best is None
-            or best[0].plan.notices
-            or best[1][signal].position_m > last_m - 2 * self.style.release_tolerance_m
+            or best.run.plan.notices
+            or best.releases[signal].position_m > last_m - 2 * self.style.release_tolerance_m
             or any(p.is_stop and p.position_m == halt_m for p in self.points)
             or halt_m > last_m + _NEAR_STOP_M
         ):
-            cost(halt_m, stops=True)
-        if found:
-            return min(found, key=lambda pair: pair[0].cost)
+            releases = others | {signal: Release(signal.position_m, halt_m, True)}
+            try:
+                run = self._run(releases, spacing)
+            except NoRunError:
+                if best is None:
+                    raise
+            else:
+                if not run.jumps_signal and (best is None or run.cost < best.run.cost):
+                    best = _Found(run, releases)
+        if best:
+            return best
         # The optimiser could not keep the other release points either: stop for them all.
         halts = {s: Release(s.position_m, self._halt_m(s), True) for s in (*others, signal)}
-        return self._run(halts), halts
+        return _Found(self._run(halts, spacing), halts)
+
+    def _descend(self, signal: Obstacle, start: _Found | Releases, spacing: Spacing) -> _Found | None:
+        """Move one release point to its cheapest place. None if the train is too soon at all."""
+        known = [start] if isinstance(start, _Found) else []
+        others = start.releases if isinstance(start, _Found) else start
+
+        def trial(at_m: float) -> Slope:
+            releases = others | {signal: Release(signal.position_m, at_m, False)}
+            try:
+                known.append(_Found(self._run(releases, spacing), releases))
+            except NoRunError:  # too slow to get over a hill, so it must be released sooner
+                return Slope(math.inf, 1.0, at_m - signal.position_m)
+            return slope_at(known[-1].run, at_m, *signal)
+
+        at_m = others[signal].position_m
+        slope = slope_at(known[0].run, at_m, *signal) if known else trial(at_m)
+        drawn_j = known[0].run.plan.drawn_kwh * KWH if known else 0.0
+        enough = _ENOUGH * max(drawn_j / self.train.inertia_kg, 10.0)
+        descend(trial, at_m, slope, self._span_m(signal), self.style.release_tolerance_m, enough)
+        usable = (found for found in known if not found.run.jumps_signal)
+        return min(usable, key=lambda found: found.run.cost, default=None)
+
+    def _span_m(self, signal: Obstacle) -> tuple[float, float]:
+        """The release points that a train can roll through."""
+        if signal not in self._spans_m:
+            last_m = min(self._halt_m(signal), self.points[-1].position_m) - _NEAR_STOP_M
+            self._spans_m[signal] = self._first_release_m(signal, last_m), last_m
+        return self._spans_m[signal]
 
     def _halt_m(self, signal: Obstacle) -> float:
         """Where to stand if the signal stays red: at a stop close to it, if there is one."""
@@ -200,8 +257,7 @@ class Section:
         speed, and the slowest run must not be there too soon."""
         corridor = self._free
         nodes_m = corridor.grid.nodes_m
-        slowest_s = np.cumsum(corridor.grid.durations_s(corridor.slowest_e())) + self.start_s
-        slowest_s = np.concatenate(([self.start_s], slowest_s))
+        slowest_s = self._slowest_s.copy()
         for node, point in zip(corridor.point_nodes, corridor.points, strict=True):
             if point.is_stop and point.position_m < last_m:
                 slowest_s[node:] += min(max(point.departure_s[1] - slowest_s[node], 0), 1e6)
@@ -211,6 +267,21 @@ class Section:
         meets_m = nodes_m[max(int(np.argmax(reach_m >= signal.position_m)) - 1, 0)]
         in_time_m = float(np.interp(signal.clear_s, slowest_s, nodes_m))
         return max(min(float(meets_m), last_m), in_time_m + 1)
+
+
+def _worst_offence(found: _Found, signals: Sequence[Obstacle]) -> Obstacle | None:
+    """Of the signals without a release point, the one whose curve the run meets most too soon."""
+    offences = ((_too_soon_s(found.run.plan, s), s) for s in signals if s not in found.releases)
+    too_soon_s, signal = max(offences, default=(0.0, None))
+    return signal if too_soon_s > 0 else None
+
+
+def _first_guess_m(plan: Plan, signal: Obstacle) -> float:
+    """The sooner a plan meets a signal's curve, the slower the train will be at its release."""
+    meets_s, start_s = signal.clear_s - _too_soon_s(plan, signal), float(plan.time_s[0])
+    share = (meets_s - start_s) / (signal.clear_s - start_s)
+    speed_mps = plan.state_at(meets_s)[1] * share**_SLOWING
+    return signal.position_m - float(signal.curve.distance_m(speed_mps))
 
 
 def _too_soon_s(plan: Plan, signal: Obstacle) -> float:
@@ -231,28 +302,3 @@ def _overruns(plan: Plan, releases: Releases) -> list[Notice]:
     ahead = (signal for signal in releases if signal.position_m > plan.position_m[0])
     beyond = ((s.position_m, plan.state_at(s.clear_s)[0] - s.position_m) for s in ahead)
     return [Notice(Cause.OVERRUN, signal_m, by_m) for signal_m, by_m in beyond if by_m > 0]
-
-
-def _minimise(
-    cost: Callable[[float], float], low: float, high: float, hint: float | None, tolerance: float
-) -> None:
-    """Evaluate a unimodal cost until its minimum is bracketed to the tolerance. Near `low` the
-    cost may be infinite, which SciPy's bounded search does not cope with."""
-    best = low + _GOLDEN * (high - low) if hint is None else min(max(hint, low), high)
-    least = cost(best)
-    stride = math.inf if hint is None else tolerance
-    while max(best - low, high - best) > tolerance * 1.01:
-        upwards = high - best > best - low or math.isinf(least)
-        room = high - best if upwards else best - low
-        if room <= tolerance:
-            break
-        step = min(max(_GOLDEN * room, tolerance), stride)
-        trial = best + step if upwards else best - step
-        value = cost(trial)
-        if value < least or math.isinf(least):
-            low, high = (best, high) if upwards else (low, best)
-            best, least, stride = trial, value, 2 * stride
-        elif upwards:
-            high = trial
-        else:
-            low = trial

@@ -36,7 +36,7 @@ def steady_run(
 
     def run(cruise_mps: float) -> tuple[Floats, Floats]:
         e = corridor.capped_e(cruise_mps**2 / 2, slowest_e)
-        return e, start_s + dwells_s + np.concatenate(([0.0], np.cumsum(grid.durations_s(e))))
+        return e, start_s + dwells_s + grid.running_s(e)
 
     low, high = _SLOWEST_MPS, float(np.sqrt(2 * grid.limit_e.max()))
     while high - low > _TOLERANCE_MPS and np.isfinite(deadlines_s[1:]).any():

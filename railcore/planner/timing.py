@@ -1,14 +1,14 @@
 """The clock along a corridor: dwells, time bounds, and which of them a run misses."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
-
-import numpy as np
 
 from railcore.planner.corridor import Corridor
 from railcore.planner.result import Cause, Notice
-from railcore.units import Floats, Ints
+from railcore.units import Floats
 
 ON_TIME_S = 0.1
 
@@ -24,7 +24,8 @@ class Bound(NamedTuple):
 
 
 class NodeTimes:
-    """Times at the nodes, given each step's duration and each stop's dwell beyond its least."""
+    """Times at the bounds, given the running time to each node and each stop's dwell beyond its
+    least. There are few bounds, so lists are quicker here than arrays."""
 
     def __init__(
         self, corridor: Corridor, start_s: float, releases: Sequence[tuple[float, float]]
@@ -33,16 +34,16 @@ class NodeTimes:
         self._corridor, self.start_s = corridor, start_s
         points = list(zip(corridor.point_nodes.tolist(), corridor.points, strict=True))
         halts = [(node, point) for node, point in points[:-1] if point.is_stop]
-        self.stop_nodes = np.array([node for node, _ in halts], dtype=np.intp)
-        self.least_dwells_s = np.array([point.min_dwell_s for _, point in halts])
-        nodes = corridor.grid.index([position_m for position_m, _ in releases]).tolist()
+        self.stop_nodes = [node for node, _ in halts]
+        self.least_dwells_s = [point.min_dwell_s for _, point in halts]
+        nodes = corridor.grid.index([at_m for at_m, _ in releases]).tolist() if releases else []
         bounds = [
             Bound(node, True, -1, time_s, is_signal=True)
             for node, (_, time_s) in zip(nodes, releases, strict=True)
         ]
         for node, point in points:
             windows = [(False, point.arrival_s)] if node > 0 else []
-            if node in self.stop_nodes:
+            if point.is_stop and node < points[-1][0]:
                 windows.append((True, point.departure_s))
             for departure, (earliest_s, latest_s) in windows:
                 if earliest_s > start_s:
@@ -50,60 +51,45 @@ class NodeTimes:
                 if math.isfinite(latest_s):
                     bounds.append(Bound(node, departure, 1, latest_s))
         self.bounds = sorted(bounds)
-        self.own_places = self.places(self.bounds)
+        self.no_dwells_s = [0.0] * len(halts)
 
-    def places(self, bounds: Sequence[Bound]) -> tuple[Ints, Ints]:
-        """How many steps, and how many dwells, come before each bound."""
-        nodes = np.array([bound.node for bound in bounds], dtype=np.intp)
-        return nodes, self.stop_nodes.searchsorted([b.node + b.departure for b in bounds])
+    def dwells_before(self, bound: Bound) -> int:
+        return bisect_left(self.stop_nodes, bound.node + bound.departure)
 
-    def standing_s(self, dwells_s: Floats | float, dwells_before: Ints) -> Floats:
-        """All the standing before each bound, given each dwell beyond its least."""
-        return _running_total(self.least_dwells_s + dwells_s)[dwells_before]
+    def leaves_a_stop(self, bound: Bound) -> bool:
+        return self.dwells_before(bound) > bisect_left(self.stop_nodes, bound.node)
 
-    def times_s(self, e: Floats, dwells_s: Floats) -> Floats:
+    def standing_s(self, dwells_s: Sequence[float], bounds: Sequence[Bound]) -> list[float]:
+        """All the standing before each bound."""
+        whole_s = (a + b for a, b in zip(self.least_dwells_s, dwells_s, strict=True))
+        totals_s = list(accumulate(whole_s, initial=0.0))
+        return [totals_s[self.dwells_before(bound)] for bound in bounds]
+
+    def times_s(self, running_s: Floats, dwells_s: Sequence[float]) -> list[float]:
         """When a run reaches, or leaves, the node of each bound."""
-        (nodes, dwells_before), corridor = self.own_places, self._corridor
-        fastest = e is corridor.fastest_e
-        running_s = corridor.fastest_s if fastest else _running_total(corridor.grid.durations_s(e))
-        return np.asarray(
-            self.start_s + running_s[nodes] + self.standing_s(dwells_s, dwells_before)
-        )
+        stood = zip(self.bounds, self.standing_s(dwells_s, self.bounds), strict=True)
+        return [self.start_s + running_s.item(bound.node) + stood_s for bound, stood_s in stood]
 
-    def earliest_s(self) -> Floats:
-        """No run that keeps the "not before" bounds is at the node of each bound sooner."""
-        times_s = self.times_s(self._corridor.fastest_e, np.zeros(len(self.stop_nodes)))
-        for k, bound in enumerate(self.bounds):
-            if bound.sign < 0 and bound.time_s > times_s[k]:
-                times_s[k:] += bound.time_s - times_s[k]
-        return times_s
-
-    def needed_dwells_s(self, e: Floats, dwells_s: Floats) -> Floats:
+    def needed_dwells_s(self, running_s: Floats, dwells_s: Sequence[float]) -> list[float]:
         """The dwells, lengthened wherever the train would otherwise leave a stop too soon."""
-        dwells_s, times_s = dwells_s.copy(), None
-        for k, bound in enumerate(self.bounds):
-            if bound.departure and bound.sign < 0 and bound.node in self.stop_nodes:
-                times_s = self.times_s(e, dwells_s) if times_s is None else times_s
-                short_s = max(bound.time_s - times_s[k], 0)
-                dwells_s[self.stop_nodes == bound.node] += short_s
-                times_s[k:] += short_s
-        return dwells_s
+        needed_s, added_s = list(dwells_s), 0.0
+        for bound, time_s in zip(self.bounds, self.times_s(running_s, dwells_s), strict=True):
+            if bound.sign < 0 and self.leaves_a_stop(bound):
+                short_s = max(bound.time_s - time_s - added_s, 0.0)
+                needed_s[self.dwells_before(bound) - 1] += short_s
+                added_s += short_s
+        return needed_s
 
-    def misses_s(self, e: Floats, dwells_s: Floats) -> Floats:
-        times_s = self.times_s(e, dwells_s).tolist()
-        misses = (b.sign * (t - b.time_s) for b, t in zip(self.bounds, times_s, strict=True))
-        return np.array([max(miss, 0.0) for miss in misses])
+    def misses_s(self, running_s: Floats, dwells_s: Sequence[float]) -> list[float]:
+        timed = zip(self.bounds, self.times_s(running_s, dwells_s), strict=True)
+        return [max(bound.sign * (time_s - bound.time_s), 0.0) for bound, time_s in timed]
 
-    def notices(self, misses_s: Floats) -> list[Notice]:
+    def notices(self, misses_s: Sequence[float]) -> list[Notice]:
         nodes_m = self._corridor.grid.nodes_m
         return [
             Notice(
                 Cause.LATE if bound.sign > 0 else Cause.EARLY, float(nodes_m[bound.node]), miss_s
             )
-            for bound, miss_s in zip(self.bounds, misses_s.tolist(), strict=True)
+            for bound, miss_s in zip(self.bounds, misses_s, strict=True)
             if miss_s > ON_TIME_S and not bound.is_signal
         ]
-
-
-def _running_total(values: Floats) -> Floats:
-    return np.concatenate(([0.0], values.cumsum()))

@@ -5,7 +5,6 @@ The pass runs on one future to compare orders of trains, and on many random ones
 whose spread is therefore skewed as delays are and narrows where slack absorbs them.
 """
 
-import ctypes
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railcore.kernel import library
+from railcore.kernel import Struct, library, pointer
 from railcore.network.paths import EventKind
 from railcore.units import Floats, Ints
 from wayside.traffic.futures import DisturbanceDraws, Futures, Rows
@@ -24,14 +23,6 @@ from wayside.traffic.tracked_train import TrackedTrain
 _MOST_LEISURE = 2.0
 _OVERDUE_S = 10.0
 _NEVER_S = -1e9
-_COLUMNS = (
-    *("follows", "row", "least_s", "is_running", "share", "due_s", "ready_s", "floor_s"),
-    *("approach_s", "first_arc", "arc_node", "arc_after_s"),
-)
-
-
-class _EventGraph(ctypes.Structure):
-    _fields_ = (("nodes", ctypes.c_ssize_t), *((name, ctypes.c_void_p) for name in _COLUMNS))
 
 
 class Conflict(NamedTuple):
@@ -101,9 +92,9 @@ class Graph:
             "arc_node": self.arc_node,
             "arc_after_s": self.arc_after_s,
         }
-        self._struct = _EventGraph(self.size, *(self._columns[c].ctypes.data for c in _COLUMNS))
+        self._struct = Struct("EventGraph", nodes=self.size, **self._columns)
         self._order, stack, tried = np.zeros((3, self.size), np.intp)
-        if not library().sort_events(ctypes.byref(self._struct), *_at(self._order, stack, tried)):
+        if not library().sort_events(self._struct.c, *map(pointer, (self._order, stack, tried))):
             raise DeadlockError
 
     def propagate(self, chance: DisturbanceDraws) -> tuple[Futures, Futures]:
@@ -111,9 +102,8 @@ class Graph:
         would be with nobody in the way."""
         count = len(chance.slower)
         times_s, free_s = np.empty((self.size, count), np.float32), np.zeros(self.size, np.float32)
-        arrays = _at(chance.slower, chance.delays_s, times_s, free_s)
-        order = _at(self._order)[0]
-        library().time_events(ctypes.byref(self._struct), order, ctypes.c_ssize_t(count), *arrays)
+        arrays = map(pointer, (chance.slower, chance.delays_s, times_s, free_s))
+        library().time_events(self._struct.c, pointer(self._order), count, *arrays)
         return times_s, free_s
 
     @cached_property
@@ -250,7 +240,3 @@ def _ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     counts = ends - starts
     which = np.repeat(np.arange(len(counts)), counts)
     return which, np.arange(len(which)) + (ends - np.cumsum(counts))[which]
-
-
-def _at(*arrays: NDArray[np.generic]) -> list[ctypes.c_void_p]:
-    return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
