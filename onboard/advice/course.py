@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.advice.rollout import BrakesFor, BrakeTarget, KernelCourse
+from onboard.advice.rollout import BrakesFor, BrakeTarget
 from railcore import kernel
 from railcore.braking import BrakeCurve, braking_distances_m, service_curve
 from railcore.journey import TimingPoint
@@ -92,11 +92,14 @@ class Course:
             curves_m.append(platform_m)
         self._curves_m = np.reshape(curves_m, (-1, len(platform_m)))
 
-        self.for_kernel = KernelCourse(
-            cells, len(self._starts_m), len(platform_m), start_m, cell_m, end_m
-        )
-        kernel.point(
-            self.for_kernel,
+        self.for_kernel = kernel.Struct(
+            "Course",
+            cells=cells,
+            limits=len(self._starts_m),
+            speeds=len(platform_m),
+            start_m=start_m,
+            cell_m=cell_m,
+            end_m=end_m,
             slope=slope,
             tunnel=line.tunnel_coefficient(nodes_m) / train.inertia_kg,
             height=np.append(0.0, np.cumsum(slope) * cell_m),

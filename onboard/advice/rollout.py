@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from ctypes import POINTER, Structure, byref, c_double, c_ssize_t, c_void_p, pointer
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from railcore import kernel
 from railcore.braking import USUAL_DECEL_MPS2
-from railcore.kernel import fields
+from railcore.planner.grid import traction_curve
 from railcore.train import Train
 from railcore.units import Floats
 
@@ -90,59 +89,35 @@ class Start(NamedTuple):
     may_leave_s: float = -math.inf
 
 
-class KernelVehicle(Structure):
-    _fields_ = (
-        *fields(c_double, "traction traction_w regen regen_w friction accel decel"),
-        *fields(c_double, "constant linear square drawn returned"),
-        *fields(c_double, "motor_rate apply_rate release_rate ramp_s build_up_s"),
-        ("pull", kernel.KernelGrid),
-    )
-
-
-class KernelCourse(Structure):
-    _fields_ = (
-        *fields(c_ssize_t, "cells limits speeds"),
-        *fields(c_double, "start_m cell_m end_m"),
-        *fields(c_void_p, "slope tunnel height limit_m limit_mps"),
-    )
-
-
-class KernelJob(Structure):
-    _fields_ = (
-        ("course", POINTER(KernelCourse)),
-        ("vehicle", POINTER(KernelVehicle)),
-        *fields(c_ssize_t, "segments most_segments fixed_targets targets gates shown most_orders"),
-        *fields(c_void_p, "script target curve_m gate on_screen weight"),
-        *fields(c_double, "now_s position_m speed accel error_m offset"),
-        *fields(c_double, "reaction_s leaves_s may_leave_s change_price lateness_price"),
-        ("order", c_void_p),
-        ("orders", c_ssize_t),
-        *fields(c_double, "free_m free_mps end_s energy cost"),
-    )
+KernelVehicle = kernel.Struct
 
 
 def vehicle_of(train: Train) -> KernelVehicle:
     inertia, lags = train.inertia_kg, train.lags
-    forces = train.traction_n, train.traction_w, train.regen_n, train.regen_w, train.friction_n
     full = min((train.regen_n + train.friction_n) / inertia, train.max_decel_mps2)
     ramp_s, build_up_s, release_s = (max(lag_s, _AT_ONCE_S) for lag_s in lags)
-    vehicle = KernelVehicle(
-        *(force / inertia for force in forces),
-        train.max_accel_mps2,
-        train.max_decel_mps2 if math.isfinite(train.max_decel_mps2) else USUAL_DECEL_MPS2,
-        *(term / inertia for term in train.davis),
-        1 / train.traction_efficiency,
-        train.return_efficiency,
-        train.traction_n / inertia / ramp_s,
-        full / build_up_s,
-        full / release_s,
-        *lags[:2],
+    constant, linear, square = (term / inertia for term in train.davis)
+    return kernel.Struct(
+        "Vehicle",
+        traction=train.traction_n / inertia,
+        traction_w=train.traction_w / inertia,
+        regen=train.regen_n / inertia,
+        regen_w=train.regen_w / inertia,
+        friction=train.friction_n / inertia,
+        accel=train.max_accel_mps2,
+        decel=train.max_decel_mps2 if math.isfinite(train.max_decel_mps2) else USUAL_DECEL_MPS2,
+        constant=constant,
+        linear=linear,
+        square=square,
+        drawn=1 / train.traction_efficiency,
+        returned=train.return_efficiency,
+        motor_rate=train.traction_n / inertia / ramp_s,
+        apply_rate=full / build_up_s,
+        release_rate=full / release_s,
+        ramp_s=lags[0],
+        build_up_s=lags[1],
+        pull=kernel.Struct("Grid", **traction_curve(train)),
     )
-    if pull := train.pull:
-        vehicle.__dict__["curve"] = curve = kernel.KernelGrid(curve_points=len(pull.values))
-        kernel.point(curve, curve_mps=pull.speeds_mps, curve_force=pull.values / inertia)
-        vehicle.pull = curve
-    return vehicle
 
 
 class Rollout:
@@ -150,7 +125,7 @@ class Rollout:
 
     def __init__(
         self,
-        course: KernelCourse,
+        course: kernel.Struct,
         vehicle: KernelVehicle,
         script: Sequence[Segment],
         targets: Sequence[BrakeTarget],
@@ -160,7 +135,8 @@ class Rollout:
         **numbers: float,
     ) -> None:
         """`numbers` are the job's other fields."""
-        self.job = job = KernelJob(pointer(course), pointer(vehicle), **numbers)
+        self._job = kernel.Struct("Job", course=course, vehicle=vehicle, **numbers)
+        self.job = job = self._job.c
         job.segments, job.targets, job.gates = len(script), len(targets), len(gates)
         job.most_segments, job.most_orders = len(script) + len(_SPARE), _MOST_ORDERS
         self._script, self.targets = (
@@ -169,10 +145,10 @@ class Rollout:
         )
         self._gates, self._orders = np.array(gates, float), np.empty((_MOST_ORDERS, 8))
         self._shown: tuple[Order, ...] = ()
-        kernel.point(job, script=self._script, target=self.targets, curve_m=curves_m)
-        kernel.point(job, gate=self._gates, order=self._orders)
+        self._job.set(script=self._script, target=self.targets, curve_m=curves_m)
+        self._job.set(gate=self._gates, order=self._orders)
         if weights is not None:
-            kernel.point(job, weight=weights)
+            self._job.set(weight=weights)
 
     @property
     def script(self) -> tuple[Segment, ...]:
@@ -188,12 +164,12 @@ class Rollout:
 
     def run(self, start: Start) -> None:
         self._begin(start)
-        kernel.library().roll_out(byref(self.job))
+        kernel.library().roll_out(self.job)
 
     def tune(self, start: Start, is_new: bool) -> None:
         """Improve the script, the braking points and the gates' prices, and then run it."""
         self._begin(start)
-        if not kernel.library().tune(byref(self.job), is_new):
+        if not kernel.library().tune(self.job, is_new):
             raise MemoryError
         self.run(start)
 
@@ -204,4 +180,4 @@ class Rollout:
         job.leaves_s = max(job.leaves_s, start.may_leave_s)
         if start.shown is not self._shown:
             self._shown, job.shown = start.shown, len(start.shown)
-            kernel.point(job, on_screen=np.array(start.shown, float))
+            self._job.set(on_screen=np.array(start.shown, float))

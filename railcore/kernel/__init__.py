@@ -47,7 +47,7 @@ class Struct:
     """One of the kernel's structures. It keeps alive whatever its fields point at."""
 
     def __init__(self, kind: str, /, **fields: Any) -> None:
-        pointer_type, self._arrays = _layout(kind)
+        pointer_type, self._arrays, self._inside = _layout(kind)
         self.c: Any = ffi().new(pointer_type)
         """The pointer to pass to the kernel. Numbers are read and written through it."""
         self._kept: dict[str, Any] = {}
@@ -64,7 +64,8 @@ class Struct:
                     raise TypeError(f"a row of {name} has {width} numbers, not {value.shape[-1]}")
                 value = kept[name] = from_buffer(array_type, np.ascontiguousarray(value, dtype))
             elif isinstance(value, Struct):
-                kept[name], value = value, value.c
+                is_inside = name in self._inside
+                kept[name], value = value, value.c[0] if is_inside else value.c
             setattr(c, name, value)
 
 
@@ -75,9 +76,10 @@ def _array_type(dtype: np.dtype[Any]) -> Any:
 
 
 @cache
-def _layout(kind: str) -> tuple[Any, dict[str, tuple[Any, type, int]]]:
+def _layout(kind: str) -> tuple[Any, dict[str, tuple[Any, type, int]], set[str]]:
     """A structure's pointer type, and for each field that can point at an array: the C type of
-    that array, its NumPy type, and the width of its rows if they are structures."""
+    that array, its NumPy type, and the width of its rows if they are structures. Last come the
+    fields that hold a whole structure."""
     arrays: dict[str, tuple[Any, type, int]] = {}
     for name, field in ffi().typeof(kind).fields:
         if field.type.kind != "pointer":
@@ -88,4 +90,5 @@ def _layout(kind: str) -> tuple[Any, dict[str, tuple[Any, type, int]]]:
             arrays[name] = array_type, _DTYPES[item.cname], 0
         elif all(column.type.cname == "double" for _, column in item.fields):
             arrays[name] = array_type, np.float64, len(item.fields)
-    return ffi().typeof(f"{kind} *"), arrays
+    inside = {name for name, field in ffi().typeof(kind).fields if field.type.kind == "struct"}
+    return ffi().typeof(f"{kind} *"), arrays, inside

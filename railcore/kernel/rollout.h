@@ -2,7 +2,7 @@
  *
  * Times are those at which the driver acts, so an instruction is shown `reaction_s` before its
  * time here. Forces are per kg of inertia. The rows are all doubles, so that they can be arrays
- * in Python; onboard/advice/rollout.py mirrors them. */
+ * in Python; onboard/advice/rollout.py names their columns. */
 
 #include "grid.h"
 

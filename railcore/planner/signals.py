@@ -30,7 +30,6 @@ from railcore.units import KWH, Floats
 
 _INSIDE_M = 0.5
 _ENOUGH = 5e-5  # the share of the energy drawn that a further trial must promise
-_ROUNDS = 2  # in which each release point may move, while others bear on it
 _NEAR_STOP_M = 3.0
 _SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
 
@@ -69,6 +68,7 @@ Releases = dict[Obstacle, Release]
 
 class _Found(NamedTuple):
     run: SolvedRun
+    """On the coarse grid, it is the best that was tried, and may lie a little off the releases."""
     releases: Releases
 
 
@@ -165,26 +165,23 @@ class Section:
     ) -> _Found:
         hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
         while signal := _worst_offence(found, waiting):
-            guess_m = hints_m.get(signal.position_m) or _first_guess_m(found.run.plan, signal)
-            found = self._search(signal, found.releases, guess_m, spacing)
+            found = self._search(signal, found, hints_m.get(signal.position_m), spacing)
         # The first were placed without knowing of the rest.
-        for _ in range(_ROUNDS if len(found.releases) > 1 else 0):
-            before = found
-            for signal, release in before.releases.items():
-                if not release.stops:
-                    found = self._descend(signal, found, spacing) or found
-            if found is before:
-                break
+        for signal, release in [] if hints_m else list(found.releases.items())[:-1]:
+            if not release.stops:
+                found = self._descend(signal, found.releases, spacing, is_near=True) or found
         return found
 
     def _search(
-        self, signal: Obstacle, others: Releases, guess_m: float, spacing: Spacing
+        self, signal: Obstacle, start: _Found, hint_m: float | None, spacing: Spacing
     ) -> _Found:
         """The best run with one more signal, whether it rolls up to that signal or stops."""
         halt_m, (first_m, last_m), best = self._halt_m(signal), self._span_m(signal), None
+        others = start.releases
         if first_m <= last_m:
+            guess_m = _first_guess_m(start.run.plan, signal) if hint_m is None else hint_m
             release = Release(signal.position_m, min(max(guess_m, first_m), last_m), False)
-            best = self._descend(signal, others | {signal: release}, spacing)
+            best = self._descend(signal, others | {signal: release}, spacing, hint_m is not None)
         if (
             best is None
             or best.run.plan.notices
@@ -207,26 +204,33 @@ class Section:
         halts = {s: Release(s.position_m, self._halt_m(s), True) for s in (*others, signal)}
         return _Found(self._run(halts, spacing), halts)
 
-    def _descend(self, signal: Obstacle, start: _Found | Releases, spacing: Spacing) -> _Found | None:
+    def _descend(
+        self, signal: Obstacle, start: Releases, spacing: Spacing, is_near: bool
+    ) -> _Found | None:
         """Move one release point to its cheapest place. None if the train is too soon at all."""
-        known = [start] if isinstance(start, _Found) else []
-        others = start.releases if isinstance(start, _Found) else start
+        tried: list[_Found] = []
+
+        def moved(at_m: float) -> Releases:
+            return start | {signal: Release(signal.position_m, at_m, False)}
 
         def trial(at_m: float) -> Slope:
-            releases = others | {signal: Release(signal.position_m, at_m, False)}
             try:
-                known.append(_Found(self._run(releases, spacing), releases))
+                tried.append(_Found(self._run(moved(at_m), spacing), moved(at_m)))
             except NoRunError:  # too slow to get over a hill, so it must be released sooner
-                return Slope(math.inf, 1.0, at_m - signal.position_m)
-            return slope_at(known[-1].run, at_m, *signal)
+                return Slope(at_m, math.inf, math.inf, 1.0, at_m - signal.position_m)
+            return slope_at(tried[-1].run, at_m, *signal)
 
-        at_m = others[signal].position_m
-        slope = slope_at(known[0].run, at_m, *signal) if known else trial(at_m)
-        drawn_j = known[0].run.plan.drawn_kwh * KWH if known else 0.0
+        slope, tolerance_m = trial(start[signal].position_m), self.style.release_tolerance_m
+        if is_near and math.isfinite(slope.per_m):
+            slope = slope._replace(stride_m=min(max(slope.stride_m, -tolerance_m), tolerance_m))
+        drawn_j = tried[0].run.plan.drawn_kwh * KWH if tried else 0.0
         enough = _ENOUGH * max(drawn_j / self.train.inertia_kg, 10.0)
-        descend(trial, at_m, slope, self._span_m(signal), self.style.release_tolerance_m, enough)
-        usable = (found for found in known if not found.run.jumps_signal)
-        return min(usable, key=lambda found: found.run.cost, default=None)
+        at_m = descend(trial, slope, self._span_m(signal), tolerance_m, enough)
+        if spacing is FINE and all(found.releases != moved(at_m) for found in tried):
+            trial(at_m)
+        usable = (found for found in tried if not found.run.jumps_signal)
+        best = min(usable, key=lambda found: found.run.cost, default=None)
+        return best._replace(releases=moved(at_m)) if best and spacing is COARSE else best
 
     def _span_m(self, signal: Obstacle) -> tuple[float, float]:
         """The release points that a train can roll through."""
