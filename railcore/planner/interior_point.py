@@ -86,6 +86,7 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
 
     A hopeful start takes time to be cheap. It is the quicker when that is so, and crawls when a
     bound must be missed. A wary start follows it, or comes first if the bounds are `strained`.
+    The last resort starts from the slowest run, which suits a "not before" that is out of reach.
     """
     corridor, heat, dwells, timed = problem.corridor, problem.heat, problem.dwells, len(problem.times)
     grid, (coefficients, constants, cost_rows) = corridor.grid, _step_limits(corridor)
@@ -127,7 +128,9 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
     if problem.weights is not None:
         task.set(weights=problem.weights)
 
-    for wary in (strained, not strained):
+    for wary, is_last in ((strained, False), (not strained, False), (True, True)):
+        if is_last:
+            task.set(guess_e=corridor.slowest_e())
         iterations = _WARY_ITERATIONS if wary else _HOPEFUL_ITERATIONS
         if converged := kernel.library().solve(task.c, wary, iterations):
             break

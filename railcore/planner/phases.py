@@ -12,6 +12,7 @@ from railcore.units import Floats, Ints
 
 _IDLE_MPS2 = 0.004
 _STEADY_MPS2 = 0.012
+_FADING_SHARE = 0.1  # of full traction: less, while the train slows, is the start of coasting
 _SLIVER_S = 1.0
 
 
@@ -127,6 +128,7 @@ def _actions(steps_m: Floats, accel: Floats, force: Floats, full: Floats) -> Int
         (Action.BRAKE, (force < 0) & (accel < 0)),
         (Action.HOLD, np.abs(accel) < np.abs(force)),
         (Action.BRAKE, force < 0),  # on a descent that the brake does not hold
+        (Action.COAST, force < _FADING_SHARE * full),
         (Action.POWER, steps_m > 0),
     ]
     first_that_holds = np.argmax([holds for _, holds in rules], axis=0)

@@ -30,6 +30,8 @@ from railcore.units import KWH, Floats
 
 _INSIDE_M = 0.5
 _ENOUGH = 5e-5  # the share of the energy drawn that a further trial must promise
+_COARSE_ERROR_M = 15.0  # by about this much the coarse grid misplaces a release point
+_WORTH_POLISHING = 1e-3  # of the energy drawn
 _NEAR_STOP_M = 3.0
 _SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
 
@@ -92,6 +94,8 @@ class Section:
         found = free = _Found(self._run({}, FINE, self.style.tariff), {})
         while _worst_offence(found, waiting):
             found = self._place(found, waiting, free.run.plan)
+            if tariff := self.style.tariff:
+                found = found._replace(run=self._run(found.releases, FINE, tariff))
         run, releases = found
         priced = [
             release._replace(price_w=run.signal_prices_w.get(signal.clear_s, 0.0))
@@ -149,16 +153,28 @@ class Section:
         """Give a release point to each signal in the way. They are placed for energy, which is
         far quicker than for prices. The coarse grid is trusted unless the run is at a limit of
         what the train can do, where the two grids may disagree."""
-        tariff, usual = self.style.tariff, {Cause.LATE, *(n.cause for n in free.notices)}
+        usual = {Cause.LATE, *(notice.cause for notice in free.notices)}
         with suppress(NoRunError):
             sketch, releases = self._search_all(start, waiting, COARSE)
             causes = {notice.cause for notice in sketch.plan.notices}
             if causes <= usual - {Cause.OVERRUN} and not sketch.jumps_signal:
-                run = self._run(releases, FINE, tariff)
+                run = self._run(releases, FINE)
                 if {n.cause for n in run.plan.notices} <= causes and not run.jumps_signal:
-                    return _Found(run, releases)
-        found = self._search_all(start, waiting, FINE)
-        return found._replace(run=self._run(found.releases, FINE, tariff)) if tariff else found
+                    return self._polished(_Found(run, releases))
+        return self._search_all(start, waiting, FINE)
+
+    def _polished(self, found: _Found) -> _Found:
+        """Search again on the fine grid wherever the coarse grid's error would be dear."""
+        for signal, release in found.releases.items():
+            if not release.stops and found.run.solution:
+                per_m = slope_at(found.run, release.position_m, *signal).per_m
+                if abs(per_m) * _COARSE_ERROR_M > _WORTH_POLISHING * self._drawn(found.run):
+                    found = self._descend(signal, found.releases, FINE, True, found) or found
+        return found
+
+    def _drawn(self, run: SolvedRun) -> float:
+        """The scale of a run's cost, in J/kg."""
+        return max(run.plan.drawn_kwh * KWH / self.train.inertia_kg, 10.0)
 
     def _search_all(
         self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing
@@ -205,10 +221,10 @@ class Section:
         return _Found(self._run(halts, spacing), halts)
 
     def _descend(
-        self, signal: Obstacle, start: Releases, spacing: Spacing, is_near: bool
+        self, signal: Obstacle, start: Releases, spacing: Spacing, is_near: bool, known: _Found | None = None
     ) -> _Found | None:
         """Move one release point to its cheapest place. None if the train is too soon at all."""
-        tried: list[_Found] = []
+        tried = [known] if known else []
 
         def moved(at_m: float) -> Releases:
             return start | {signal: Release(signal.position_m, at_m, False)}
@@ -220,11 +236,11 @@ class Section:
                 return Slope(at_m, math.inf, math.inf, 1.0, at_m - signal.position_m)
             return slope_at(tried[-1].run, at_m, *signal)
 
-        slope, tolerance_m = trial(start[signal].position_m), self.style.release_tolerance_m
+        at_m, tolerance_m = start[signal].position_m, self.style.release_tolerance_m
+        slope = slope_at(known.run, at_m, *signal) if known else trial(at_m)
         if is_near and math.isfinite(slope.per_m):
             slope = slope._replace(stride_m=min(max(slope.stride_m, -tolerance_m), tolerance_m))
-        drawn_j = tried[0].run.plan.drawn_kwh * KWH if tried else 0.0
-        enough = _ENOUGH * max(drawn_j / self.train.inertia_kg, 10.0)
+        enough = _ENOUGH * self._drawn(tried[0].run) if tried else 0.0
         at_m = descend(trial, slope, self._span_m(signal), tolerance_m, enough)
         if spacing is FINE and all(found.releases != moved(at_m) for found in tried):
             trial(at_m)
