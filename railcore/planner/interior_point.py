@@ -88,9 +88,18 @@ def solve(problem: Problem, guess_e: Floats, strained: bool) -> Solution:
     bound must be missed. A wary start follows it, or comes first if the bounds are `strained`.
     The last resort starts from the slowest run, which suits a "not before" that is out of reach.
     """
-    corridor, heat, dwells, timed = problem.corridor, problem.heat, problem.dwells, len(problem.times)
+    corridor, heat, dwells, timed = (
+        problem.corridor,
+        problem.heat,
+        problem.dwells,
+        len(problem.times),
+    )
     grid, (coefficients, constants, cost_rows) = corridor.grid, _step_limits(corridor)
-    rows, steps, bounds = len(constants), len(grid.steps_m), timed + (len(heat.nodes) if heat else 0)
+    rows, steps, bounds = (
+        len(constants),
+        len(grid.steps_m),
+        timed + (len(heat.nodes) if heat else 0),
+    )
     order = sorted(range(timed), key=lambda k: problem.times[k][:2])
     table = np.array([problem.times[k] for k in order], float).reshape(timed, 5)
     steps_before, dwells_before, signs, bounds_s, penalties = table.T

@@ -163,7 +163,9 @@ def _time_price(corridor: Corridor, bounds: list[Bound]) -> float:
     return max(speed**2 * slope / grid.train.traction_efficiency, 0.5)
 
 
-def _must_run_flat_out(clock: NodeTimes, running_s: Floats, dwells_s: list[float], fastest: bool) -> bool:
+def _must_run_flat_out(
+    clock: NodeTimes, running_s: Floats, dwells_s: list[float], fastest: bool
+) -> bool:
     """Whether the fastest run is nowhere too early, and cannot be slowed without arriving later."""
     timed = list(zip(clock.bounds, clock.times_s(running_s, dwells_s), strict=True))
     if any(bound.sign < 0 and time_s < bound.time_s - 1e-6 for bound, time_s in timed):

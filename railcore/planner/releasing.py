@@ -34,7 +34,9 @@ class Slope(NamedTuple):
     """A first guess at the way to the cheapest place."""
 
 
-def slope_at(run: SolvedRun, at_m: float, signal_m: float, clear_s: float, curve: BrakeCurve) -> Slope:
+def slope_at(
+    run: SolvedRun, at_m: float, signal_m: float, clear_s: float, curve: BrakeCurve
+) -> Slope:
     """Without multipliers, the run is either too soon at the point, or as fast as it can be."""
     room_m, grid = max(signal_m - at_m, 10.0), run.grid
     reached_m, speed_mps = run.plan.state_at(clear_s)
@@ -52,7 +54,7 @@ def slope_at(run: SolvedRun, at_m: float, signal_m: float, clear_s: float, curve
     by_time = run.signal_prices_w[clear_s] / grid.train.inertia_kg / max(mean_mps, 0.1)
     balance = min(max(per_m / max(by_time + by_curve, 1e-12), -1.0), 1.0)
     stride_m = -_FIRST_STRIDE * balance * room_m
-    # The run itself suits every place from where it is at the clear time to where it meets the curve.
+    # The run suits every place from where it is at the clear time to where it meets the curve.
     if balance > _ONE_SIDED and reached_m < at_m - 1:
         stride_m = max(stride_m, 2 * (reached_m - at_m) - _LEAST_STRIDE_M)
     elif balance < -_ONE_SIDED:
@@ -78,7 +80,9 @@ def descend(
         if len(ends) == 2:
             low, high = ends[True], ends[False]
             next_m, promise = _between(low, high)
-            if promise < _TRUSTED * enough or (high.at_m - low.at_m < tolerance_m and promise < math.inf):
+            if promise < _TRUSTED * enough or (
+                high.at_m - low.at_m < tolerance_m and promise < math.inf
+            ):
                 return next_m
             if high.at_m - low.at_m < tolerance_m / 4:
                 return min(high, low, key=lambda end: end.cost).at_m

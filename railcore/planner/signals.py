@@ -176,9 +176,7 @@ class Section:
         """The scale of a run's cost, in J/kg."""
         return max(run.plan.drawn_kwh * KWH / self.train.inertia_kg, 10.0)
 
-    def _search_all(
-        self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing
-    ) -> _Found:
+    def _search_all(self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing) -> _Found:
         hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
         while signal := _worst_offence(found, waiting):
             found = self._search(signal, found, hints_m.get(signal.position_m), spacing)
@@ -221,7 +219,12 @@ class Section:
         return _Found(self._run(halts, spacing), halts)
 
     def _descend(
-        self, signal: Obstacle, start: Releases, spacing: Spacing, is_near: bool, known: _Found | None = None
+        self,
+        signal: Obstacle,
+        start: Releases,
+        spacing: Spacing,
+        is_near: bool,
+        known: _Found | None = None,
     ) -> _Found | None:
         """Move one release point to its cheapest place. None if the train is too soon at all."""
         tried = [known] if known else []

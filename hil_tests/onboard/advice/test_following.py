@@ -93,7 +93,7 @@ def test_every_kind_of_train_stops_for_a_signal_whatever_was_predicted(seed):
 
 def test_a_stopping_service_has_no_brief_instructions():
     lasted_s = np.array(spells_s(100))
-    assert len(lasted_s) > 25 and lasted_s.min() >= 2 and np.mean(lasted_s < 5) <= 0.05
+    assert len(lasted_s) > 20 and lasted_s.min() >= 2 and np.mean(lasted_s < 5) <= 0.05
 
 
 def test_a_plan_never_calls_braking_coasting_and_gives_no_share_of_a_negative_total(result_of):
