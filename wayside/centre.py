@@ -107,6 +107,7 @@ class Centre:
         """Make a new forecast, and take it into what the cabs are told."""
         self.forecast = forecast = Forecast(self.traffic, self.in_view(), self.now_s)
         self._forecast_s = self.now_s
+        self.traffic.experience.start_trials(forecast.trial)
         retimes = self.traffic.network.file.dispatching or self.dispatcher.changes
         for run, cab in self.cabs.items():
             cab.foresee(forecast, self.now_s)

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from ground_sim.world.routed_railway import RoutedRailway
 from railcore import InputError
 from railcore.network.paths import BookedTrain
 from railcore.units import HOUR_S
-from wayside.centre import Duties
+from wayside.centre import Centre, Duties
 from wayside.forecast.forecast import Forecast
 from wayside.traffic.experience import Kind, Observation
 
@@ -42,10 +42,21 @@ class PredictionSample(NamedTuple):
 
 
 def learn(case: PredictionCase) -> Learnt:
-    """What a centre that knows no statistics takes from one run."""
+    """What a centre knows after one more run."""
     world = RoutedRailway(case.scenario, LIGHT, case.seed, _PREDICTION_STEP_S)
-    observations = world.run(world.new_centre(_FORECASTING)).traffic.experience.observations
+    for centre, _ in _forecasts(world, case.learnt):
+        observations = centre.traffic.experience.observations
     return tuple((kind, tuple(seen)) for kind, seen in observations.items())
+
+
+def _forecasts(world: RoutedRailway, learnt: Learnt) -> Iterator[tuple[Centre, Forecast]]:
+    centre = world.new_centre(_FORECASTING)
+    for kind, seen in learnt:
+        for value, is_bound in seen:
+            centre.traffic.experience.note(kind, value, is_bound)
+    while not world.finished:
+        centre = world.run(centre, world.now_s + _ASKED_EVERY_S)
+        yield centre, centre.foresee()
 
 
 def recovering_s(service: BookedTrain, event: int, time_s: float) -> list[float]:
@@ -61,14 +72,9 @@ def sample(case: PredictionCase) -> list[PredictionSample]:
     """Every two minutes, each running train's forecast is kept. It is later scored at the first
     event that the train truly had so many minutes on."""
     world = RoutedRailway(case.scenario, LIGHT, case.seed, _PREDICTION_STEP_S)
-    centre, asked = world.new_centre(_FORECASTING), []
-    for kind, seen in case.learnt:
-        for value, is_bound in seen:
-            centre.traffic.experience.note(kind, value, is_bound)
-    while not world.finished:
-        centre = world.run(centre, world.now_s + _ASKED_EVERY_S)
+    asked = []
+    for centre, forecast in _forecasts(world, case.learnt):
         now_s = centre.now_s
-        forecast = Forecast(centre.traffic, centre.in_view(), now_s)
         for run in centre.signalling.active.values():
             if (k := len(run.passed_s)) > 1:
                 due_s = run.service.due_s
@@ -103,8 +109,9 @@ def score(
     """The centre first watches the timetable for `learning_h`, repeated with other seeds."""
     due_s = [service.due_s[1] for service in scenario.network.services.values()]
     repeats = math.ceil(learning_h * HOUR_S / max(max(due_s) - min(due_s), HOUR_S))
-    lessons = [PredictionCase(scenario, -1 - n) for n in range(repeats)]
-    learnt = tuple(part for found in each(learn, lessons) for part in found)
+    learnt: Learnt = ()
+    for n in range(repeats):  # in turn, because it also learns from the forecasts that it makes
+        (learnt,) = each(learn, [PredictionCase(scenario, -1 - n, learnt)])
     cases = [PredictionCase(scenario, n, learnt) for n in seeds]
     samples = [s for found in each(sample, cases) for s in found]
     rows = {}

@@ -14,6 +14,7 @@ from wayside.forecast.forecast import Forecast
 from wayside.forecast.graph import Graph
 from wayside.settings import Territory
 from wayside.traffic.experience import quantiles
+from wayside.traffic.futures import FUTURES, as_ladders, rank_of, times_at
 
 
 def test_a_late_train_uses_its_slack():
@@ -105,10 +106,11 @@ def test_a_forecast_without_trains_is_empty():
     assert Forecast(centre.traffic, [], world.now_s).conflicts == []
 
 
-def test_the_forecast_beats_the_shifted_timetable():
-    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0], map, 0)
+def test_after_one_run_of_learning_the_forecast_beats_the_shifted_timetables():
+    result = prediction.score(load_network_scenario(EXAMPLES / "valley.toml"), [0], map, 1)
     assert result["forecasts"] > 100
     assert result["error_s"] < 0.7 * result["shifted_timetable_error_s"]
+    assert result["error_s"] < 0.7 * result["recovering_timetable_error_s"]
 
 
 def test_delays_are_learnt_although_the_timetable_hides_the_short_ones():
@@ -117,6 +119,29 @@ def test_delays_are_learnt_although_the_timetable_hides_the_short_ones():
     seen = [(max(t, h), t < h) for t, h in zip(true_s, hidden_below_s, strict=True)]
     learnt_s = np.quantile(quantiles(seen), (0.5, 0.9))
     assert learnt_s == pytest.approx(-30 * np.log((0.5, 0.1)), rel=0.1)
+
+
+@pytest.mark.parametrize("true_spread_s", [5, 10, 20])
+def test_the_ranks_of_past_outcomes_mend_an_interval_that_is_too_wide_or_too_narrow(true_spread_s):
+    rng = np.random.default_rng(0)
+    ladders_s = as_ladders(rng.normal(0, 10, (2000, FUTURES)).astype(np.float32))
+    true_s, experience = rng.normal(2, true_spread_s, 2000), start(chase())[1].traffic.experience
+    for time_s, ladder_s in zip(true_s[:1000], ladders_s, strict=False):
+        experience.note("rank", rank_of(time_s, ladder_s))
+    early_s, late_s = (times_at(rank, ladders_s) for rank in experience.interval_ranks)
+    assert np.mean((true_s < early_s)[1000:]) == pytest.approx(0.05, abs=0.025)
+    assert np.mean((true_s > late_s)[1000:]) == pytest.approx(0.05, abs=0.025)
+
+
+def test_a_centre_that_expects_delays_which_never_come_finds_that_its_trains_are_early():
+    world, centre = start(meeting(), step_s=2.0, forecast_every_s=30)
+    experience = centre.traffic.experience
+    for share in np.linspace(0.3, 0.8, 200).tolist():
+        experience.note("running", share)
+    world.run(centre)
+    ranks = [rank for rank, _ in experience.observations["rank"]]
+    assert len(ranks) >= 3
+    assert max(ranks) < 0.1
 
 
 def test_what_is_learnt_widens_the_forecast_and_outlives_a_restart():

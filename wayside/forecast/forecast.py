@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcore.network.paths import EventKind
 from wayside.forecast.graph import Conflict, Graph
-from wayside.traffic.futures import FUTURES, Futures
+from wayside.traffic.experience import Trial
+from wayside.traffic.futures import FUTURES, MEDIAN_RUNG, Futures, as_ladders, times_at
 from wayside.traffic.state import Traffic
 from wayside.traffic.tracked_train import REPORT_STALE_S, TrackedTrain
 
@@ -14,7 +16,6 @@ _CONFLICT_S = 10.0
 _MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
 _AT_ONCE_SHARE = 0.33  # of a driver's scatter, for an event that is about to happen;
 _SETTLED_S = 180.0  # and how slowly it grows to the whole
-_TAIL = round(0.05 * (FUTURES + 1))  # the rank that one more future falls below one time in 20
 
 
 class Estimate(NamedTuple):
@@ -38,12 +39,15 @@ class Forecast:
         futures_s = graph.propagate(chance)[0]
         nearness = np.minimum(_AT_ONCE_SHARE + futures_s[1:, :1] / _SETTLED_S, 1)
         futures_s[1:] += nearness * chance.driving_s
-        ranks_s = np.sort(futures_s, axis=1)[:, [FUTURES // 2, _TAIL - 1, -_TAIL]]
-        self._estimates_s = np.maximum(ranks_s, 0).astype(np.float64) + now_s
+        self._ladders_s = ladders_s = as_ladders(futures_s)
+        medians_s = ladders_s[:, MEDIAN_RUNG]
+        early_s, late_s = (times_at(rank, ladders_s) for rank in traffic.experience.interval_ranks)
+        bounds_s = medians_s, np.minimum(early_s, medians_s), np.maximum(late_s, medians_s)
+        self._estimates_s = np.maximum(np.column_stack(bounds_s), 0).astype(np.float64) + now_s
         self.clears: dict[TrackedTrain, dict[int, tuple[float, float] | None]] = {}
         """By event: when the signal before it will clear, and the standard deviation of that.
         Only for those that will be in the train's way; None if it waits for a silent train."""
-        self._find_clears(futures_s, ranks_s[:, 0])
+        self._find_clears(futures_s, medians_s)
 
     def estimate(self, run: TrackedTrain, event: int) -> Estimate | None:
         """None for an event that is past, or a train that is not in view."""
@@ -55,6 +59,18 @@ class Forecast:
     def events(self, run: TrackedTrain) -> dict[int, Estimate]:
         """The train's events to come."""
         return {k: e for k in range(len(run.path.events)) if (e := self.estimate(run, k))}
+
+    def trial(self, run: TrackedTrain, ahead_s: float) -> Trial | None:
+        """For the first place that the train should pass or reach so far ahead, if there is one."""
+        if (k := self._index.get(run)) is None:
+            return None
+        graph, events = self.graph, run.path.events
+        base, passed = int(graph.base[k]), int(graph.passed[k])
+        medians_s = self._ladders_s[base + passed : base + len(events), MEDIAN_RUNG]
+        for event in range(passed + int(medians_s.searchsorted(ahead_s)), len(events)):
+            if events[event].kind in (EventKind.PASS, EventKind.ARRIVE):
+                return Trial(event, graph.now_s, self._ladders_s[base + event].copy())
+        return None
 
     def _find_clears(self, futures_s: Futures, medians_s: Futures) -> None:
         graph, now_s = self.graph, self.graph.now_s

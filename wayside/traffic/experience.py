@@ -2,23 +2,36 @@
 
 A train that leaves on time shows only that its passengers took no longer than the timetable gave
 them. Such an observation is kept as an upper bound, and the distributions are Kaplan and Meier's.
+
+The futures leave things out, such as what the dispatching will mend. So some forecasts are kept as
+trials, and the interval is drawn between the ranks that nine in ten of their outcomes lay between.
 """
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from typing import Literal, get_args
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from railcore.network.paths import EventKind
 from railcore.units import Floats
-from wayside.traffic.futures import QUANTILES, DisturbanceDraws, Rows, calm_draws, random_draws
+from wayside.traffic.futures import (
+    QUANTILES,
+    DisturbanceDraws,
+    Futures,
+    Rows,
+    calm_draws,
+    random_draws,
+    rank_of,
+)
 from wayside.traffic.tracked_train import TrackedTrain
 
-Kind = Literal["start", "boarding", "dwell", "running"]
+Kind = Literal["start", "boarding", "dwell", "running", "rank"]
 Observation = tuple[float, bool]
-"""A delay in seconds, or for running a share of the least time; and whether it is only a bound."""
+"""A delay in seconds, a share of the least running time, or the rank of a trial's outcome; and
+whether it is only a bound."""
 
 _KEPT = 1000
 _ENOUGH = 10
@@ -30,6 +43,18 @@ _LATE_START_S = 10.0
 _USUAL_OVERDUE_S = 180.0
 _LONGEST_DELAY_S = 3600.0
 _LEVELS = (np.arange(QUANTILES) + 0.5) / QUANTILES
+_INTERVAL = (0.05, 0.95)
+_TRIALS_AHEAD_S = (300.0, 600.0, 1200.0)
+_ENOUGH_TRIALS = 100
+
+
+class Trial(NamedTuple):
+    """A forecast of one event, kept until the event has happened."""
+
+    event: int
+    made_s: float
+    ladder_s: Futures
+    """Counted from `made_s`."""
 
 
 @dataclass
@@ -39,6 +64,8 @@ class _Watch:
     """These are None unless the reports show them."""
     barred_s: float = -math.inf
     """When it last had a signal, or the end of its authority, in its way."""
+    trials: dict[float, Trial | None] = field(default_factory=dict)
+    """By how far ahead they look. None once the train's run ends sooner than that."""
 
 
 class Experience:
@@ -47,11 +74,12 @@ class Experience:
         self.count = 0
         self._watches: dict[TrackedTrain, _Watch] = {}
         self._drawn_at, self._boarding_s = -1, 0.0
+        self._interval_ranks = _INTERVAL
         self._calm: DisturbanceDraws
         self._random: DisturbanceDraws | None = None
 
     def note(self, kind: Kind, value: float, is_bound: bool = False) -> None:
-        most = 1.0 if kind == "running" else _LONGEST_DELAY_S
+        most = 1.0 if kind in ("running", "rank") else _LONGEST_DELAY_S
         self.observations[kind].append((round(min(max(value, 0.0), most), 3), is_bound))
         self.count += 1
 
@@ -71,6 +99,12 @@ class Experience:
                 if is_seen and watch.left_s is not None and watch.barred_s < watch.left_s:
                     self._note_leg(run, k, now_s - watch.left_s)
                 watch.left_s, watch.arrived_s = None, now_s if is_seen else None
+        for ahead_s, trial in list(watch.trials.items()):
+            if trial and trial.event < len(run.passed_s):
+                del watch.trials[ahead_s]
+                if is_seen:  # it happened between two reports
+                    took_s = run.passed_s[trial.event] - gap_s / 2 - trial.made_s
+                    self.note("rank", rank_of(took_s, trial.ladder_s))
         coming = path.events[len(run.passed_s)]
         if coming.kind is EventKind.LEAVE:
             del self._watches[run]
@@ -82,6 +116,20 @@ class Experience:
             stop_m = path.events[coming.stop].position_m
             if is_slowed or run.authority_m < min(run.position_m + looks_m, stop_m):
                 watch.barred_s = now_s
+
+    def start_trials(self, make: Callable[[TrackedTrain, float], Trial | None]) -> None:
+        """Each running train has one at a time for each distance ahead. More would only repeat
+        the same outcome."""
+        for run, watch in self._watches.items():
+            if len(watch.trials) < len(_TRIALS_AHEAD_S) and len(run.passed_s) > 1:
+                for ahead_s in _TRIALS_AHEAD_S:
+                    if ahead_s not in watch.trials:
+                        watch.trials[ahead_s] = make(run, ahead_s)
+
+    @property
+    def interval_ranks(self) -> tuple[float, float]:
+        self._redraw()
+        return self._interval_ranks
 
     @property
     def boarding_s(self) -> float:
@@ -110,6 +158,9 @@ class Experience:
         if self.count <= min(self._drawn_at * _REDRAW_GROWTH, self._drawn_at + _KEPT / 10):
             return
         found = {kind: quantiles(list(seen)) for kind, seen in self.observations.items()}
+        if len(self.observations["rank"]) >= _ENOUGH_TRIALS:
+            low, high = np.interp(_INTERVAL, _LEVELS, found["rank"]).tolist()
+            self._interval_ranks = low, high
         late = [seen for seen in self.observations["start"] if seen[0] > _LATE_START_S]
         overdue_s = (
             quantiles(late) if len(late) >= _ENOUGH else -_USUAL_OVERDUE_S * np.log1p(-_LEVELS)

@@ -12,7 +12,9 @@ from railcore.units import Floats, Ints
 FUTURES = 64
 QUANTILES = 256
 """A distribution is given by this many values that are equally likely, the least first."""
+MEDIAN_RUNG = FUTURES // 2 + 1
 Futures = NDArray[np.float32]
+_FAR_OUT = 4.0  # times as far from the median as the last future is
 _ROWS = 1021  # a prime, because all events share them
 _DRIVING_S = 3.0  # standard deviations: of how well a driver keeps a time,
 _DRIVING_SHARE = 0.01  # and of the least running time
@@ -41,6 +43,27 @@ class DisturbanceDraws(NamedTuple):
     @staticmethod
     def rows(block: Ints, events: Ints) -> Ints:
         return block * _ROWS + (block > 0) * (events % _ROWS)
+
+
+def as_ladders(futures_s: Futures) -> Futures:
+    """Each row in order, with one more rung far out at each end, because the truth can lie beyond
+    all the futures. A *rank* is a place on such a ladder, from 0 at its foot to 1 at its top."""
+    ladders_s = np.empty((len(futures_s), FUTURES + 2), np.float32)
+    ladders_s[:, 1:-1] = futures_s
+    ladders_s[:, 1:-1].sort(axis=1)
+    medians_s = ladders_s[:, [MEDIAN_RUNG]]
+    ladders_s[:, [0, -1]] = medians_s + _FAR_OUT * (ladders_s[:, [1, -2]] - medians_s)
+    return ladders_s
+
+
+def rank_of(time_s: float, ladder_s: Futures) -> float:
+    return float(np.interp(time_s, ladder_s, np.linspace(0, 1, FUTURES + 2)))
+
+
+def times_at(rank: float, ladders_s: Futures) -> Futures:
+    rung = min(int(rank * (FUTURES + 1)), FUTURES)
+    below_s, above_s = ladders_s[:, rung], ladders_s[:, rung + 1]
+    return below_s + np.float32(rank * (FUTURES + 1) - rung) * (above_s - below_s)
 
 
 def calm_draws(delays_s: dict[Rows, float], slower: float) -> DisturbanceDraws:
