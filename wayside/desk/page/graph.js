@@ -33,6 +33,14 @@ function labeller(svg) {
   };
 }
 
+// A long name keeps its beginning, and its end too if another name begins alike.
+function shortened(name, names) {
+  if (name.length <= 15) return name;
+  const start = name.slice(0, 13);
+  const isShared = names.some((other) => other !== name && other.startsWith(start));
+  return isShared ? `${name.slice(0, 7)}…${name.slice(-6)}` : `${start.trimEnd()}…`;
+}
+
 export function draw(svg, view) {
   svg.replaceChildren();
   if (view.time_s === null) return;
@@ -53,14 +61,14 @@ export function draw(svg, view) {
     if (span_m && single) add(svg, "rect", { class: "single", ...band(span_m) });
   }
   const [firstPost, lastPost] = view.posts_m;
+  const names = view.places.map(([name]) => name);
   // The two ends come first, so that they are named however crowded the route is.
   for (const [name, start, end] of [view.places.at(-1), ...view.places.slice(0, -1)]) {
     const middle = (start + end) / 2;
     const km = ((firstPost + Math.sign(lastPost - firstPost) * middle) / 1000 + 1e-6).toFixed(1);
-    const short = name.length > 16 ? `${name.slice(0, 8)}…${name.slice(-7)}` : name;
     add(add(svg, "line", { x1: left, x2: left + width, y1: y(middle), y2: y(middle) }), "title", {}, name);
     const spots = [4, 1, 7].map((down) => [left - 8, y(middle) + down]);
-    label(svg, `${short} ${km}`, spots, { "text-anchor": "end" });
+    label(svg, `${shortened(name, names)} ${km}`, spots, { "text-anchor": "end" });
   }
   const every = width > 600 ? 300 : 900;
   for (let tick = Math.ceil(from / every) * every; tick < to; tick += every) {
