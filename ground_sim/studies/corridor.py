@@ -37,12 +37,14 @@ class CorridorCase(NamedTuple):
 
 
 def drive(case: CorridorCase) -> dict[str, Any]:
+    """Advised drivers are ideal ones, unless the scenario asks for human ones."""
     mode = MODES[case.mode]
     feeding = case.scenario.network.file.feeding
     if feeding and not math.isfinite(mode.duties.forecast_every_s):  # nobody is connected
         feeding = replace(feeding, coordinate=False)
     scenario = case.scenario.varied(dispatching=mode.dispatching, feeding=feeding)
-    world = RoutedRailway(scenario, mode.driver, case.seed, ADVISED_STEP_S)
+    is_human = mode.driver == "ideal" and scenario.simulation.others == "human"
+    world = RoutedRailway(scenario, "human" if is_human else mode.driver, case.seed, ADVISED_STEP_S)
     world.run(world.new_centre(mode.duties))
     supplied = world.meter.feeding()
     return world.figures() | ({"substation_kwh": supplied["substation_kwh"]} if supplied else {})

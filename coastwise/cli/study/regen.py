@@ -26,6 +26,7 @@ def regen(
     timetables: Annotated[
         int, typer.Option(min=0, max=180, help="For the section; 0 leaves out the closed loop.")
     ] = 4,
+    seed: Annotated[int, typer.Option(min=0, help="For other timetables and drivers.")] = 0,
     fixed_stops: Annotated[
         bool, typer.Option("--fixed-stops", help="Windows in which every shift shortens a run.")
     ] = False,
@@ -55,7 +56,7 @@ def regen(
         plots.check_possible(plot)
     feeding = Feeding(loss_per_km=loss_per_km, auxiliary_kw=auxiliary_kw, storage_kwh=storage_kwh)
     with studying.running(workers, scheduler) as each:
-        result = study(feeding, Weights(*weights), timetables, fixed_stops, each)
+        result = study(feeding, Weights(*weights), timetables, fixed_stops, each, seed)
     if plot:
         _draw(result, plot)
     if as_json:

@@ -15,6 +15,7 @@ from wayside.energy.feeding import Feeding
 from wayside.energy.schedule import Schedule
 
 EACH_WAY = 3
+_GOLDEN = 0.618  # its multiples spread evenly between whole numbers
 
 
 def assumptions(feeding: Feeding, weights: Weights, fixed_stops: bool) -> list[str]:
@@ -81,18 +82,23 @@ def _compared(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 
 def study(
-    feeding: Feeding, weights: Weights, timetables: int, fixed_stops: bool = False, each: Each = map
+    feeding: Feeding,
+    weights: Weights,
+    timetables: int,
+    fixed_stops: bool = False,
+    each: Each = map,
+    seed: int = 0,
 ) -> dict[str, Any]:
+    """Another `seed` gives other offsets between the directions, and other drivers and delays."""
     rows = list(each(pairs.one_pair, [(feeding, weights, k) for k in range(len(pairs.PUBLISHED))]))
-    offsets_s = [
-        round(k * suburb.HEADWAY_S / max(timetables, 1)) for k in range(max(timetables, 1))
-    ]
+    count, shift = max(timetables, 1), seed * _GOLDEN % 1
+    offsets_s = [round((k + shift) * suburb.HEADWAY_S / count) for k in range(count)]
     sections = [
         FeedingSection(feeding, suburb.timetable(EACH_WAY, offset_s, fixed_stops))
         for offset_s in offsets_s
     ]
     plans = list(each(planned, sections))
-    cases = [(s, seed, on) for seed, s in enumerate(sections[:timetables]) for on in (False, True)]
+    cases = [(s, k, on) for k, s in enumerate(sections[:timetables], seed) for on in (False, True)]
     runs = list(each(loop.run_section, cases))
     driven = [
         {"uncoordinated": before, "coordinated": after}
