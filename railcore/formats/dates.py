@@ -89,10 +89,12 @@ def parse_stamp(text: str, month_first: bool = False) -> Stamp:
 def timetable_times(texts: Sequence[str]) -> list[str]:
     """The times of one timetable, spelt so that `parse_stamp` reads them.
 
-    Timetables write 8.05, 0805, 8:05½ and 8:05,5. Forms that are also plain numbers count as times
-    only if every text is a time. Beside 8.05, a spreadsheet's 8.1 and 9 are 8.10 and 9.00.
+    Timetables write 8.05, 0805, 080530, 8:05½ and 8:05,5. Forms that are also plain numbers count
+    as times only if every text is a time. Beside 8.05, a spreadsheet's 8.1 and 9 are 8.10 and 9.00.
     """
     texts = [text.translate(_FULL_WIDTH) for text in texts]
+    if all(re.fullmatch(r"[0-2]\d[0-5]\d[0-5]\d", text) for text in texts):
+        return [f"{text[:2]}:{text[2:4]}:{text[4:]}" for text in texts]
     dotted = any(re.fullmatch(r"\d\d?[.,]\d\d", text) for text in texts)
     padded = [
         f"{short[1]}.{short[2] or 0}0" if dotted and (short := _SHORTENED.fullmatch(text)) else text

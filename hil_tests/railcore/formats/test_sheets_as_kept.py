@@ -4,6 +4,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from openpyxl.comments import Comment
 from openpyxl.styles import Font
 
 from coastwise.cli.inspect.railway import sheet as inspected
@@ -144,6 +145,9 @@ def test_posts_that_jump_back_or_turn_round(workbook):
     [
         "km;Vmax (km/h);Steigung/Gefälle (‰);Bhf\n0;50;-3;A\nAbschnitt 2\n0,4;70;;B\n1;;;C",
         "km od;km do;V [km/h];i [‰];Stacja\n0;0,4;50;-3;A\n0,4;1;70;-//-;B\n1;;;;C",
+        "Line 7, 70 km/h from km 0\nkm;V (km/h);Neigung;Bf;Notiz\n0;50;3 ‰ Gef.;A;limit 50\n"
+        "0,2;;;n.a.;speed 10 m sign\n0,4;70;;B\n1;;;C",
+        "km,limit (mph),‰,station,note\n0,31,-3,A,PSR 35\n0.4,43.5,,B,\n1,,,C,",
         "From,To,Length (m),Limit (km/h),Grade (%)\nA,B,400,50,-0.3\nB,C,600,70,-0.3",
         "km,m,length (m),km/h,‰,from station,to station\n7,900,400,50,-3,A,\n8,300,600,70,-3,B,C",
     ],
@@ -162,6 +166,12 @@ def test_other_layouts_of_one_line(saved, text):
         ("km,limit (km/h),freight (km/h)\n0,90,60\n2,,", "looks like a speed limit"),
         ("km,limit (km/h),TSR\n0,90,\n1,,20\n2,,", "looks like a speed limit"),
         ("km,limit (km/h),note\n0,90,\n1,,bridge 20 km/h\n2,,", "looks like a limit below the 90"),
+        ("km,limit (km/h),note\n0,90,\n1,,TSR 20\n2,,", "looks like a limit below the 90"),
+        ("km;Vmax (km/h);Bemerkung\n0;90;\n1;;La 40\n2;;", "looks like a limit below the 90"),
+        ("40 km/h at km 1 until May\nkm,limit (km/h)\n0,90\n2,", "the title .* looks like a limit"),
+        ("km,limit (km/h),note\n0,90,\n1,,= 1.5\n2,,", "speaks of a jump"),
+        ("km;Vmax (km/h)\n-0,2+50;90\n2,0+00;", "could count either way"),
+        ("km,limit (km/h),gradient\n0,90,steep\n2,,", "line 2.*'steep' is not a number"),
         ("km,limit (km/h),Neigug (‰)\n0,90,4\n2,,", "did you mean 'neigung'"),
         ("km;Vmax (km/h);Bemerkung\n0;90;Fehlkilometer\n2;;", "speaks of a jump"),
         ("km,type,value\n0,limit,90 km/h\n1,TSR,20\n2,station,B", "'TSR' looks like a speed limit"),
@@ -194,16 +204,18 @@ def test_any_other_heading_is_named_in_a_file_beside_the_table(saved):
 
 def test_all_that_is_not_used_is_named_once(workbook):
     line = [["Line 7"], [*HEAD, "owner"], [0, 60, "A", "us"], [None, None, None, "see plan"]]
-    line += [[1, 40], [2, None, "B", None, "stray"]]
+    line += [[1, 40], ["# 1.5", 30], [2, None, "B", None, "stray"]]
 
     def change(book):
         book["Old"].sheet_state = "hidden"
+        book["Line"]["B3"].comment = Comment("to be checked", "someone")
         book["Line"]["B5"].font = Font(strike=True)
 
     path = workbook({"Line": line, "Cover": [["Checked in March"]], "Old": LINE}, change)
     with collected() as notes:
         assert limits(load_track(path)) == [(0, 60)]
-    for name in ("'Line 7'", "owner", "number 5", "not used: 4", "B5", "'Cover'", "sheet 'Old'"):
+    names = ("'Line 7'", "owner", "number 5", "not used: 4", "B5", "'Cover'", "sheet 'Old'")
+    for name in (*names, "'#' are not used: 6", "comments on these cells are not read: B3"):
         assert sum(name in text for text in notes) == 1, name
 
 
@@ -280,10 +292,27 @@ def test_a_printed_timetable_has_a_column_for_each_train(saved, starter):
     assert (first.points[1].departure_s[0], second.points[0].position_m) == (29520, 6400)
 
 
+def test_packed_seconds_minutes_with_seconds_and_shown_zeros(saved, workbook, starter):
+    def times_s(path):
+        journey = load_journey(path, starter)
+        return journey.start_s, journey.points[-1].arrival_s[1]
+
+    def two_decimals(book):
+        for cell in ("B2", "B3"):
+            book["Times"][cell].number_format = "0.00"
+
+    assert times_s(saved("station,dep\nAshby,080500\nBrook,081130")) == (29100, 29490)
+    assert times_s(saved("station,dep (mm:ss)\nAshby,0:00\nBrook,66:30")) == (0, 3990)
+    rows = [["station", "dep"], ["Ashby", 8.1], ["Brook", 8.2]]
+    assert times_s(workbook({"Times": rows}, two_decimals)) == (29400, 30000)
+
+
 def test_a_timetable_names_or_refuses_what_it_does_not_use(saved, starter):
     text = "station,departure,{}\nAshby,8:05,{}\nBrook,8:14,{}\n"
     with pytest.raises(InputError, match=r"'in': looks like times.*\"in\" = \"arrival\""):
         load_journey(saved(text.format("in", "", "8:11")), starter)
+    with pytest.raises(InputError, match="a timetable's limits would not be used"):
+        load_journey(saved(text.format("Vmax (km/h)", 40, 60)), starter)
     for name, cell in (("platform", "2"), ("running time", "0:09")):
         with collected() as notes:
             load_journey(saved(text.format(name, cell, cell)), starter)

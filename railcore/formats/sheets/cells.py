@@ -4,6 +4,7 @@ import bisect
 import csv
 import datetime as dt
 import io
+import posixpath
 import re
 import warnings
 import zipfile
@@ -25,6 +26,8 @@ MAX_COLUMNS = 1000
 MAX_CELLS = 10_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _REMARK = re.compile(r'\s*(```|"?#(\s|#|$))')
+_DISABLED_ROW = re.compile(r'\s*"?#\s+-?\d[\d.,+:]*\s*([,;\t|]|$)')
+_COMMENT = re.compile(rb'<(?:\w+:)?comment [^>]*?\bref="([A-Z]+\d+)"')
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?(?:row|col) [^>]*hidden="(?:1|true)"')
 _UNSAVED_FORMULA = re.compile(rb'<c r="(\w+)"[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
@@ -109,7 +112,9 @@ def _kept(rows: Iterable[tuple[int, list[str]]], source: str) -> list[Row]:
 def _delimited(text: str, source: str) -> Sheet:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source}: longer than the limit of {MAX_ROWS:,} rows")
-    lines = ["\n" if _REMARK.match(line) else line for line in io.StringIO(text)]
+    lines = list(io.StringIO(text))
+    disabled = [k for k, line in enumerate(lines, 1) if _DISABLED_ROW.match(line)]
+    lines = ["\n" if _REMARK.match(line) else line for line in lines]
     if told := re.fullmatch(r'"?sep=(.)"?\n?', lines[0], re.IGNORECASE):
         delimiter, lines[0] = told[1], "\n"
     else:
@@ -133,7 +138,12 @@ def _delimited(text: str, source: str) -> Sheet:
             raise InputError(f"{source}: line {line}: not valid CSV: {error}") from None
 
     read_as = f"text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
-    return Sheet(source, "", delimiter, read_as, _kept(rows(), source), source)
+    found = Sheet(source, "", delimiter, read_as, _kept(rows(), source), source)
+    return found._replace(remarks=tuple(_about_disabled(disabled)))
+
+
+def _about_disabled(lines: list[int]) -> list[str]:
+    return [f"rows behind a '#' are not used: {some([*map(str, lines)])}"] * bool(lines)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -172,12 +182,26 @@ def _worksheet(sheet: Any, archive: zipfile.ZipFile, source: str) -> Sheet:
     sheet.reset_dimensions()
     struck: list[str] = []
     shown = ([_shown(cell, struck) for cell in row] for row in sheet.iter_rows())
-    rows = [row for row in _kept(enumerate(shown, 1), place) if not _REMARK.match(row.cells[0])]
+    rows = _kept(enumerate(shown, 1), place)
+    remarks = _about_disabled([row.line for row in rows if _DISABLED_ROW.match(row.cells[0])])
+    rows = [row for row in rows if not _REMARK.match(row.cells[0])]
+    if commented := _commented_cells(sheet._worksheet_path, archive):
+        remarks.append(f"the comments on these cells are not read: {some(commented)}")
     part = archive.read(sheet._worksheet_path)
-    remarks = [f"cells that are struck through are not used: {some(struck)}"] * bool(struck)
+    remarks += [f"cells that are struck through are not used: {some(struck)}"] * bool(struck)
     remarks += ["hidden rows and columns are read like the others"] * bool(_HIDDEN.search(part))
     ranges = [found.decode() for found in _MERGED.findall(part)]
     return found._replace(rows=_unmerged(rows, ranges), remarks=tuple(remarks))
+
+
+def _commented_cells(part: str, archive: zipfile.ZipFile) -> list[str]:
+    folder, name = posixpath.split(part)
+    if (links := f"{folder}/_rels/{name}.rels") not in archive.namelist():
+        return []
+    targets = re.findall(rb'Target="([^"]*comment[^"]*\.xml)"', archive.read(links))
+    parts = [posixpath.normpath(posixpath.join(folder, t.decode())).lstrip("/") for t in targets]
+    texts = [archive.read(part) for part in parts if part in archive.namelist()]
+    return [cell.decode() for text in texts for cell in _COMMENT.findall(text)]
 
 
 def _unmerged(rows: list[Row], ranges: list[str]) -> list[Row]:

@@ -26,7 +26,7 @@ _QUARTERS = re.compile(r"(\d{0,4}) ?(¼|½|¾|(?<!\d)(?:1/4|1/2|3/4))")
 _SHARES = {"¼": 0.25, "½": 0.5, "¾": 0.75, "1/4": 0.25, "1/2": 0.5, "3/4": 0.75}
 _JUMP = re.compile(r" ?(?:=|→|->) ?")
 _ONE_IN = re.compile(r"([-+]?) ?1 ?(?::|/|in|zu|op|sur?|en) ?([-+]?)(\d[\d., ]*|∞)", re.IGNORECASE)
-_DIRECTED = re.compile(r"(?:([^\W\d]+|[↑↗↓↘])\.? ?)?([-+\d].*?)(?: ?\(?([^\W\d]+|[↑↗↓↘])\)?)?")
+_DIRECTED = re.compile(r"(?:([^\W\d]+|[↑↗↓↘])\.? ?)?([-+\d].*?)(?: ?\(?([^\W\d]+|[↑↗↓↘])\.?\)?)?")
 _ARROWS = {"↑": 1, "↗": 1, "↓": -1, "↘": -1}
 
 
@@ -110,6 +110,9 @@ class PostColumn:
         counts hundreds of feet or metres where the heading says so."""
         sign, whole = -1 if found[1] else 1, float(f"{found[2]}.{found[3] or 0}")
         rest = float(found[4] + (found[5] or "").replace(",", "."))
+        if found[1] and found[3] and rest:
+            cause = f"in '{found[0]}' the metres could count either way; write it as one number"
+            raise self._table.error(row, self.column, cause)
         scale = unit_scale("length", unit) if unit and is_unit("length", unit) else None
         in_hundreds = max(self._plus_digits, default=0) == 2
         if scale == _FOOT_M:

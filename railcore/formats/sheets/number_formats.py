@@ -52,6 +52,8 @@ def as_shown(value: float, number_format: str) -> str:
     if layout.percent:
         return f"{value * 100:.15g}%"
     text = f"{value:.15g}"
+    if number_format in ("0.00", "00.00") and re.fullmatch(r"\d\d?\.\d", text):
+        return f"{text}0"  # as a time of day, 8.10 is not 8.1
     if layout.marks:
         whole, _, decimals = f"{abs(value):.6f}".rstrip("0").partition(".")
         whole = whole.zfill(layout.marks[0][0] + 1)

@@ -38,7 +38,7 @@ _GROUPED = {
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,3}(?:[., '\u2019]\d{3})+|\d+)([.,])\d+(?:[eE][-+]?\d+)?")
 _WITH_UNIT = re.compile(r"([-+−]?\d[\d.,' ]*?) ?(?![eE][-+]?\d)((?:[^\W\d]|[%‰°])[^\d]*)")
-NO_VALUE = ("", "-", "–", "—", "−", "--", "---", "n/a", "N/A")
+NO_VALUE = ("", "-", "–", "—", "−", "--", "---", "n/a", "N/A", "n.a.", "N.A.")
 _DITTO_MARKS = ('"', "''", "〃", "„", "”", "-//-", '-"-')
 _scale = lru_cache(unit_scale)
 
@@ -58,10 +58,9 @@ class Table:
         self.rows = [row for row in sheet.rows[first:] if row.cells != self.header.cells]
         if self.rows and holds_units(self.rows[0]):
             below = self.rows.pop(0)
-            self.units = [
-                u or below.cell(k).strip("()[]-") or None for k, u in enumerate(self.units)
-            ]
-        if self.rows and _holds_totals(self.rows[-1]):
+            self.units = [_unit_from(unit, below.cell(k)) for k, unit in enumerate(self.units)]
+        names_places = self.meanings[0] in ("station", "place")  # and one may be called Max
+        while self.rows and _sums_up(self.rows[-1], names_places):
             self.note(f"line {self.rows.pop().line} is taken for totals, and left out")
         for remark in sheet.remarks:
             self.note(remark)
@@ -137,17 +136,17 @@ class Table:
         self, cell: str, row: Row, column: int, field: Field, unit: str | None = None
     ) -> float:
         """As `quantity`, for a cell that is not empty or for a part of one."""
+        scale = None
         if field.dimension in UNITS and (found := _WITH_UNIT.fullmatch(cell[:80])):
             try:
                 cell, scale = type(cell)(found[1]), unit_scale(field.dimension, found[2])
             except ValueError as error:
                 raise self.error(row, column, f"'{cell[:40]}': {error}") from None
-        else:
-            scale = self.scale(column, field.dimension, unit)
-        value = self.parse(cell, row, column) * scale
-        if cause := field.fault(value, scale):
+        number = self.parse(cell, row, column)  # first, so that a faulty cell blames no heading
+        scale = scale or self.scale(column, field.dimension, unit)
+        if cause := field.fault(number * scale, scale):
             raise self.error(row, column, cause)
-        return value
+        return number * scale
 
     def parse(self, cell: str, row: Row, column: int) -> float:
         """The number in a cell, or in a part of one."""
@@ -203,16 +202,23 @@ def holds_units(row: Row) -> bool:
         and any(
             BRACKETS.fullmatch(cell)
             or cell.lower() in BARE_UNITS
-            or cell.endswith(("Wh", "€", "£", "$"))
+            or cell.endswith(("Wh", "Wh)", "Wh]", "€", "£", "$"))
             or CHAINS_UNIT.fullmatch(cell)
             for cell in cells
         )
     )
 
 
-def _holds_totals(row: Row) -> bool:
+def _unit_from(in_heading: str | None, below: str) -> str | None:
+    """What a heading has in brackets may be an area, with the unit of its prices below."""
+    return (in_heading if "Wh" not in below else None) or below.strip("()[]-") or None
+
+
+def _sums_up(row: Row, totals_only: bool) -> bool:
     first = folded(next(filter(None, row.cells), "")).removeprefix("grand ")
-    return first in words(vocabulary.TOTALS)
+    return first in words(vocabulary.TOTALS) or (
+        not totals_only and first in words(vocabulary.MEANS)
+    )
 
 
 def _header_at(sheet: Sheet, at: int) -> tuple[Row, int]:
@@ -262,7 +268,7 @@ def read_table(path: PathLike, is_header: HeaderTest, expected: str) -> Table:
 
 
 def name_other_sheets(table: Table, sheets: Sequence[Sheet]) -> None:
-    for sheet in (s for s in sheets if s is not table.sheet and (s.rows or s.hidden)):
+    for sheet in (s for s in sheets if s.source != table.source and (s.rows or s.hidden)):
         note(sheet.file, f"the {'hidden ' * sheet.hidden}sheet '{sheet.name}' is not used")
 
 

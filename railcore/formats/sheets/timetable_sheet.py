@@ -92,6 +92,8 @@ def _positions_m(
             raise table.error(row, posted.column if posted else None, cause)
         if not (ahead_m := [m for m in choices_m if m >= least_m]):
             cause = "is not beyond the row before" if found else "lies before the track's start"
+            if len(found) == 1 and max(choices_m) < found[0]:
+                cause += "; the timetable runs against the track's direction, which a duty allows"
             raise table.error(row, column, f"'{row.cell(column)}' {cause}")
         found.append(ahead_m[0])
     return found
@@ -150,6 +152,8 @@ def _clock(table: Table, rows: Sequence[Row], columns: dict[str, int | None]) ->
         raise table.error(table.header, None, "no times are given")
     texts = [_time_in(row.cell(column))[0] for row, column in cells]
     row, column = cells[0]
+    if (table.units[column] or "").lower() in ("mm:ss", "m:ss", "min:s", "min:sec"):
+        texts = [_with_hours(text) for text in texts]
     if not is_unit("time", table.units[column]) or any(":" in text for text in texts):
         texts = timetable_times(texts)
         if 2 <= (_number(texts[0]) or 0) < 20_000:
@@ -171,6 +175,11 @@ def _clock(table: Table, rows: Sequence[Row], columns: dict[str, int | None]) ->
     zoned = dated and of_day and _names_zone(texts[0])
     by_cell = {(row.line, c): s - midnight_s for (row, c), s in zip(cells, seconds, strict=True)}
     return _Clock(by_cell, of_day, midnight_s if zoned else None)
+
+
+def _with_hours(text: str) -> str:
+    found = re.fullmatch(r"(\d{1,4}):([0-5]\d)", text)
+    return f"{int(found[1]) // 60}:{int(found[1]) % 60:02}:{found[2]}" if found else text
 
 
 def _names_zone(text: str) -> bool:
@@ -208,6 +217,10 @@ def load_journey(path: Path, wanted: str | None = None, track: Track | None = No
     spare, absent = unused.spare_columns(table, used), [k for k in TIMES if columns[k] is None]
     unused.refuse_misspelt(table, spare, [*absent, *(["min dwell"] * (dwell is None))])
     unused.refuse_time_columns(table, spare, absent)
+    for k in (k for k in spare if table.meanings[k : k + 1] == ["limit"] and not lines):
+        cause = "a timetable's limits would not be used; put them in the track, and then write"
+        advice = f'"{table.header.cell(k)}" = "unused" under [headings] in a file headings.toml'
+        raise table.error(table.header, k, f"{cause} {advice} beside this one")
     unused.name_unused(table, used)
     if len(rows := _joined(table, rows, columns)) < 2:
         raise table.error(rows[0], None, "a timetable needs a start and a destination")

@@ -175,7 +175,7 @@ def _refuse_limits_in_remarks(
 ) -> None:
     """A remark that gives a speed below any limit that meets its row would be driven through."""
     starts_m, rows_m = [m for m, _ in limits], {m.row.line: where_m[m] for m in table.marks[::-1]}
-    here_m = 0.0
+    here_m, unit = 0.0, table.limit_unit
     for row in table.table.rows if table.spare or table.placeless else ():
         here_m = rows_m.get(row.line, here_m)
         at = bisect.bisect_right(starts_m, here_m) - 1
@@ -183,7 +183,7 @@ def _refuse_limits_in_remarks(
         for k in table.spare if row.line in rows_m else range(len(row.cells)):
             if UNUSED in table.table.meanings[k : k + 1]:
                 continue
-            if 0 < (unused.speed_in(row.cell(k)) or 0) < in_force_mps - 0.1:
+            if 0 < (unused.speed_in(row.cell(k), unit) or 0) < in_force_mps - 0.1:
                 cause = (
                     f"'{row.cell(k)[:60]}' looks like a limit below the {in_force_mps / KMH:.0f}"
                 )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from railcore.errors import InputError
 from railcore.formats.notes import some
-from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, Field
+from railcore.formats.quantities import LATITUDE, LIMIT, LONGITUDE, Field, is_unit
 from railcore.formats.sheets import unused, vocabulary
 from railcore.formats.sheets.cells import Row, Sheet
 from railcore.formats.sheets.headings import UNUSED, Heading, folded, heading, way_out, words
@@ -32,9 +32,9 @@ _FIELDS = {
 _NAMED = ("station", "signal")
 _KINDS = (*_FIELDS, *_SLOPES, *_NAMED)
 _NAME = re.compile(r"(?!(?:km|pk|mp|ch|sta|k|пк|км)\W*\d)[^\W\d]", re.IGNORECASE)
-_NO_NAME = (*NO_VALUE, ".", "none", "None")
+_NO_NAME = (*NO_VALUE, ".", "?", "none", "None")
 _LENGTH = Field("length", "length", 0, 1e7)
-_EQUATION = re.compile(r"\d[.,+]\d+ ?(?:=|→|->) ?(?:km |pk )?\d+[.,+]\d", re.IGNORECASE)
+_EQUATION = re.compile(r"(?:^|\d[.,+]\d+ ?)(?:=|→|->) ?(?:km |pk )?\d+[.,+]\d", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
@@ -93,6 +93,7 @@ class TrackTable:
         }
         unused.refuse_misspelt(table, self.spare, [kind for kind in _KINDS if kind not in given])
         unused.refuse_limit_columns(table, self.spare)
+        unused.refuse_limits_in_titles(table)
         if "gradient" not in given:
             unused.refuse_gradient_columns(table, self.spare)
         self.entries: list[Entry] = []
@@ -114,6 +115,12 @@ class TrackTable:
         self.marks = [mark for marks in listings.values() for mark in marks]
         self._listings = list(listings.values())
         self._refuse_unstated_jumps(places)
+
+    @property
+    def limit_unit(self) -> str:
+        """That of the column of limits, for a remark that names none."""
+        units = (self.table.units[k] for k, kind in self._columns.items() if kind == "limit")
+        return next((unit for unit in units if unit and is_unit("speed", unit)), "km/h")
 
     def listings(self) -> list[Listing]:
         """A list by type may start again with each type. The end of a section is left out of the
@@ -294,7 +301,7 @@ def _is_straight(text: str) -> bool:
 
 
 def _speaks_of_a_jump(text: str) -> bool:
-    if len(text) < 7:
+    if len(text) < 4:
         return False
     plain = folded(text)
     return bool(_EQUATION.search(text)) or any(word in plain for word in words(vocabulary.JUMPS))

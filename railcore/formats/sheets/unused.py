@@ -24,6 +24,12 @@ from railcore.formats.sheets.tables import HEADER_WITHIN, NO_VALUE, Table
 CLOCK_TIME = re.compile(r"[0-4]?\d[:h][0-5]\d(?![\d+]).{0,10}")
 _DOTTED_TIME = re.compile(r"[0-2]?\d\.[0-5]\d")
 _SPEED = re.compile(r"(\d{1,3}) ?(km/[hu]|kmh|kph|mph|км/год|km/godz)", re.IGNORECASE)
+_BARE_SPEED = re.compile(
+    r"\b(?:[tep]sr|la|ltv|tsb|v ?max|v(?= ?=)|limit|speed|tempo)\b[ :=]*(?:of |to )?"
+    r"([1-9]\d?[05])(?![\w.,/+-]\w|\w| ?(?:m|km|t|mph|kph|%|‰)\b)",
+    re.IGNORECASE,
+)
+_PLACE = re.compile(r"\b(km|pk) ?\d|\d\+\d", re.IGNORECASE)
 _TIMES = ("arrival", "departure", "pass")
 
 
@@ -37,10 +43,14 @@ def names_a_limit(found: Heading) -> bool:
     return mentions(found.key, "limit") or names_restrictions(found.key)
 
 
-def speed_in(text: str) -> float | None:
-    """The lowest speed that a remark gives, in m/s."""
-    speeds = [int(n) * unit_scale("speed", unit) for n, unit in _SPEED.findall(text)]
-    return min(speeds, default=None)
+def speed_in(text: str, usual_unit: str = "km/h") -> float | None:
+    """The lowest speed that a remark gives, in m/s. "TSR 20" is in the usual unit."""
+    found = [*_SPEED.findall(text), *((n, usual_unit) for n in _BARE_SPEED.findall(text))]
+    return min((int(n) * unit_scale("speed", unit) for n, unit in found), default=None)
+
+
+def _places_a_limit(text: str) -> bool:
+    return bool(speed_in(text) and _PLACE.search(text))
 
 
 def spare_columns(table: Table, used: Collection[int | None]) -> list[int]:
@@ -78,6 +88,20 @@ def refuse_limit_columns(table: Table, spare: Sequence[int]) -> None:
             cause = "looks like a speed limit, but would not be used"
             ours = "speed limit" if table.units[k] else "speed limit (km/h)"
             raise table.error(table.header, k, f"{cause}; {way_out(table.header.cell(k), ours)}")
+
+
+def refuse_limits_in_titles(table: Table) -> None:
+    """A title may give the line's top speed, but not a lower one for a part of it."""
+    speeds = [k for k, meaning in enumerate(table.meanings) if meaning == "limit"]
+    cells = [row.cell(k) for row in table.rows for k in speeds]
+    unit = next((table.units[k] for k in speeds if is_unit("speed", table.units[k])), None)
+    top = max((int(cell) for cell in cells if cell.isdecimal()), default=0)
+    for title in filter(_places_a_limit, table.titles):
+        if (speed_in(title, unit or "km/h") or 0) < top * unit_scale("speed", unit or "km/h") - 0.1:
+            raise InputError(
+                f"{table.source}: the title '{title[:60]}' looks like a limit, but would not be "
+                "used; put the limit in the table, or begin that line with '# '"
+            )
 
 
 def refuse_gradient_columns(table: Table, spare: Sequence[int]) -> None:
@@ -136,7 +160,7 @@ def _holds_limits(sheet: Sheet, rows: Sequence[Row]) -> bool:
         numbers = sum(cell[:1].isdigit() for cell in row.cells)
         if any(map(names_a_limit, found)) and any(map(places, found)) and not numbers:
             return row is not rows[-1]
-        if speed_in(text := " ".join(row.cells)) and re.search(r"\b(km|pk) ?\d|\d\+\d", text, re.I):
+        if _places_a_limit(" ".join(row.cells)):
             return True
     return False
 

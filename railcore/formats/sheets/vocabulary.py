@@ -269,8 +269,14 @@ QUALIFIERS = {
 NUMBER = "number, no, nr, id, nummer, numéro, n, numer, номер, numero"
 PLANNED = "scheduled, planned, booked, soll, plan, prévue, planowy, gepland, prevista, previsto"
 
-RISING = "r, rise, rising, up, s, steigung, rampe, rampa, wzniesienie, підйом, stijging, ascesa"
-FALLING = "f, fall, falling, down, g, gefälle, p, pente, pendiente, spadek, спуск, daling, discesa"
+RISING = """
+    r, rise, rising, up, s, steigung, steigend, stg, rampe, rampa, wzniesienie, підйом, stijging
+    ascesa
+"""
+FALLING = """
+    f, fall, falling, down, g, gefälle, fallend, gef, p, pente, pendiente, spadek, спуск, daling
+    discesa
+"""
 LEVEL = """
     level, l, lvl, flat, eben, horizontal, palier, poziom, площадка, майданчик, vlak, orizzontale
 """
@@ -293,6 +299,7 @@ JUMPS = """
     km jump, kilometre jump, kilometer jump, chainage jump, chainage break, chainage equation
     station equation, change of mileage, mileage change, mileage break, long chain, short chain
     km sprung, kilometersprung, kilometrierungssprung, fehlkilomet, fehllänge, überlänge
+    km wechsel, kilometerwechsel, kilometrierungswechsel
     saut de pk, rupture de pk, saut kilométrique, changement de pk
     skok kilometra, zmiana kilometra
     неправильний кілометр, неправильний пікет, рубаний пікет, зміна кілометра
@@ -303,3 +310,7 @@ JUMPS = """
 """How a remark on a jump in the kilometre posts begins."""
 
 TOTALS = "total, totals, totale, sum, summe, gesamt, suma, razem, разом, всього, totaal"
+MEANS = """
+    average, mean, min, max, minimum, maximum, mittelwert, durchschnitt, moyenne, średnia, gemiddeld
+"""
+"""With `TOTALS`, how the rows that sum up a table begin."""
