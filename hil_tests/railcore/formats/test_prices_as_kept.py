@@ -50,6 +50,12 @@ def test_a_column_in_utc_stays_so_and_its_twin_gives_local_time():
         "2024-05-06 09:00,50\n2024-05-06 10:00,60",
         "Aika;Hinta snt/kWh\n6.5.2024 9.00;5\n6.5.2024 10.00;6",
         "x,when\n50,2024-05-06T09:00Z\n60,2024-05-06T10:00Z",
+        "Datum;von;Zeitzone;bis;Preis in ct/kWh\n06.05.2024;11:00;CEST;12:00;5\n"
+        "06.05.2024;12:00;CEST;13:00;6",
+        "Datetime (UTC),Datetime (Local),Price (EUR/MWhe)\n2024-05-06 09:00,2024-05-06 11:00,50\n"
+        "2024-05-06 10:00,2024-05-06 12:00,60",
+        "Datum,Auktion (DE-LU)\n,Preis (ct/kWh)\n2024-05-06T09:00Z,5\n2024-05-06T10:00Z,6",
+        "time,load (MW),spot\n2024-05-06 09:00,7,50\n2024-05-06 10:00,8,60\nMin,7,50\nAverage,7,55",
         "t,v\n1714986000000,50\n1714989600000,60",
         "time,cost\n45418.375,€50.00\n45418.41666667,€60.00",
         "Fecha;Hora;Precio\n2024-05-06;10;50\n2024-05-06;11;60",
@@ -101,6 +107,12 @@ def test_three_missing_quarters_among_priced_ones_stay_a_gap(saved):
 def test_a_faulty_first_row_is_not_taken_for_the_header(saved):
     with pytest.raises(InputError, match=r"line 2.*not a date"):
         load_prices(saved("a,b\n2025-13-45 00:00,5\n2025-01-01 01:00,6\n2025-01-01 02:00,7"))
+
+
+def test_a_plain_file_needs_no_note(saved):
+    with collected() as notes:
+        load_prices(saved("time,price (EUR/MWh)\n2025-01-01T00:00Z,5\n2025-01-01T01:00Z,6"))
+    assert notes == []
 
 
 def test_daily_zones_as_ranges(saved):

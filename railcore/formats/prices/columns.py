@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from railcore.errors import InputError
 from railcore.formats.notes import note
-from railcore.formats.prices.layout import NUMBER, TimeColumns
+from railcore.formats.prices.layout import NUMBER, TimeColumns, zone_column
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.headings import UNUSED
 from railcore.formats.sheets.tables import Table
@@ -21,6 +21,7 @@ _CURRENCY = re.compile(
 )
 _CODES = {"€": "EUR", "£": "GBP", "ZŁ": "PLN", "ГРН": "UAH", "EURO": "EUR"}
 _HUNDREDTHS = ("CT", "C", "CENT", "CENTS", "P", "PENCE", "GR", "ØRE", "ÖRE", "SNT", "RP", "C€")
+_AMOUNT = re.compile("[kMG]Wh?")
 _SEQUENCE = re.compile(r"sequence (\d+)$", re.IGNORECASE)
 
 
@@ -39,13 +40,14 @@ def price_columns(table: Table, times: TimeColumns) -> list[PriceColumn]:
         k
         for k, key in enumerate(table.keys)
         if cells[k] and k not in taken and key not in (*_NOT_PRICES, UNUSED)
+        if not _AMOUNT.fullmatch(table.units[k] or "") or PRICE_WORDS.search(key)
     ]
     numeric = [k for k in free if any(NUMBER.match(row.cell(k)) for row in table.rows)]
     named = [k for k in free if PRICE_WORDS.search(table.keys[k]) or PER_ENERGY.search(cells[k])]
     faulty = [k for k in named if any(len(row.cell(k)) > 1 for row in table.rows)]
     columns: dict[str, int] = {}
     for k in [k for k in named if k in numeric] or numeric or faulty:
-        name = re.split(r"\s*[(\[]", cells[k])[0] or cells[k]
+        name = re.split(r"\s*[(\[\uff08]", cells[k])[0] or cells[k]
         name = cells[k] if name in columns else name
         if name in columns:
             raise table.error(table.header, None, f"two columns are named '{name}'")
@@ -53,7 +55,7 @@ def price_columns(table: Table, times: TimeColumns) -> list[PriceColumn]:
     if not columns:
         raise table.error(table.header, None, "no column holds a price")
     divider, parts = _parts(table, times, taken | set(columns.values()))
-    used = {*times[:4], divider, *columns.values()}
+    used = {*times[:4], zone_column(table), divider, *columns.values()}
     if unused := [cell for k, cell in enumerate(cells) if cell and k not in used]:
         table.note(f"columns that are not used: {', '.join(unused)}")
     return [
@@ -91,7 +93,7 @@ def chosen(
     listed, fitting = "; ".join(each.name for each in found), list(found)
     if wanted is not None:
         key = wanted.strip().casefold()
-        short = re.split(r"\s*[(\[]", key)[0]
+        short = re.split(r"\s*[(\[\uff08]", key)[0]
         fitting = (
             [each for each in found if each.name.casefold() == key]
             or [each for each in found if each.name.casefold() == short]

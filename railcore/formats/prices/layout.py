@@ -22,6 +22,7 @@ _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _HOUR_HEADING = re.compile(
     r"(?:[^\W\d]+\.? ?)?(\d\d?[ab]?|\d\d?:00)(?: ?[-–] ?\d\d?(?::00)?)?", re.I
 )
+_ZONE = re.compile("UTC|GMT|[CEW]ES?T|MES?Z")
 _SAMPLED_ROWS = 200
 
 
@@ -144,6 +145,12 @@ def _spaced(text: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
 
 
+def zone_column(table: Table) -> int | None:
+    """The first in which every cell names a time zone."""
+    columns = range(len(table.keys))
+    return next((k for k in columns if all(_ZONE.fullmatch(r.cell(k)) for r in table.rows)), None)
+
+
 def is_utc(table: Table, column: int) -> bool:
     text = f"{table.header.cell(column)} {table.units[column] or ''}".lower()
     return bool(re.search(r"(utc|gmt)(?![a-z]| ?[-+] ?\d)", text))
@@ -166,7 +173,9 @@ def time_columns(table: Table) -> TimeColumns:
     forms = _forms(table)
     dated = [k for k, form in forms.items() if form != "clock"]
     starts = [k for k in dated if not _is_end(table, k)] or dated
-    start = table.column(*_DATES, *_STARTS)
+    twins = len(starts) == 2 and sum(is_utc(table, k) for k in starts) == 1
+    twins = twins and table.keys[starts[0]] == table.keys[starts[1]]  # (UTC) beside (local)
+    start = starts[0] if twins else table.column(*_DATES, *_STARTS)
     if start is None or (starts and start not in forms):
         start = next(iter([k for k in starts if forms[k] == "moment"] or starts or forms), 0)
     moments = [k for k in starts if forms[k] == "moment" or forms[k] == forms.get(start)]

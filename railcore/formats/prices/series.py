@@ -4,18 +4,26 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from railcore.errors import InputError
+from railcore.formats.dates import parse_stamp
 from railcore.formats.notes import collected, note
 from railcore.formats.prices.columns import PER_ENERGY, PRICE_WORDS, chosen, price_columns, unit_of
-from railcore.formats.prices.layout import TimeColumns, has_dates, is_utc, price_table, time_columns
+from railcore.formats.prices.layout import (
+    TimeColumns,
+    has_dates,
+    is_utc,
+    price_table,
+    time_columns,
+    zone_column,
+)
 from railcore.formats.prices.spans import Span, Stamps, hours_of
 from railcore.formats.sheets.cells import Row, read_sheets
 from railcore.formats.sheets.tables import NO_VALUE, Table, name_other_sheets
 from railcore.formats.text import PathLike
+from railcore.local_time import time_zone
 from railcore.prices import PriceSeries, Zones, wall_s
 from railcore.units import DAY_S, HOUR_S
 
@@ -34,13 +42,8 @@ class PriceFile(NamedTuple):
     """Of the times that name none."""
 
 
-def time_zone(name: str | None) -> tzinfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"time zone '{name}' is not known; use a name such as {_CENTRAL}"
-        ) from None
+def _zone_named(name: str | None) -> tzinfo | None:
+    return time_zone(name) if name else None
 
 
 def _table(path: PathLike) -> Table | None:
@@ -68,7 +71,7 @@ def load_prices(
     """Of several price columns one must be named, unless the `first` will do."""
     if (table := _table(path)) is None:
         raise InputError(f"{path}: holds no table with a time and a price, such as time,price")
-    times, zone = time_columns(table), time_zone(zone_name)
+    times, zone = time_columns(table), _zone_named(zone_name)
     found = price_columns(table, times)
     name, k, rows, _ = chosen(table, found, column, first)
     names, (currency, scale) = [each.name for each in found], unit_of(table, k)
@@ -84,7 +87,10 @@ def load_prices(
         zones = _zones(table, rows, times, prices)._replace(currency=currency)
         return PriceFile(zones, name, names, zone)
     assumed = zone or _implied_zone(table, times.start)
-    spans = _spans(table, rows, times, zone, assumed)
+    if (stated := zone_column(table)) is None:
+        spans = _spans(table, rows, times, zone, assumed)
+    else:
+        spans = _in_stated_zones(Stamps(table, rows, *times[:3]).spans(UTC), rows, stated)
     series = _held_for_the_hour(_series(table, rows, spans, prices, assumed or UTC, times.start))
     if (unpriced := np.isnan(series[3])).any():
         note(table.source, f"rows without a price: {unpriced.sum()}")
@@ -125,6 +131,14 @@ def _spans(
     return spans
 
 
+def _in_stated_zones(spans: Sequence[Span], rows: Sequence[Row], column: int) -> list[Span]:
+    names = (row.cell(column).replace("MESZ", "CEST").replace("MEZ", "CET") for row in rows)
+    return [
+        Span(start.replace(tzinfo=start.tzinfo or parse_stamp(f"00:00 {name}").zone), length)
+        for (start, length), name in zip(spans, names, strict=True)
+    ]
+
+
 def _held_for_the_hour(series: np.ndarray) -> np.ndarray:
     """A download by quarter hours gives an hourly price in the first quarter only. One such hour
     among others with all their prices is a gap."""
@@ -147,7 +161,7 @@ def _implied_zone(table: Table, start: int) -> tzinfo | None:
         ahead = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(ahead if fixed[1] == "+" else -ahead)
     named = next((zone for mark, zone in _ZONE_NAMES.items() if mark in heading), None)
-    return time_zone(named or (_CENTRAL if set(table.keys) & set(_MARKET_KEYS) else None))
+    return _zone_named(named or (_CENTRAL if set(table.keys) & set(_MARKET_KEYS) else None))
 
 
 def _series(
