@@ -43,15 +43,19 @@ def settings_kinds() -> "dict[str, type[SettingsTable]]":
     from ground_sim.bench.live import SimSettings
     from ground_sim.scenario.scenario import ScenarioFile
     from onboard.settings import UnitSettings
+    from railcore.duty_file import DutyFile
     from railcore.formats.sheets.headings import HeadingsFile
     from railcore.network.file import NetworkFile
     from wayside.settings import CentreSettings, NetworkSettings
+    from wayside.timetabling.departures_file import DeparturesFile
 
     return {
         "scenario": ScenarioFile,
         "onboard": UnitSettings,
         "wayside": CentreSettings,
         "sim": SimSettings,
+        "duty": DutyFile,
+        "departures": DeparturesFile,
         "headings": HeadingsFile,
         "bench": Bench,
         "network": NetworkFile,

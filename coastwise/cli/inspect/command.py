@@ -2,14 +2,11 @@
 
 import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from coastwise.cli import options, price_options
-
-if TYPE_CHECKING:
-    pass
 
 _DESCRIBERS = {
     "trip log": ("trips", "trip_log"),
