@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from coastwise.analysis.logged.cleaning import in_space
 from railcore.formats.maps.osm import Tags
+from railcore.gnss.geometry import in_space
 from railcore.track import Stop
 from railcore.units import Floats
 

@@ -10,6 +10,7 @@ from railcore.units import Floats
 
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY_2 = 6.69437999e-3  # both of WGS 84
+_MEAN_RADIUS_M = 6_371_008.8
 _RUN_OFF_M = 300.0  # the line is taken to go straight on for this far beyond its coordinates
 _SAME_PASS_M = 30.0  # a part of the line this much further off than the nearest may be meant too
 _OTHER_PASS_M = 300.0
@@ -34,6 +35,13 @@ def earth_centred_m(latitude: Floats | float, longitude: Floats | float) -> Floa
     flat_m = radius_m * np.cos(north)
     up_m = radius_m * (1 - _ECCENTRICITY_2) * np.sin(north)
     return np.array((flat_m * np.cos(east), flat_m * np.sin(east), up_m)).T
+
+
+def in_space(latitude: Floats, longitude: Floats) -> Floats:
+    """As `earth_centred_m`, but on a sphere, on which logs and imports are measured."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    return _MEAN_RADIUS_M * np.column_stack(axes)
 
 
 class TrackShape:

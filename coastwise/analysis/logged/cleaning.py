@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from coastwise.analysis.logged.gaps import bridged, path_m, unmeasured
+from coastwise.analysis.logged.gaps import bridged, path_m, unexplained, unmeasured
 from railcore.errors import InputError
 from railcore.formats.logs.run_logs import RunLog
 from railcore.formats.notes import note
+from railcore.gnss.geometry import in_space
 from railcore.gnss.judgement import HARDEST_MPS2, TOP_MPS, Step, StepJudge
 from railcore.units import Floats
 
-_EARTH_M = 6_371_008.8
 _MEDIAN_S = 10.0
 _GAP_S = 5.0
 _POOR_SHARE = 0.02
@@ -59,13 +59,6 @@ class CleanedRun:
     @property
     def accelerations_mps2(self) -> Floats:
         return np.diff(self.speed_mps) / np.diff(self.time_s)
-
-
-def in_space(latitude: Floats, longitude: Floats) -> Floats:
-    """Metres from the Earth's centre, in which no meridian or pole is special."""
-    north, east = np.radians(latitude), np.radians(longitude)
-    axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-    return _EARTH_M * np.column_stack(axes)
 
 
 def _spells(holds: np.ndarray) -> list[tuple[int, int]]:
@@ -189,12 +182,12 @@ def _velocity_at(
 def _bridge(
     grid_s: Floats, speeds: Floats, span_s: Floats, ends: Sequence[Floats], distance_m: float
 ) -> bool:
-    """Whether a train can cover the distance. If not, its speed is taken to change evenly."""
+    """Whether a train can cover the distance in the time."""
     first_mps, last_mps = (float(np.linalg.norm(velocity)) for velocity in ends)
     inside = slice(*np.searchsorted(grid_s, span_s, "right"))
     times_s = np.unique(np.concatenate((span_s, grid_s[inside])))
     found = bridged(times_s, first_mps, last_mps, distance_m)
-    filled = unmeasured(times_s, first_mps, last_mps) if found is None else found
+    filled = unexplained(times_s, first_mps, last_mps, distance_m) if found is None else found
     speeds[inside] = np.interp(grid_s[inside], times_s, filled)
     if span_s[0] == grid_s[0]:
         speeds[0] = first_mps
@@ -238,11 +231,11 @@ def _finished(
         forwards = np.minimum.accumulate(values - ramp) + ramp
         return np.minimum(forwards, np.minimum.accumulate((values + ramp)[::-1])[::-1] - ramp)
 
+    speeds = (under(speeds) - under(-speeds)) / 2
     standing = speeds < standing_mps
     for first, end in _spells(~standing):  # a standing receiver wanders
         if first and end < len(speeds) and speeds[first:end].max() < 2 * standing_mps:
             standing[first:end] = True
-    speeds = (under(speeds) - under(-speeds)) / 2
     for first, end in _spells(standing):
         if end - first >= _SHORTEST_STOP_S or first == 0 or end == len(speeds):
             speeds[first:end] = 0.0

@@ -88,6 +88,18 @@ def _between(
     return _covering(stopping_at, since_s[-1] + TOP_MPS / rate_mps2, time_s, distance_m)
 
 
+def unexplained(time_s: Floats, first_mps: float, last_mps: float, distance_m: float) -> Floats:
+    """Where `bridged` finds no run. A train that is found again near where it was lost has stood,
+    however hard it seems to have braked. Otherwise it is the position that has jumped."""
+    running = unmeasured(time_s, first_mps, last_mps)
+    if distance_m >= np.trapezoid(running, time_s) / 4:
+        return running
+    since_s, until_s = time_s - time_s[0], time_s[-1] - time_s
+    rolling_s = distance_m / (first_mps + last_mps)
+    shares = [(rolling_s + 0.5 - edge_s).clip(0, 1) for edge_s in (since_s, until_s)]
+    return np.asarray(first_mps * shares[0] + last_mps * shares[1])
+
+
 def unmeasured(time_s: Floats, first_mps: float, last_mps: float) -> Floats:
     """For a log of speeds alone. A train that was slow at either end of a long gap has stood."""
     if time_s[-1] - time_s[0] < _LONG_S or min(first_mps, last_mps) > 2.5 * _CRAWL_MPS:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.spatial import KDTree
 
-from coastwise.analysis.logged.cleaning import CleanedRun, in_space
+from coastwise.analysis.logged.cleaning import CleanedRun
 from railcore.errors import InputError
 from railcore.formats.assembly import steps, with_ends
 from railcore.formats.logs.run_logs import RunLog
 from railcore.formats.notes import note
+from railcore.gnss.geometry import in_space
 from railcore.journey import Journey, TimingPoint, call_at
 from railcore.track import Stop, Track
 from railcore.train import Train

@@ -68,7 +68,10 @@ class CanLog:
         self._passages: list[frames.BalisePassage] = []
         self._moved_s: list[float] = []
         self._length_s = 0.0
+        self._silences_s: list[float] = []
         for host_s, message, inputs, readings in self._readings():
+            if host_s - self._length_s > _FILLED_PERIODS * _SLOWEST_LOGGED_S:
+                self._silences_s.append(host_s - self._length_s)
             self._length_s, channel = host_s, self._file.channel(message)
             for name in inputs:
                 digests = self._digests[name]
@@ -146,6 +149,9 @@ class CanLog:
                 note(self.path, f"{count} frames of {source.signal.name} {cause}, and are not used")
             if source.signal.name not in self._digests:
                 note(self.path, f"no frame carries {source.signal.name}")
+        if self._silences_s:
+            spans = some([f"{span_s:.0f} s" for span_s in self._silences_s])
+            note(self.path, f"the bus is silent, or the logger's clock jumps, for {spans}")
         if self._fills_s:
             note(self.path, f"{too_seldom(self._period_s)}; the replay fills in the values between")
         self.name_unread()

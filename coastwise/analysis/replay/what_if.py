@@ -79,7 +79,9 @@ class WhatIf:
 
     def _logged(self, path: Path) -> tuple[Trip, Setup]:
         if self.config:
-            raise InputError(f"{path}: a logged run takes --track and --train, but no --config")
+            cause = "is read as a logged run, which takes --track and --train, but no --config"
+            forms = "candump, ASC, BLF, TRC, MF4 or python-can's CSV"
+            raise InputError(f"{path}: {cause}; a CAN log must be {forms}")
         trip, journey = LoggedTrip(path), None
         track_file = self.track or inputs.track_in(self.journey)
         track = load_track(track_file) if track_file else None

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from coastwise.analysis.logged.cleaning import CleanedRun, cleaned, in_space
+from coastwise.analysis.logged.cleaning import CleanedRun, cleaned
 from coastwise.analysis.replay import can_log
 from coastwise.analysis.replay.clock import TripClock
 from coastwise.cli.inspect.description import Description
 from onboard.recording.reader import Trip, TripLog
 from railcore.formats.dates import utc_text
 from railcore.formats.logs.run_logs import RunLog, read_run_log
+from railcore.gnss.geometry import in_space
 from railcore.units import KMH
 
 if TYPE_CHECKING:

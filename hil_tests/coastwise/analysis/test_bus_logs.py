@@ -133,6 +133,11 @@ def test_what_is_not_used_is_named(folder):
     ]
 
 
+def test_a_long_silence_is_named(folder):
+    log = write(folder, "a.log", lambda t: f"({t + 600 * (t > 1):.1f}) can0 200#{AT_36_KMH}")
+    assert "the bus is silent, or the logger's clock jumps, for 600 s" in replayed(folder, log)[2]
+
+
 def test_j1939_follows_one_sender_that_has_a_value(folder):
     dbc = (folder / "j1939.dbc").read_text()
     (folder / "j1939.dbc").write_text(dbc.replace("(0.01,0) [0|300]", "(0.005,0) [0|0]"))

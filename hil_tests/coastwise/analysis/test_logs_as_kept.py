@@ -82,11 +82,13 @@ def spoil(fault, rng, time_s, speeds, north_m, east_m):
             time_s[k] += 86_400 * rng.choice([-7168, -1, 1, 365])
     elif fault == "wrong times":
         time_s[[0, at]] = -1.7e9, time_s[at] + rng.choice([-3600, 3600, 40_000])
+    elif fault == "clocks change":
+        time_s[at:] += rng.choice([-3600, 3600])
     return keep
 
 
 FAULTS = ("gap over a stop", "gap on the way", "thin at speed", "uneven", "frozen")
-FAULTS += ("held between fixes", "wrong days", "wrong times")
+FAULTS += ("held between fixes", "wrong days", "wrong times", "clocks change")
 
 
 def error_of(fault, seed, path):
@@ -113,6 +115,20 @@ def test_a_fault_neither_invents_nor_loses_distance(tmp_path, fault):
         error, found = error_of(fault, seed, tmp_path / "run.csv")
         assert abs(error) < 0.01, seed
         assert found["first_utc"].startswith("2025-03-04T23:50:0")
+
+
+@pytest.mark.parametrize(
+    "fixes",
+    [
+        [(s, 20 * min(s, 45)) for s in range(61)],
+        [(s + 1700 * (s > 20), 20 * s) for s in range(46)],
+    ],
+    ids=["frozen to the end", "found again where it was lost"],
+)
+def test_a_stop_that_no_train_could_make_keeps_the_distance(tmp_path, fixes):
+    rows = "".join(f"{START + s}Z,{m / DEGREE_M:.7f},8\n" for s, m in fixes)
+    (tmp_path / "run.csv").write_text(f"time,lat,lon\n{rows}")
+    assert facts(tmp_path / "run.csv")["distance_m"] == pytest.approx(900, abs=15)
 
 
 def test_a_log_of_speeds_alone_stands_through_a_long_gap_at_a_stop(tmp_path):

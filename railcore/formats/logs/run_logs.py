@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from railcore.errors import InputError
-from railcore.formats.logs.wrong_times import strays, with_dates_mended
+from railcore.formats.logs.wrong_times import strays, with_clock_changes_mended, with_dates_mended
 from railcore.formats.notes import note, some
 from railcore.formats.plain_xml import moment, number, parse_xml
 from railcore.formats.quantities import LATITUDE, LONGITUDE, POSITION, Field
@@ -17,6 +17,7 @@ from railcore.formats.readers import TABLE_SUFFIXES, syntax_of
 from railcore.formats.sheets.tables import has_table, read_table
 from railcore.formats.sheets.times import read_times
 from railcore.formats.text import encoding_of, opening, read_bytes
+from railcore.gnss.geometry import in_space
 from railcore.gnss.reports import ReportReader, checksum
 from railcore.units import DAY_S, Floats
 
@@ -81,6 +82,7 @@ def read_run_log(path: Path) -> RunLog:
     rows = rows[np.isfinite(rows[:, 1] + rows[:, 2]) | np.isfinite(rows[:, 3:]).any(axis=1)]
     rows[:, 0] = with_dates_mended(rows[:, 0], path)
     rows = rows[~strays(rows[:, 0], path)]
+    rows[:, 0] = with_clock_changes_mended(rows[:, 0], _steps_m(rows), path)
     if disordered := int((np.diff(rows[:, 0]) < 0).sum()):
         note(path, f"the time goes back {disordered} times: the fixes are put in order")
     _, first = np.unique(rows[:, 0], return_index=True)
@@ -93,6 +95,12 @@ def read_run_log(path: Path) -> RunLog:
         cause = f"its times span {hours:.0f} hours, and the limit is {LONGEST_S // 3600}"
         raise InputError(f"{path}: {cause}; look for a wrong date, or split the log")
     return RunLog(read_as, dated, *rows.T)
+
+
+def _steps_m(fixes: Floats) -> Floats:
+    """By the coordinates, or else by the logged distance."""
+    steps_m = np.linalg.norm(np.diff(in_space(fixes[:, 1], fixes[:, 2]), axis=0), axis=1)
+    return np.where(np.isnan(steps_m), np.abs(np.diff(fixes[:, 3])), steps_m)
 
 
 def _gpx(path: Path) -> tuple[str, bool, list[_Fix]]:

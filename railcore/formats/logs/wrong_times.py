@@ -3,11 +3,13 @@
 import numpy as np
 
 from railcore.formats.notes import note
-from railcore.units import DAY_S, Floats
+from railcore.units import DAY_S, HOUR_S, Floats
 
 _FEW = 3
 _SOUND_START = 5
 _FAR_S = DAY_S / 4
+_AT_SPEED_MPS = 5.0
+_SCATTER_M = 20.0
 
 
 def _longest_step_s(time_s: Floats) -> float:
@@ -37,6 +39,26 @@ def with_dates_mended(time_s: Floats, source: object) -> Floats:
     if wrong := int(np.count_nonzero(days)):
         note(source, f"{wrong} fixes have a wrong date, and take that of their neighbours")
     return np.asarray(time_s - DAY_S * days)
+
+
+def with_clock_changes_mended(time_s: Floats, steps_m: Floats, source: object) -> Floats:
+    """A logger on local time jumps by whole hours when the clocks change, or at a border.
+    `steps_m` is the distance from each fix to the next, or NaN. A jump forwards counts only if the
+    train is running through it, because otherwise it may have stood for that long."""
+    steps_s = np.diff(time_s)
+    if len(steps_s) < 3 or not 0 < (usual_s := float(np.median(steps_s))) <= 60:
+        return time_s
+    hours = np.round(steps_s / HOUR_S)
+    rest_s = steps_s - HOUR_S * hours
+    changes = np.zeros(len(steps_s))
+    for k in np.flatnonzero((hours != 0) & (rest_s >= 0) & (rest_s <= 3 * usual_s)).tolist():
+        beside = [j for j in (k - 1, k + 1) if 0 <= j < len(steps_s)]
+        speeds_mps = steps_m[beside] / np.maximum(steps_s[beside], usual_s)
+        goes_on = not steps_m[k] > 4 * usual_s * speeds_mps.max() + _SCATTER_M
+        if goes_on and (hours[k] < 0 or speeds_mps.min() > _AT_SPEED_MPS):
+            changes[k] = hours[k]
+            note(source, f"the log's clock is changed by {hours[k]:+.0f} h, which is taken out")
+    return np.asarray(time_s - HOUR_S * np.append(0, np.cumsum(changes)))
 
 
 def strays(time_s: Floats, source: object) -> np.ndarray:
