@@ -19,7 +19,7 @@ from ground_sim.bench.rig import Rig
 from ground_sim.bench.screen_feed import ScreenFeed
 from ground_sim.faults.injector import Injector
 from ground_sim.scenario.scenario import Scenario
-from ground_sim.scenario.script import Fault, FaultKind, Script
+from ground_sim.scenario.script import Fault, FaultKind, FaultScript
 from ground_sim.world.world import World
 from onboard.screen import Screen
 from railcore.wire import messages
@@ -75,7 +75,7 @@ class Wavering(Injector):
 
 def real_time() -> None:
     """Four minutes of a 20 km leg towards a red signal that is in the way; then a restart."""
-    script = Script(
+    script = FaultScript(
         faults=(Fault(kind=FaultKind.UNIT_KILLED, at_s=_KILLED_S, for_s=1),), until_s=246
     )
     scenario = replace(long_trip(0.25), holds=(Hold(signal="9", until_s=450),), script=script)

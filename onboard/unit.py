@@ -44,7 +44,7 @@ from onboard.screen import (
     Screen,
 )
 from onboard.sensing.clock import Timekeeper
-from onboard.sensing.locator import NOWHERE_M, Course, Locator
+from onboard.sensing.locator import NOWHERE_M, Itinerary, Locator
 from onboard.sensing.positioning import ORIGIN_ERROR_M, Fix, Positioner
 from onboard.sensing.vehicle_bus import VehicleBus
 from onboard.settings import Setup
@@ -308,7 +308,7 @@ class Unit:
         origin_m, start = service.journey.points[0].position_m, None
         antenna_m = setup.gnss.antenna_m if setup.gnss else 0.0
         antenna_m = antenna_m if service.antenna_m is None else service.antenna_m
-        course = Course(service.track, origin_m, antenna_m)
+        course = Itinerary(service.track, origin_m, antenna_m)
         if setup.starts_at_origin and not self._has_moved:
             start = origin_m, ORIGIN_ERROR_M
         elif is_rerouted:

@@ -24,7 +24,7 @@ Antenna = Annotated[float, msgspec.Meta(ge=0, le=5000)]
 _OVERNIGHT_S = 6 * HOUR_S  # a service that seems to leave this long before the last is a day later
 
 
-class ServiceEntry(SettingsTable, frozen=True, kw_only=True):
+class DutyFileEntry(SettingsTable, frozen=True, kw_only=True):
     number: Name | int
     journey: Path
     track: Path | None = None
@@ -36,7 +36,7 @@ class ServiceEntry(SettingsTable, frozen=True, kw_only=True):
 
 
 class DutyFile(SettingsTable, frozen=True, kw_only=True):
-    services: Annotated[tuple[ServiceEntry, ...], msgspec.Meta(min_length=1, max_length=500)]
+    services: Annotated[tuple[DutyFileEntry, ...], msgspec.Meta(min_length=1, max_length=500)]
     name: Name | None = None
     timezone: Name | None = None
     date: dt.date | None = None
@@ -64,7 +64,7 @@ def load_duty(
     def track_in(track_file: Path, reverse: bool) -> Track:
         return reversed_track(track_in(track_file, False)) if reverse else load_track(track_file)
 
-    def routed(entry: ServiceEntry, track_file: Path, vehicle: Train) -> tuple[Track, Journey]:
+    def routed(entry: DutyFileEntry, track_file: Path, vehicle: Train) -> tuple[Track, Journey]:
         line = track_in(track_file, bool(entry.reverse))
         try:
             return line, load_fitted(entry.journey, line, vehicle)

@@ -65,8 +65,8 @@ class Posts(NamedTuple):
         return Posts(first_m, sign, tuple(jumps), length_m if jumps else math.inf)
 
 
-_ROWS: dict[str, type] = {"stops": Stop, "signals": Signal, "balises": Balise, "tunnels": Tunnel}
-_ROWS |= dict.fromkeys(("limits", "gradients", "curves", "coordinates"), tuple)
+_ITEMS: dict[str, type] = {"stops": Stop, "signals": Signal, "balises": Balise, "tunnels": Tunnel}
+_ITEMS |= dict.fromkeys(("limits", "gradients", "curves", "coordinates"), tuple)
 
 
 def check_rising(source: str, what: str, positions_m: list[float]) -> None:
@@ -101,7 +101,7 @@ class Track:
 
     def __post_init__(self) -> None:
         """A program may give the rows as plain tuples or lists."""
-        for key, row in _ROWS.items():
+        for key, row in _ITEMS.items():
             rows = getattr(self, key)
             if type(rows) is not tuple or (rows and type(rows[0]) is not row):
                 object.__setattr__(self, key, tuple(map(getattr(row, "_make", tuple), rows)))

@@ -9,7 +9,7 @@ from wayside.automatic_block import AutomaticBlock
 from wayside.dispatch import Dispatcher
 from wayside.energy.management import EnergyDesk
 from wayside.forecast.forecast import Forecast
-from wayside.memory import Memory
+from wayside.memory import CentreMemory
 from wayside.radio.cabs import CabLink
 from wayside.route_setting import RouteSetting
 from wayside.settings import Territory
@@ -44,7 +44,7 @@ class Centre:
     dispatcher: Dispatcher
     forecast: Forecast | None
     now_s: float
-    _memory: Memory | None
+    _memory: CentreMemory | None
 
     def __init__(
         self, territory: Territory, duties: Duties | None = None, store: Store | None = None
@@ -142,7 +142,7 @@ class Centre:
         self.now_s = self._forecast_s = self._dispatched_s = self._connected_s = _NOT_YET_S
         self._memory, self._is_resumed = None, False
         if self._store and self.routes:
-            self._memory = Memory(self._store, self.traffic, self.routes, self.dispatcher)
+            self._memory = CentreMemory(self._store, self.traffic, self.routes, self.dispatcher)
             self._memory.recall_experience()
 
     def _begin_again(self, now_s: float) -> None:

@@ -6,7 +6,7 @@ from wayside.forecast.graph import Graph
 from wayside.traffic.state import Traffic
 from wayside.traffic.tracked_train import TrackedTrain
 
-_NOTICE_S = 30.0  # until the feeder is in, the wait never ends sooner than this from now
+_LEAST_WAIT_S = 30.0  # until the feeder is in, the wait never ends sooner than this from now
 _GIVES_UP_WITHIN_S = 120.0  # before the booked departure; sooner, the feeder may yet catch up
 
 
@@ -37,7 +37,7 @@ class Connections:
             ready_s = graph.coming_s(feeder, arrival) + entry.change_s
             last_s = due_s + entry.longest_wait_s
             if ready_s <= last_s:
-                until_s = ready_s if is_in else min(max(ready_s, now_s + _NOTICE_S), last_s)
+                until_s = ready_s if is_in else min(max(ready_s, now_s + _LEAST_WAIT_S), last_s)
                 waits_s[onward][departure] = max(round(until_s), waits_s[onward].get(departure, 0))
             elif now_s > due_s - _GIVES_UP_WITHIN_S:
                 self.missed.add(k)
@@ -45,4 +45,4 @@ class Connections:
                 traffic.notices.tell(f"connection {k}", text, now_s)
         for run, waits in waits_s.items():
             due_s_of = run.service.due_s
-            run.connections_s = {k: s for k, s in waits.items() if s > due_s_of[k] - _NOTICE_S}
+            run.connections_s = {k: s for k, s in waits.items() if s > due_s_of[k] - _LEAST_WAIT_S}

@@ -45,7 +45,7 @@ class _KeptCentre(msgspec.Struct):
     missed_connections: list[int]
 
 
-class Memory:
+class CentreMemory:
     """Only what has changed is written, so that a step's cost follows the number of grants."""
 
     def __init__(

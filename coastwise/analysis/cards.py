@@ -32,7 +32,7 @@ polyline { fill: none; stroke: #000; stroke-width: 2; vector-effect: non-scaling
 """
 
 
-class Step(NamedTuple):
+class CardRow(NamedTuple):
     from_m: float
     to_m: float
     after_s: float
@@ -46,7 +46,7 @@ class Card(NamedTuple):
     departure: str
     plan: Plan
     cost: float
-    steps: list[Step]
+    steps: list[CardRow]
 
 
 def card(track: Track, train: Train, journey: Journey, departure: str, tariff: Tariff) -> Card:
@@ -69,7 +69,9 @@ def card(track: Track, train: Train, journey: Journey, departure: str, tariff: T
         for order, end_m in zip(orders, ends_m, strict=True):
             action, after_s = action_of(order), order.start_s - journey.start_s
             notch = notch_for(plan, order, end_m) if action is Action.HOLD else None
-            steps.append(Step(order.start_m, end_m, after_s, action, target_kmh_of(order), notch))
+            steps.append(
+                CardRow(order.start_m, end_m, after_s, action, target_kmh_of(order), notch)
+            )
     return Card(departure, plan, tariff.bill(plan.time_s, plan.energy_j).total, steps)
 
 
@@ -104,7 +106,7 @@ def _profile(track: Track, plan: Plan) -> str:
     )
 
 
-def _table(steps: Sequence[Step]) -> str:
+def _table(steps: Sequence[CardRow]) -> str:
     rows = [["from km", "to km", "at min:s", "do", "km/h", "about notch"]]
     rows += [
         [

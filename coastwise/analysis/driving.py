@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
-from coastwise.analysis.debrief.page import Entry, page
+from coastwise.analysis.debrief.page import ReportedTrip, page
 from coastwise.analysis.debrief.trip import debrief_trip
 from coastwise.analysis.replay.what_if import WhatIf
 from ground_sim.console.server import ConsoleServer
 from ground_sim.console.session import Session
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.scenario import Scenario
-from ground_sim.scenario.script import Script
+from ground_sim.scenario.script import FaultScript
 from ground_sim.scoring.billing import billed
 from ground_sim.scoring.outcome import Outcome
 from railcore.errors import InputError
@@ -69,7 +69,7 @@ class CabTrip:
 
     def _driven(self, drivers: Mapping[str, str], scenario: Scenario) -> dict[str, Outcome]:
         """By simulated drivers, who meet the same held signals but no faults."""
-        plain = replace(scenario, script=Script(until_s=scenario.script.until_s))
+        plain = replace(scenario, script=FaultScript(until_s=scenario.script.until_s))
         for driver in drivers.values():
             if (driver, plain.holds) not in self._known:
                 outcome = DirectLoop(plain, driver, self.seed).run()
@@ -81,5 +81,5 @@ def _debrief(title: str, log: Path) -> str:
     try:
         entries, _ = debrief_trip(log, WhatIf(*[None] * len(fields(WhatIf))))
     except InputError as error:
-        entries = [Entry(log.name, None, str(error))]
+        entries = [ReportedTrip(log.name, None, str(error))]
     return page(title, entries if len(entries) > 1 else [entries[0]._replace(name=title)])

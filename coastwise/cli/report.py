@@ -30,7 +30,7 @@ def report(
     as_json: options.AsJson = False,
 ) -> None:
     """Write one HTML page: speed against advice and optimum, lost energy, punctuality, faults."""
-    from coastwise.analysis.debrief.page import Entry, page
+    from coastwise.analysis.debrief.page import ReportedTrip, page
     from coastwise.analysis.debrief.trip import debrief_trip
     from coastwise.analysis.replay.what_if import WhatIf
     from railcore import InputError
@@ -50,7 +50,7 @@ def report(
         except InputError as error:
             if not is_folder:
                 raise
-            found = [Entry(each.name, None, str(error))]
+            found = [ReportedTrip(each.name, None, str(error))]
             recorded.warn(path, f"left out: {error}")
         entries += found
     if not results:

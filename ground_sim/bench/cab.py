@@ -11,7 +11,7 @@ from onboard.events import Choice
 from railcore.errors import InputError
 from railcore.wire.links import LinkSettings, open_link
 
-_PATIENCE_S = 30.0
+_PAGE_TIMEOUT_S = 30.0
 
 
 class CabWires:
@@ -37,7 +37,7 @@ class CabWires:
     def _post(self, choice: Choice) -> None:
         page, headers = self._page, {"Authorization": f"Bearer {self._token}"}
         try:
-            with closing(http.client.HTTPConnection(page.netloc, timeout=_PATIENCE_S)) as unit:
+            with closing(http.client.HTTPConnection(page.netloc, timeout=_PAGE_TIMEOUT_S)) as unit:
                 unit.request("POST", "/driver", msgspec.json.encode(choice), headers)
                 status = unit.getresponse().status
         except (OSError, http.client.HTTPException):

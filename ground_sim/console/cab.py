@@ -13,13 +13,13 @@ from railcore.planner.phases import Action
 from railcore.units import KMH
 
 _VIEW_M = 4000.0
-_BEHIND_M = 400.0
+_VIEW_BEHIND_M = 400.0
 _FIRM_NOTCH = -3
 _HAND_S = 2.0  # that a person takes to move the handle
-_ROUGHLY_MPS = 5 * KMH
+_HOLD_BAND_MPS = 5 * KMH
 _BUSY_SPEED = 2.0
 _DRAWING_UP_SPEED = 1.0
-_NOTICE_S = 5.0
+_DEPARTURE_NOTICE_S = 5.0
 _APPROACH_S = 20.0
 _DRAWING_UP_M = 40.0
 
@@ -52,9 +52,9 @@ def notch_for(advice: Advice | None, train: RunningTrain) -> int | Literal["hold
             return min(range(-HANDLE_NOTCHES, 1), key=lambda k: abs(notch_mps2(motion, k) - wish))
         case Action.POWER if soon_mps < target_mps:
             return HANDLE_NOTCHES
-        case Action.HOLD if soon_mps < target_mps - _ROUGHLY_MPS:
+        case Action.HOLD if soon_mps < target_mps - _HOLD_BAND_MPS:
             return HANDLE_NOTCHES // 2
-        case Action.POWER | Action.HOLD if soon_mps < target_mps + _ROUGHLY_MPS:
+        case Action.POWER | Action.HOLD if soon_mps < target_mps + _HOLD_BAND_MPS:
             return "hold"
     return 0
 
@@ -66,7 +66,7 @@ def view_ahead(
     track, motion, stop, driver = train.track, train.motion, train.leg[-1], train.driver
 
     def near(position_m: float) -> bool:
-        return -_BEHIND_M < position_m - motion.position_m < _VIEW_M
+        return -_VIEW_BEHIND_M < position_m - motion.position_m < _VIEW_M
 
     due_s = stop.arrival_s[1]
     view = {
@@ -111,17 +111,17 @@ class Easing:
     ) -> float:
         if (instruction := screen and screen.advice.instruction) != self._instruction:
             self._instruction, self._changed_s = instruction, now_s
-        if train.leaves_s - now_s > _NOTICE_S:
+        if train.leaves_s - now_s > _DEPARTURE_NOTICE_S:
             return math.inf
         motion = train.motion
         places_m = [train.leg[-1].position_m, *(s.position_m for s in train.red_ahead(red)[:1])]
         room_m = min(places_m) - motion.position_m
         if room_m < _DRAWING_UP_M and motion.speed_mps > 0:
             return _DRAWING_UP_SPEED
-        is_due = screen and screen.next_in_s is not None and screen.next_in_s < _NOTICE_S
+        is_due = screen and screen.next_in_s is not None and screen.next_in_s < _DEPARTURE_NOTICE_S
         is_busy = (
             is_due
-            or now_s < max(self._changed_s, train.leaves_s) + _NOTICE_S
+            or now_s < max(self._changed_s, train.leaves_s) + _DEPARTURE_NOTICE_S
             or room_m < _APPROACH_S * motion.speed_mps
             or motion.speed_mps > limit_mps(train) + KMH
         )

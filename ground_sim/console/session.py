@@ -16,7 +16,7 @@ from ground_sim.console.cab import Easing, view_ahead
 from ground_sim.console.commands import HoldSignal, Inject, MoveHandle, SetPace
 from ground_sim.console.saving import save_scenario
 from ground_sim.console.traces import Traces
-from ground_sim.console.traffic import Traffic
+from ground_sim.console.traffic import WireTraffic
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import ON_THE_RADIO, Fault, FaultKind
 from ground_sim.scoring.judge import Judge
@@ -49,7 +49,7 @@ class Session(Observer):
         self._lock = threading.Lock()
         self._waiting: queue.SimpleQueue[Inject | HoldSignal | MoveHandle] = queue.SimpleQueue()
         self._now_s = scenario.advised.journey.start_s
-        self._traffic, self._traces, self._easing = Traffic(self._now_s), Traces(), Easing()
+        self._traffic, self._traces, self._easing = WireTraffic(self._now_s), Traces(), Easing()
         self._judge = Judge(scenario.script)
         """Times the reactions for the page. The run's own judge gives the verdict."""
         self._sabotage: Sabotage | None = None

@@ -12,7 +12,7 @@ from railcore.units import KMH
 from railcore.wire.frames import PERIOD_S
 
 _STEPS_PER_SAMPLE = 5
-_SAMPLES = 480
+_TRACE_LENGTH = 480
 _LATENCIES = 600
 _TRUTHS = 50
 
@@ -34,7 +34,7 @@ class Traces:
     def __init__(self) -> None:
         self.outlook: Outlook | None = None
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
-        self._samples: deque[TraceSample] = deque(maxlen=_SAMPLES)
+        self._samples: deque[TraceSample] = deque(maxlen=_TRACE_LENGTH)
         self._true_m: dict[int, float] = {}  # by step
 
     def observe(self, now_s: float, motion: Motion, screen: Screen | None) -> None:

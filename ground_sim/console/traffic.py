@@ -10,7 +10,7 @@ from railcore.wire.messages import Message
 
 _RATE_OVER_S = 10.0
 _MOST_KINDS = 40  # a large network has a topic for each train
-_LONGEST_TEXT = 600
+_LONGEST_SHOWN = 600
 _LONGEST_JSON = 20_000
 
 
@@ -27,7 +27,7 @@ class _Tally:
             self.times_s.popleft()
 
 
-class Traffic:
+class WireTraffic:
     """Rates are in simulated time, so they are those that a cab would see."""
 
     def __init__(self, start_s: float) -> None:
@@ -70,9 +70,9 @@ class Traffic:
 def _in_words(item: frames.Reading | bytes | str) -> str:
     if isinstance(item, bytes):
         try:
-            return _spelt_out(json.loads(item[:_LONGEST_JSON]), outermost=True)[:_LONGEST_TEXT]
+            return _spelt_out(json.loads(item[:_LONGEST_JSON]), outermost=True)[:_LONGEST_SHOWN]
         except (ValueError, RecursionError):
-            return item[:_LONGEST_TEXT].decode(errors="replace")
+            return item[:_LONGEST_SHOWN].decode(errors="replace")
     if isinstance(item, str):
         return item
     return _spelt_out(item._asdict(), outermost=True)

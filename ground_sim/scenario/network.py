@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgspec
 
 from ground_sim.scenario.imperfections import RadioFaults, Truth
-from ground_sim.scenario.script import Script
+from ground_sim.scenario.script import FaultScript
 from railcore import InputError
 from railcore.formats.settings import SETTINGS_VERSION, Name, Seconds, SettingsTable, Wheel, checked
 from railcore.formats.text import check_folder, write_folder
@@ -33,7 +33,7 @@ class FalseReport(SettingsTable, frozen=True, kw_only=True):
     ahead_s: Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)] = 0.0
 
 
-class Simulation(Script, frozen=True, kw_only=True):
+class Simulation(FaultScript, frozen=True, kw_only=True):
     """The table `simulation`, which the centre never reads."""
 
     bench: Name | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ground_sim.scenario.imperfections import RadioFaults, ReceiverTruth, ServiceChange, Truth
 from ground_sim.scenario.network import NetworkScenario, load_network_scenario
-from ground_sim.scenario.script import Script
+from ground_sim.scenario.script import FaultScript
 from onboard.sensing.clock import ClockChoice
 from railcore import BrakeCurve, InputError, RedSignal, load_track, load_train
 from railcore.duty import Duty, coupled
@@ -48,7 +48,7 @@ DEMO = Path(__file__).parents[1] / "demo" / "scenario.toml"
 _BALISE_SPACING_M = 1000.0
 
 
-class ScenarioFile(Script, frozen=True, kw_only=True):
+class ScenarioFile(FaultScript, frozen=True, kw_only=True):
     track: Path | None = None
     train: Path | None = None
     journey: Path | None = None
@@ -96,7 +96,7 @@ class Scenario:
     wheel: Wheel = field(default_factory=Wheel)
     truth: Truth = field(default_factory=Truth)
     radio: RadioFaults = field(default_factory=RadioFaults)
-    script: Script = field(default_factory=Script)
+    script: FaultScript = field(default_factory=FaultScript)
     tariff: Tariff | None = None
     """The centre sends it to the cab."""
     network: NetworkScenario | None = None
@@ -186,7 +186,9 @@ def on_the_bench(network: NetworkScenario) -> Scenario:
         wheel=simulation.wheel,
         truth=simulation.truth,
         radio=network.radio_of(service.train_id),
-        script=Script(**{name: getattr(simulation, name) for name in Script.__struct_fields__}),
+        script=FaultScript(
+            **{name: getattr(simulation, name) for name in FaultScript.__struct_fields__}
+        ),
         tariff=network_tariff(network.network),
         network=network,
     )
@@ -250,7 +252,7 @@ def load_scenario(path: Path) -> Scenario:
         file.wheel,
         file.truth,
         file.radio,
-        Script(**{key: getattr(file, key) for key in Script.__struct_fields__}),
+        FaultScript(**{key: getattr(file, key) for key in FaultScript.__struct_fields__}),
         tariff=load_tariff(file.prices, journey.start_s, days=7) if file.prices else None,
         reaction_s=file.reaction_s,
         aspects=file.aspects,

@@ -85,7 +85,7 @@ Figure = Literal[
 ]
 
 
-class Script(SettingsTable, frozen=True, kw_only=True):
+class FaultScript(SettingsTable, frozen=True, kw_only=True):
     faults: tuple[Fault, ...] = ()
     expect: tuple[Expectation, ...] = ()
     figures: dict[Figure, tuple[float, float]] = msgspec.field(default_factory=dict)
@@ -95,7 +95,7 @@ class Script(SettingsTable, frozen=True, kw_only=True):
 
     @property
     def is_trial(self) -> bool:
-        return self != Script()
+        return self != FaultScript()
 
     def uses(self, *kinds: FaultKind) -> bool:
         return any(fault.kind in kinds for fault in self.faults)

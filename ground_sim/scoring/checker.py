@@ -12,7 +12,7 @@ from railcore.wire.field import CLOSED
 _DEADLOCK_S = 1800.0
 
 
-class Sighting(NamedTuple):
+class TrueTrain(NamedTuple):
     train_id: str
     path: Path
     front_m: float
@@ -39,9 +39,9 @@ class Checker:
     def violations(self) -> list[Violation]:
         return list(self._found.values())
 
-    def observe(self, now_s: float, trains: Iterable[Sighting], excused_until_s: float) -> None:
+    def observe(self, now_s: float, trains: Iterable[TrueTrain], excused_until_s: float) -> None:
         """Nothing need move before `excused_until_s`."""
-        spans: dict[str, list[tuple[float, float, Sighting]]] = {}
+        spans: dict[str, list[tuple[float, float, TrueTrain]]] = {}
         fronts_m = {}
         for train in trains:
             name, path, front_m, permitted_m = train

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import msgspec
 
-from ground_sim.scenario.script import Expectation, Fault, Reaction, Script, Verdict
+from ground_sim.scenario.script import Expectation, Fault, FaultScript, Reaction, Verdict
 from ground_sim.scoring.outcome import Outcome
 from onboard.screen import Screen
 
 
 class Judge:
-    def __init__(self, script: Script, slack_s: float = 0.0) -> None:
+    def __init__(self, script: FaultScript, slack_s: float = 0.0) -> None:
         """`slack_s` starts each expectation that much later, or gives a `once` that much longer,
         for a bench on a machine that has other work."""
         self._script, self._slack_s = script, slack_s

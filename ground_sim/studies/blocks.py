@@ -27,7 +27,7 @@ PATTERNS = {
     "III": "random times and directions, 10 trains an hour",
     "IV": "one way, whenever the way is free",
 }
-LAYOUT = ruf.Layout(((0, 20), (40, 60), (80, 100)))
+RUF_LAYOUT = ruf.Layout(((0, 20), (40, 60), (80, 100)))
 BLOCKS_STEP_S = 10.0
 _RANDOM_EVERY_S = 360.0
 _MORE_THAN_FIT_S = 40.0
@@ -74,7 +74,7 @@ def simulate(case: BlocksCase) -> Count:
         )
         for route in (ruf.ROUTE, ruf.ROUTE[::-1])
     )
-    file = ruf.line(LAYOUT, case.control, entries)
+    file = ruf.line(RUF_LAYOUT, case.control, entries)
     network = Network(file, {"freight": ruf.freight_train(case.real)})
     paths, planned = [s.path for s in network.services.values()], list(_offered(network, case))
     network.services = {service.train_id: service for service in planned}
@@ -124,7 +124,7 @@ def compare(seed: int = 0, each: Each = map) -> dict[str, Any]:
         return found | {"gain": round(found["moving_trains"] / found["fixed_trains"], 2)}
 
     return {
-        "layout": str(LAYOUT),
+        "layout": str(RUF_LAYOUT),
         "cases": [row(pattern, False) for pattern in PATTERNS],
         "real_cases": [row(pattern, True) for pattern in PATTERNS],
     }

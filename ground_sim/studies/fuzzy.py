@@ -24,7 +24,7 @@ from railcore.units import KMH
 from wayside.traffic.service import Service
 
 _SLACK = (0.08, 0.3)
-_KEYS = ("net_kwh", "arrival_error_s", "unsafe_advice_s", "overspeed_kmh", "advice_changes")
+_COMPARED = ("net_kwh", "arrival_error_s", "unsafe_advice_s", "overspeed_kmh", "advice_changes")
 
 
 def _trip(track: Track, train: Train, least_s: float, seed: int) -> Scenario:
@@ -72,7 +72,7 @@ def study(
         "fitted": mean_score([(rules, d) for d in drives[:fitted]], track),
         "held_out": mean_score([(rules, d) for d in drives[fitted:]], track),
         "closed_loop": {
-            name: {key: float(np.mean([getattr(o, key) for o in found])) for key in _KEYS}
+            name: {key: float(np.mean([getattr(o, key) for o in found])) for key in _COMPARED}
             | {"worst_lateness_s": max(o.worst_lateness_s for o in found)}
             for name, found in outcomes.items()
         },

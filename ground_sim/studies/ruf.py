@@ -15,7 +15,7 @@ from railcore.units import KMH
 SPAN_S = 36_000.0
 MARGIN_M = 1000.0
 ROUTE = ("L", *(f"km {km}" for km in range(10, 100, 10)), "R")
-_STATION_M = 600.0
+_STATION_LENGTH_M = 600.0
 
 
 class Layout(NamedTuple):
@@ -38,13 +38,13 @@ class Layout(NamedTuple):
 def line(layout: Layout, control: Control, services: tuple[ServiceEntry, ...]) -> NetworkFile:
     tracks = {km: 4 * (km in layout.stations_km) for km in range(10, 100, 10)}
     places = [
-        Place(name=name, tracks=tracks.get(km, 2), length_m=_STATION_M)
+        Place(name=name, tracks=tracks.get(km, 2), length_m=_STATION_LENGTH_M)
         for km, name in zip(range(0, 101, 10), ROUTE, strict=True)
     ]
     lines = tuple(
         LineEntry(
             between=(a.name, b.name),
-            length_m=10_000 - POINTS_M - (_STATION_M + POINTS_M) * (a.tracks == 4),
+            length_m=10_000 - POINTS_M - (_STATION_LENGTH_M + POINTS_M) * (a.tracks == 4),
             tracks=1 if any(start <= 10 * k < end for start, end in layout.single_km) else 2,
         )
         for k, (a, b) in enumerate(pairwise(places))

@@ -25,7 +25,7 @@ PUBLISHED = {
     "three_zone": {"error_percent": 2.5, "by_train": (-3.2, -2.5, -1.6, -2.9)},
     "four_zone": {"error_percent": 1.3, "by_train": (-0.3, -1.5, -1.5, -1.9)},
 }
-_SUPPLEMENT = 0.15
+_STUDY_SLACK = 0.15
 
 
 class TariffCase(NamedTuple):
@@ -82,7 +82,7 @@ def study(
     for wagons_t in WAGONS_T:
         if (run := fastest(track, freight_train(wagons_t))).notices:
             raise InputError(f"a train of {wagons_t} t on {track.name}: {run.notices[0]}")
-        running_s = 60 * np.ceil((1 + _SUPPLEMENT) * run.time_s[-1] / 60)
+        running_s = 60 * np.ceil((1 + _STUDY_SLACK) * run.time_s[-1] / 60)
         for hour in hours:
             hourly = Zones.hourly(day).tariff(-hour * HOUR_S)
             full = replace(charges, edges_s=hourly.edges_s, prices=hourly.prices)

@@ -19,7 +19,7 @@ from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.units import KMH, Floats
 
-_MARKS = 400
+_MARK_COUNT = 400
 _MARK_SPACING_M = (10.0, 250.0)
 _GLANCE_S = 15.0
 _GLANCE_SHARE = 0.05  # of the time to go
@@ -58,7 +58,7 @@ class RouteKnowledge:
         self._train = train = motion.train
         self.leg, self.start_m, end = leg, motion.position_m, leg[-1]
         length_m = max(end.position_m - self.start_m, 1.0)
-        count = math.ceil(length_m / float(np.clip(length_m / _MARKS, *_MARK_SPACING_M)))
+        count = math.ceil(length_m / float(np.clip(length_m / _MARK_COUNT, *_MARK_SPACING_M)))
         marks_m = np.linspace(self.start_m, self.start_m + length_m, count + 1)
         self.step_m = length_m / count
         self._line_n: list[float] = (train.mass_kg * line.drag_mps2(marks_m)).tolist()

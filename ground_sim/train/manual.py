@@ -10,8 +10,8 @@ from railcore.journey import TimingPoint
 
 HANDLE_NOTCHES = 4
 """Of power, and as many of the brake."""
-_OVERRUN_M = 100.0
-_WEAKEST_BRAKING_MPS2 = 0.01
+_PAST_THE_END_M = 100.0
+_NO_BRAKING_MPS2 = 0.01
 
 
 class Manual(Driver):
@@ -42,7 +42,7 @@ class Manual(Driver):
     def wish_mps2(
         self, motion: Motion, leg: Sequence[TimingPoint], advice: Advice | None, now_s: float
     ) -> float:
-        self.has_overrun = motion.position_m > leg[-1].position_m + _OVERRUN_M
+        self.has_overrun = motion.position_m > leg[-1].position_m + _PAST_THE_END_M
         if self.has_overrun:
             return notch_mps2(motion, -HANDLE_NOTCHES)
         if self.held_mps is not None:
@@ -66,6 +66,6 @@ def stopping_m(motion: Motion, notch: int) -> float | None:
     """About how far the train runs at this notch of the brake, if the gradient stays as it is.
     None if it would not stop."""
     decel = min(-notch_mps2(motion, notch), motion.hardest_mps2)
-    if decel < _WEAKEST_BRAKING_MPS2:
+    if decel < _NO_BRAKING_MPS2:
         return None
     return max(motion.speed_mps + surplus_mps(motion, -decel), 0.0) ** 2 / (2 * decel)

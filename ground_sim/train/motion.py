@@ -12,8 +12,8 @@ from railcore.units import GRAVITY_MPS2, KMH
 
 FADE_MPS = 10 * KMH
 _SAMPLE_M = 2.0
-_COARSE = 12
-_AT_ONCE_S = 1e-9
+_COARSE_STEPS = 12
+_NO_LAG_S = 1e-9
 _RUN_OFF_M = 5000.0
 
 
@@ -69,7 +69,7 @@ class Motion:
         self.catenary = Catenary(train.supply, seed) if train.supply else None
         self.hardest_mps2 = min(train.max_decel_mps2, GRAVITY_MPS2)
         full_n = min(train.regen_n + train.friction_n, self.hardest_mps2 * train.inertia_kg)
-        ramp_s, build_up_s, release_s = (max(lag_s, _AT_ONCE_S) for lag_s in train.lags)
+        ramp_s, build_up_s, release_s = (max(lag_s, _NO_LAG_S) for lag_s in train.lags)
         self.motor_rate_nps = train.traction_n / ramp_s
         self.apply_rate_nps, self.release_rate_nps = full_n / build_up_s, full_n / release_s
 
@@ -93,7 +93,7 @@ class Motion:
     def least_line_n(self, from_m: float, to_m: float) -> float:
         """The force of gradient and curves where it helps braking least."""
         first, last = (int((m - self._from_m) / _SAMPLE_M) for m in (from_m, to_m))
-        return min(self._line_n[first : last + 1 : _COARSE] or self._line_n[-1:])
+        return min(self._line_n[first : last + 1 : _COARSE_STEPS] or self._line_n[-1:])
 
     def advance(self, wanted_mps2: float, step_s: float) -> None:
         """One midpoint step. The handle asks for the force that gives this acceleration, and the

@@ -35,7 +35,7 @@ LIGHT = "light"
 _ODOMETRY_SHARE = 0.02
 _BALISE_ERROR_M = 1.0
 _AUTHORITY_SIGHT_M = 5000.0
-_WARY_S = 6.0
+_WARY_AHEAD_S = 6.0
 _LIGHT_RETHINK_S = 10.0
 _LIGHT_EASING_MPS2 = 0.1
 
@@ -174,7 +174,7 @@ class NetworkTrain(RunningTrain):
 
     def _for_signal(self, wish_mps2: float, red_m: float) -> float:
         wish_mps2, motion = super()._for_signal(wish_mps2, red_m), self.motion
-        wary_m = max(_WARY_S - self.step_s, 0) * motion.speed_mps
+        wary_m = max(_WARY_AHEAD_S - self.step_s, 0) * motion.speed_mps
         if self._follows and wary_m and super()._for_signal(0.0, red_m - wary_m) < 0:
             return min(wish_mps2, motion.coasting_mps2())  # nobody powers up to the train ahead
         return wish_mps2

@@ -12,9 +12,9 @@ from railcore.units import HOUR_S
 
 _KNOTS_PER_MPS = 3600 / 1852
 _DEGREE_M = 111_195.0
-_WANDER_S = 30.0  # the correlation time of the slow part of the error
+_ERROR_MEMORY_S = 30.0  # the correlation time of the slow part of the error
 _WHITE_SHARE = 0.3
-_SPEED_NOISE_MPS = 0.05
+_DOPPLER_NOISE_MPS = 0.05
 _PORTAL_MULTIPATH = 0.3  # the chance of a reflection on leaving a tunnel
 
 
@@ -110,7 +110,7 @@ class SimulatedReceiver:
         (from_m, north, east), (to_m, to_north, to_east) = points[k - 1 : k + 1]
         share, narrowing = (position_m - from_m) / (to_m - from_m), math.cos(math.radians(north))
         eastwards = (to_east - east + 180) % 360 - 180
-        kept = math.exp(-truth.period_s / _WANDER_S)
+        kept = math.exp(-truth.period_s / _ERROR_MEMORY_S)
         self._wander = [kept * w + math.sqrt(1 - kept**2) * rolls.gauss() for w in self._wander]
         east_m, north_m = (
             truth.accuracy_m * (math.sqrt(1 - _WHITE_SHARE**2) * w + _WHITE_SHARE * rolls.gauss())
@@ -119,7 +119,7 @@ class SimulatedReceiver:
         for spell in (self._jump, self._echo):
             east_m += spell.share(now_s) * spell.east_m
             north_m += spell.share(now_s) * spell.north_m
-        noise_mps = _SPEED_NOISE_MPS * (1 + 4 * self._echo.share(now_s) * (speed_mps > 0))
+        noise_mps = _DOPPLER_NOISE_MPS * (1 + 4 * self._echo.share(now_s) * (speed_mps > 0))
         return (
             north + share * (to_north - north) + north_m / _DEGREE_M,
             (east + share * eastwards + east_m / _DEGREE_M / narrowing + 180) % 360 - 180,

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.network import NetworkScenario, draw_mishaps
-from ground_sim.scoring.checker import Checker, Sighting
+from ground_sim.scoring.checker import Checker, TrueTrain
 from ground_sim.train.network_train import Cab, NetworkTrain
 from ground_sim.train.radio import Radio
 from ground_sim.world.meter import FleetMeter
@@ -216,7 +216,7 @@ class RoutedRailway(Railway):
     def _judge(self) -> None:
         trains = self.trains.values()
         sightings = [
-            Sighting(t.name, t.path, t.motion.position_m, t.end_m) for t in trains if t.entered
+            TrueTrain(t.name, t.path, t.motion.position_m, t.end_m) for t in trains if t.entered
         ]
         excused_s = (
             max(self._troubled_until_s, *(t.leaves_s for t in trains)) if trains else self.now_s

@@ -13,7 +13,7 @@ from ground_sim.bench.live import run_live
 from ground_sim.bench.rig import local_rig
 from ground_sim.scenario.imperfections import RadioFaults
 from ground_sim.scenario.scenario import load_scenario
-from ground_sim.scenario.script import Script
+from ground_sim.scenario.script import FaultScript
 from ground_sim.world.world import World
 from hil_tests.browser import chromium, tablet
 from hil_tests.pages_run import served
@@ -109,6 +109,6 @@ def test_a_centre_that_answers_late_does_not_lose_the_unit():
             if self.answers > 20:
                 super().receive(message)
 
-    trip = short_trip(script=Script(until_s=10))
+    trip = short_trip(script=FaultScript(until_s=10))
     with local_rig(trip, "ideal", "serial", None) as wiring:
         assert run_live(Late(trip, "ideal", 0), wiring, 50, lambda *_: None).rows[-2][5] == "power"

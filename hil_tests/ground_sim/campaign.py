@@ -15,7 +15,7 @@ from ground_sim.direct import DirectLoop
 from ground_sim.faults.in_process import FaultyLoop
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from ground_sim.scenario.scenario import Scenario, with_balises
-from ground_sim.scenario.script import Fault, FaultKind, Script
+from ground_sim.scenario.script import Fault, FaultKind, FaultScript
 from ground_sim.studies.savings import (
     Conditions,
     drive,
@@ -217,7 +217,7 @@ def random_faults(seed):
     )
     truth = Truth(wheel_wear=rng.uniform(0, 0.03), slip_chance=rng.choice((0, 0.02)))
     trip = short_trip(rng.uniform(300, 380), rng.uniform(100, 240), truth=truth)
-    script = Script(faults=faults)
+    script = FaultScript(faults=faults)
     run = FaultyLoop(replace(trip, script=script), ("literal", "human")[seed % 2], seed).run()
     return run.verdict.failures, np.mean([bool(row[5]) for row in run.rows])
 

@@ -10,7 +10,7 @@ from ground_sim.faults.in_process import FaultyLoop
 from ground_sim.kit import shipped
 from ground_sim.scenario.imperfections import Truth
 from ground_sim.scenario.scenario import load_scenario
-from ground_sim.scenario.script import Fault, FaultKind, Script
+from ground_sim.scenario.script import Fault, FaultKind, FaultScript
 from hil_tests.ground_sim.campaign import random_faults
 from hil_tests.scenes import save_scenario, short_trip
 from hil_tests.waiting import wait_for
@@ -38,7 +38,7 @@ def test_a_sample_of_the_campaign(seed):
 
 
 def reasons(*faults, until_s, **changes):
-    script = Script(faults=tuple(Fault(kind=k, at_s=a, for_s=f) for k, a, f in faults))
+    script = FaultScript(faults=tuple(Fault(kind=k, at_s=a, for_s=f) for k, a, f in faults))
     loop, seen = FaultyLoop(short_trip(script=script, **changes), "ideal"), {}
     while (now_s := round(loop.world.now_s, 1)) <= until_s:
         seen[now_s] = loop.step().advice.reason

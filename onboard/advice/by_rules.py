@@ -17,7 +17,7 @@ from railcore.train import Train
 _STEP_M = 50.0
 _EASING_MPS2 = 0.06  # a train that is faster than the rules say rolls off the excess
 _CRAWL_MPS = 3.0
-_PUNCTUAL_S = 2.0
+_NEAR_ENOUGH_S = 2.0
 _PACES = (0.6, 1.25)
 
 
@@ -54,7 +54,7 @@ def follow_rules(
     pace = 1.0  # all speeds are scaled a little, until the run ends when it is due
     for _ in range(4):
         speeds, clock = rolled(pace)
-        if abs(clock[-1] - due_s) < _PUNCTUAL_S:
+        if abs(clock[-1] - due_s) < _NEAR_ENOUGH_S:
             break
         pace *= ((clock[-1] - start_s) / max(due_s - start_s, 1)) ** 1.5
         pace = min(max(pace, _PACES[0]), _PACES[1])

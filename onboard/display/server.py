@@ -13,7 +13,7 @@ from onboard.events import Choice
 from onboard.screen import Outlook, Screen
 from railcore.wire.pages import PageServer
 
-_PAGE = Path(__file__).parent / "page"
+_TABLET_PAGE = Path(__file__).parent / "page"
 
 
 class Display:
@@ -37,7 +37,7 @@ class Display:
         actions = {"/replay": self._replay} if control else {}
         actions |= {"/driver": self._driver} if choose else {}
         views = {"/events": self._events}
-        self._server = PageServer(_PAGE, (host, port), views, actions, tls, token)
+        self._server = PageServer(_TABLET_PAGE, (host, port), views, actions, tls, token)
         self.url = self._server.url
 
     def tell(self, name: str, value: object) -> None:

@@ -21,7 +21,7 @@ _SYNC_EVERY_S = 0.4
 _PRUNE_EVERY_S = 60.0
 _BACKLOG = 50_000
 _CLOSE_WITHIN_S = 8.0
-_NAME = re.compile(r"trip-(\d+)-\d{8}T\d{6}Z\.mcap")
+_TRIP_NAME = re.compile(r"trip-(\d+)-\d{8}T\d{6}Z\.mcap")
 log = logging.getLogger(__name__)
 
 
@@ -120,7 +120,7 @@ def check_can_record(path: Path) -> None:
 
 def _trips(folder: Path) -> list[tuple[int, Path]]:
     """Oldest first, by number: a Pi's clock may be years out."""
-    matches = ((_NAME.fullmatch(path.name), path) for path in folder.iterdir())
+    matches = ((_TRIP_NAME.fullmatch(path.name), path) for path in folder.iterdir())
     return sorted((int(match[1]), path) for match, path in matches if match)
 
 

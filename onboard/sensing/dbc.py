@@ -18,7 +18,7 @@ _NULL_ADDRESS = 0xFE
 _ENTRY = re.compile(r"^[ \t]*(BO_|SG_)[ \t]+(.*)$", re.MULTILINE)
 _MESSAGE = re.compile(r"(\d{1,10})\s+([^\s:]+)")
 _SIGNAL = re.compile(r"([^\s:]+)\s*(M|m\d*M?)?\s*:(.*)")
-_LAYOUT = re.compile(
+_SIGNAL_LAYOUT = re.compile(
     r"\s*(\d{1,4})\s*\|\s*(\d{1,2})\s*@\s*([01])\s*([-+])\s*\(([^,()]+),([^,()]+)\)"
     r'\s*(?:\[([^|\]]*)\|([^|\]]*)\])?\s*(?:"([^"]*)")?'
 )
@@ -46,7 +46,7 @@ class DbcSignal:
         self.message, self.name = message, f"{message.name}.{name}"
         mark, line = message.signals[name]
         try:
-            if not (found := _LAYOUT.match(line)) or not 0 < int(found[2]) <= 64:
+            if not (found := _SIGNAL_LAYOUT.match(line)) or not 0 < int(found[2]) <= 64:
                 raise ValueError
             self.scale, self.offset = float(found[5]), float(found[6])
             low, high = float(found[7] or 0), float(found[8] or 0)

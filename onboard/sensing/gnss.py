@@ -17,11 +17,11 @@ BRIDGED_S = 8.0
 _SIGMAS = 3.5
 _SURVEY_M = 3.0  # how far a track's coordinates may be out
 _NEXT_TRACK_M = 10.0  # one line of coordinates serves the tracks beside it too
-_WHITE_SHARE = 0.5  # of a fix's scatter; the rest changes slowly, and no filter removes it
+_FAST_SCATTER_SHARE = 0.5  # of a fix's scatter; the rest changes slowly, and no filter removes it
 _LEAST_WHITE_M = 0.7
 _SPEED_SIGMA_MPS = 0.15
 _JERK_M2PS5 = 0.15
-_DRIFT_MPS, _DRIFT_SHARE = 0.15, 0.01  # of a position that is reckoned from the reported speed
+_DRIFT_MPS, _SPEED_SHARE = 0.15, 0.01  # of a position that is reckoned from the reported speed
 _UNREST_FADES_S = 15.0
 
 _CONFIRMING_FIXES = 3
@@ -35,7 +35,7 @@ _ASTRAY_M = 50.0
 _ASTRAY_S = 4.0
 
 
-class Sample(NamedTuple):
+class TrackFix(NamedTuple):
     """A fix along the track."""
 
     time_s: float
@@ -52,7 +52,7 @@ class _Course:
     """A run of fixes that agree with each other: a Kalman filter of position, speed and
     acceleration. While it refuses their places, the reported speeds still carry it on."""
 
-    def __init__(self, first: Sample) -> None:
+    def __init__(self, first: TrackFix) -> None:
         self.began_s = self.placed_s = self.time_s = first.time_s
         self.began_m, self.fixes, self.doubt_m = first.position_m, 1, 0.0
         self.state = np.array([first.position_m, 0.0, 0.0])
@@ -68,14 +68,14 @@ class _Course:
     def is_confirmed(self) -> bool:
         return self.fixes >= _CONFIRMING_FIXES and self.age_s >= 0.75
 
-    def take(self, sample: Sample, placed: bool = True) -> bool:
+    def take(self, sample: TrackFix, placed: bool = True) -> bool:
         """Whether its place fits."""
         step_s = sample.time_s - self.time_s
         state, spread = self._predicted(step_s)
         speed_mps = self._signed_speed_mps(sample, state, spread)
         if speed_mps is not None:
             state, spread = _corrected(state, spread, 1, speed_mps, _SPEED_SIGMA_MPS)
-        drift_m = self._drift_m + step_s * (_DRIFT_MPS + _DRIFT_SHARE * abs(float(state[1])))
+        drift_m = self._drift_m + step_s * (_DRIFT_MPS + _SPEED_SHARE * abs(float(state[1])))
         off_m, white_m = abs(sample.position_m - state[0]), _white_m(sample)
         gate_m = 3 * math.sqrt(spread[0, 0] + white_m**2) + drift_m + sample.loose_m / 2
         fits = placed and bool(off_m <= gate_m)
@@ -131,7 +131,7 @@ class _Course:
         return state, move @ self._spread @ move.T + _JERK_M2PS5 * t * np.array(noise)
 
     def _signed_speed_mps(
-        self, sample: Sample, state: np.ndarray, spread: np.ndarray
+        self, sample: TrackFix, state: np.ndarray, spread: np.ndarray
     ) -> float | None:
         """The reported speed, if its direction is known and the train can have reached it."""
         if sample.speed_mps is None or (self.fixes == 1 and not sample.heading):
@@ -140,11 +140,11 @@ class _Course:
         return speed_mps if abs(speed_mps - state[1]) < 1 + 4 * math.sqrt(spread[1, 1]) else None
 
 
-def _white_m(sample: Sample) -> float:
-    return max(_WHITE_SHARE * sample.sigma_m, _LEAST_WHITE_M)
+def _white_m(sample: TrackFix) -> float:
+    return max(_FAST_SCATTER_SHARE * sample.sigma_m, _LEAST_WHITE_M)
 
 
-def _bound_m(sample: Sample) -> float:
+def _bound_m(sample: TrackFix) -> float:
     return _SIGMAS * sample.sigma_m + _SURVEY_M + sample.loose_m
 
 
@@ -161,7 +161,7 @@ def is_beside(match: Match, sigma_m: float, room_m: float = _ASTRAY_M) -> bool:
 
 
 def heading_of(sighting: Sighting, match: Match) -> int:
-    """As in `Sample`. A slow receiver's bearing is noise."""
+    """As in `TrackFix`. A slow receiver's bearing is noise."""
     if sighting.bearing_deg is None or (sighting.speed_mps or 0) < 1:
         return 0
     along = math.cos(math.radians(sighting.bearing_deg - match.bearing_deg))
@@ -188,7 +188,7 @@ class GnssTracker:
         time_s, match = sighting.time_s, self._shape.match(sighting.place_m, self._near_m)
         self._watch_route(sighting, match)
         aside_m = max(match.aside_m - match.loose_aside_m - _SURVEY_M, 0.0)
-        sample = Sample(
+        sample = TrackFix(
             time_s,
             match.position_m + self._antenna_m,
             sighting.sigma_m,
@@ -238,7 +238,7 @@ class GnssTracker:
     def _speed_mps(self) -> float:
         return float(self._course.state[1]) if self._course else 0.0
 
-    def _follow_rival(self, sample: Sample) -> bool:
+    def _follow_rival(self, sample: TrackFix) -> bool:
         rival, course = self._rival, self._course
         if not (rival and sample.time_s - rival.placed_s < BRIDGED_S and rival.take(sample)):
             self._rival = _Course(sample)
@@ -253,7 +253,7 @@ class GnssTracker:
         self._course, self._rival, self._furthest_m = rival, None, rival.began_m
         return True
 
-    def _is_turned_by(self, rival: _Course, sample: Sample) -> bool:
+    def _is_turned_by(self, rival: _Course, sample: TrackFix) -> bool:
         """A reported speed has no sign, so it can carry a course the wrong way. A rival whose
         places run the other way shows that."""
         own_mps, rival_mps = self._speed_mps(), rival.state[1]

@@ -15,11 +15,11 @@ _LEARNING_WINDOW_S = 5.0
 _SLOWEST_LEARNING_MPS = 3.0
 _CHANGE_NOISE_MPS = 0.05
 _CREEP_NOISE = 0.015  # of the speed, at the greatest tractive force
-_CREEP_FADES_S = 4.0  # in the filtered speed, once the force is gone
+_PULL_FADES_S = 4.0  # in the filtered speed, once the force is gone
 # Both unknowns are per kg, so an error in the mass moves them together.
 _PRIOR_COVARIANCE = 0.15**2 + np.diag([0.0, 0.25**2])
 _LOAD_CHANGE = 0.05
-_OUTLIER_SIGMAS = 3.0
+_SURPRISE_SIGMAS = 3.0
 MASS_BOUNDS = (0.7, 1.4)
 RESISTANCE_BOUNDS = (0.6, 1.6)
 
@@ -71,7 +71,7 @@ class TrainLearner:
         force_n = 0.0 if coasting else None
         if self._effort and abs(now_s - self._effort[1]) < EFFORT_AGE_S:
             force_n = None if self._effort[0].friction_brake else self._effort[0].force_n
-        self._pull_n = max(force_n or 0.0, self._pull_n * exp(-abs(step_s) / _CREEP_FADES_S))
+        self._pull_n = max(force_n or 0.0, self._pull_n * exp(-abs(step_s) / _PULL_FADES_S))
         if (
             force_n is None
             or fix.slipping
@@ -104,7 +104,7 @@ class TrainLearner:
         variance = causes @ spread + _CHANGE_NOISE_MPS**2 + (0.03 * causes[0]) ** 2
         variance += (_CREEP_NOISE * window.pull_n / train.traction_n * end.speed_mps) ** 2
         surprise = seen - causes @ self._estimate
-        if surprise**2 > _OUTLIER_SIGMAS**2 * variance:
+        if surprise**2 > _SURPRISE_SIGMAS**2 * variance:
             return
         self._estimate += spread * surprise / variance
         self._covariance -= np.outer(spread, spread) / variance

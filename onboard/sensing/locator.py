@@ -34,7 +34,7 @@ _CATCH_UP_S = 30.0
 _PASSAGE_ERROR_M = 30.0  # train detection lies some way beyond its signal
 
 
-class Course(NamedTuple):
+class Itinerary(NamedTuple):
     """What the train is to run over."""
 
     track: Track
@@ -61,7 +61,7 @@ class Locator:
         self.calls_m: Sequence[float] = ()
         """Where the train is due to stop."""
         self._sighting: Sighting | None = None
-        self._course: Course | None = None
+        self._course: Itinerary | None = None
         self._tracker: GnssTracker | None = None
         self._raw: Odometry | None = None
         self._wheel_host_s = self._used_s = -math.inf
@@ -71,7 +71,7 @@ class Locator:
         self._quarrel, self._moving_s = Dispute(), 0.0
         self._shown = (-math.inf, 0.0)  # the furthest position given, and when
 
-    def follow(self, course: Course, start: tuple[float, float] | None) -> None:
+    def follow(self, course: Itinerary, start: tuple[float, float] | None) -> None:
         """Begin on another track, at a position with its error if that is known."""
         self._course, self._shown = course, (-math.inf, 0.0)
         self.positioner.follow(course.track.balises, start)
@@ -79,7 +79,7 @@ class Locator:
         if self.receiver and len(course.track.coordinates) > 1:
             self._tracker = GnssTracker(TrackShape(course.track), course.antenna_m, course.origin_m)
 
-    def go_on(self, course: Course) -> None:
+    def go_on(self, course: Itinerary) -> None:
         """With another service on the same track."""
         self._course = course
 

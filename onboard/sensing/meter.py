@@ -12,7 +12,7 @@ from railcore.units import KWH
 from railcore.wire.frames import EFFORT_AGE_S
 
 _WINDOW_S = 4.0  # over a shorter one, noise in the speed would count as traction and braking
-_LONGEST_GAP_S = 30.0
+_LONGEST_SPAN_S = 30.0
 
 
 class EnergyMeter:
@@ -34,7 +34,7 @@ class EnergyMeter:
             self.net_kwh += electric_j(self._train, self._force_n * run_m) / KWH
         elif 0 < span_s < _WINDOW_S or (span_s == 0 and self._last):
             return
-        elif span_s < _LONGEST_GAP_S and run_m > 0.1:
+        elif span_s < _LONGEST_SPAN_S and run_m > 0.1:
             ends_m = np.array([fix.position_m - run_m, fix.position_m])
             speeds = np.array([last.speed_mps, fix.speed_mps])
             self.net_kwh += float(balance(self._line, self._train, ends_m, speeds).net_j[0]) / KWH

@@ -19,7 +19,7 @@ _ROLLING_ERROR = 0.004  # error that knowing the diameter does not remove
 _BEYOND_ODOMETRY_M = 100.0  # a balise further out than this is wrong, unless the next agrees
 LOST_M = 400.0
 _LONGEST_AWAY_S = 600.0
-_HARDEST_MPS2 = 1.2
+_HARDEST_IN_GAP_MPS2 = 1.2
 _BACKWARDS_M = 25.0
 _FORWARDS_M = 10.0
 _STRANGE_BALISES = 2
@@ -148,7 +148,7 @@ class Positioner:
             odometer.last.boot == bookmark.boot
             and 0 <= ticks_s < _LONGEST_AWAY_S
             and abs(ticks_s - away_s) < CLOCK_SLACK_S
-            and abs(run_m - even_m) < _HARDEST_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
+            and abs(run_m - even_m) < _HARDEST_IN_GAP_MPS2 * ticks_s**2 / 4 + 0.05 * even_m + 2
         ):
             error_m = bookmark.error_m + ORIGIN_ERROR_M + unseen_slip_m(run_m, ticks_s)
             self._anchor = _Anchor(bookmark.position_m, then_m, odometer.settled_doubt_m, error_m)

@@ -13,7 +13,7 @@ from railcore.train import Train
 from railcore.units import KMH
 from railcore.wire.messages import Orders, TemporaryLimit
 
-SAME_PLACE_M = 1.0
+SAME_CALL_M = 1.0
 _MOST_LIMITS = 50
 _NEXT_MODES = {
     Mode.STARTING: {Mode.OFFERED},
@@ -72,7 +72,7 @@ class Day:
         points = [
             point
             for point in booked.points
-            if all(abs(point.position_m - m) >= SAME_PLACE_M for m in changed_m)
+            if all(abs(point.position_m - m) >= SAME_CALL_M for m in changed_m)
         ]
         points += [stop_at(m, min_dwell_s=USUAL_DWELL_S) for m in changes.added_m]
         return with_fields(booked, points=tuple(sorted(points, key=lambda p: p.position_m)))
@@ -139,7 +139,7 @@ class Day:
         track, (first, *between, last) = self.service.track, self.service.journey.points
         booked_m = [point.position_m for point in between if point.is_stop]
         stations_m = [m for m, _ in track.stops if first.position_m + 1 < m < last.position_m - 1]
-        near_m = (m for m in (*booked_m, *stations_m) if abs(m - choice.position_m) < SAME_PLACE_M)
+        near_m = (m for m in (*booked_m, *stations_m) if abs(m - choice.position_m) < SAME_CALL_M)
         if (place_m := next(near_m, None)) is None:
             raise InputError("only a station between the origin and the destination can be changed")
         if position_m is not None and place_m < position_m and choice.stops:
@@ -154,12 +154,12 @@ class Day:
         limits = [
             limit
             for limit in self.driver_limits
-            if abs(limit.from_m - from_m) + abs(limit.to_m - to_m) >= SAME_PLACE_M
+            if abs(limit.from_m - from_m) + abs(limit.to_m - to_m) >= SAME_CALL_M
         ]
         if choice.speed_kmh is None and len(limits) == len(self.driver_limits):
             raise InputError("the driver has entered no limit there")
         if choice.speed_kmh is not None:
-            if to_m - from_m < SAME_PLACE_M or to_m <= 0 or from_m >= track.length_m:
+            if to_m - from_m < SAME_CALL_M or to_m <= 0 or from_m >= track.length_m:
                 raise InputError("the limit does not cover any of this track")
             if len(limits) >= _MOST_LIMITS:
                 raise InputError(f"{_MOST_LIMITS} limits are entered already")

@@ -14,9 +14,9 @@ from railcore.duty import Duty
 from railcore.units import HOUR_S
 
 _ARRIVED_S = 5.0  # the arrival is shown for this long before the next service is offered
-_UNDER_WAY_M = 50.0
+_DEPARTED_M = 50.0
 _EARLIER_S = 30.0  # a clock that reads this much less than it did belongs to another run
-_CLOCK_STEP_S = 600.0
+_CLOCK_LEAP_S = 600.0
 _GIVEN_UP_S = HOUR_S  # of misfit, which is two hours late
 _RECONSIDER_S = 5.0
 
@@ -89,7 +89,7 @@ class Roster:
     def keep_up(self, now_s: float, source: ClockSource | None, sighting: Sighting | None) -> None:
         """Before each step of the advice."""
         day, stepped_s, self._now_s = self.day, now_s - self._now_s, now_s
-        if self.mode is Mode.RUNNING and stepped_s < _CLOCK_STEP_S:
+        if self.mode is Mode.RUNNING and stepped_s < _CLOCK_LEAP_S:
             self.calendar.run_on_to(now_s)
         if self.mode is Mode.FINISHED and now_s < self._since_s - _EARLIER_S:
             self._begin_again()
@@ -102,7 +102,7 @@ class Roster:
         if self.mode not in (Mode.STARTING, Mode.OFFERED) or self.calendar.is_far(now_s):
             return
         evidence = source, sighting is not None
-        is_news = evidence != self._evidence or stepped_s < -_EARLIER_S or stepped_s > _CLOCK_STEP_S
+        is_news = evidence != self._evidence or stepped_s < -_EARLIER_S or stepped_s > _CLOCK_LEAP_S
         self._evidence = evidence
         if self.mode is Mode.STARTING or (is_news and not (self._in_sequence or day.state.picked)):
             self._offer_best(now_s, sighting, afresh=True)
@@ -115,7 +115,7 @@ class Roster:
         if self.mode is Mode.OFFERED:
             if self._from_m is None or fix.speed_mps == 0:
                 self._from_m = fix.position_m
-            moved = fix.position_m > self._from_m + _UNDER_WAY_M and not at_destination
+            moved = fix.position_m > self._from_m + _DEPARTED_M and not at_destination
             if moved or (at_destination and len(self.day.duty.services) == 1):
                 self.day.enter(Mode.RUNNING)
         if self.mode is Mode.RUNNING and at_destination:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from onboard.radio.orders import with_windows
 from onboard.screen import CallView, DutyView, LimitView, ServiceView
 from onboard.working.calendar import Calendar
-from onboard.working.day import SAME_PLACE_M, Day
+from onboard.working.day import SAME_CALL_M, Day
 from railcore.duty import MOST_UNITS
 from railcore.journey import Journey
 from railcore.units import KMH
@@ -33,7 +33,7 @@ def duty_view(
         m
         for m, _ in service.track.stops
         if points[0].position_m < m < points[-1].position_m
-        and all(abs(m - other_m) >= SAME_PLACE_M for other_m in booked)
+        and all(abs(m - other_m) >= SAME_CALL_M for other_m in booked)
     ]
     passed_m = max((m for m in expected_s if m < next_m), default=points[0].position_m)
     calls = []

@@ -21,7 +21,7 @@ TRIP_LOG, PLOT, CAN_LOG = "a trip log", "a plot", "a CAN log"
 BENCH_REPORT = "a bench report"
 _HEAD_BYTES = 2**16
 _WHOLE_BYTES = 2**24
-_KINDS = {
+_FILE_KINDS = {
     "a debrief": rb"<!doctype html>.{0,400}<title>Debrief: ",
     "a page of driving cards": rb"<!doctype html>.{0,9000}?<section><h1>Departure ",
     BENCH_REPORT: rb"<!doctype html>.{0,40}<title>Bench report<",
@@ -125,7 +125,7 @@ def kind_of(data: bytes) -> str | None:
     if MCAP_MAGIC.startswith(head[: len(MCAP_MAGIC)]):
         ours = b"coastwise" in head[:64] or len(head) < 64
         return TRIP_LOG if ours else "another program's MCAP file"
-    for kind, pattern in _KINDS.items():
+    for kind, pattern in _FILE_KINDS.items():
         if re.match(pattern, head, re.DOTALL):
             return kind
     if _PICTURE.match(head):

@@ -13,7 +13,7 @@ from railcore.formats.text import decoded, encoding_of
 
 Element = etree._Element
 MAX_DEPTH = 64
-_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([-\w]+)""")
+_STATED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([-\w]+)""")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (MAX_DEPTH + 1) + ")")
 
 
@@ -26,7 +26,7 @@ class _File(etree.XMLParser):
 def parse_xml(data: bytes, source: str) -> Element:
     """A byte-order mark, and then valid UTF-8, count for more than the declared encoding, which
     editors leave as it was."""
-    if encoding_of(data) == "utf-8" and (declared := _DECLARED.match(data)):
+    if encoding_of(data) == "utf-8" and (declared := _STATED_ENCODING.match(data)):
         with suppress(LookupError, ValueError):
             if "\ufffd" in data.decode(errors="replace"):
                 data = data.decode(declared[1].decode()).encode()

@@ -10,7 +10,7 @@ from railcore.formats.text import PathLike, read_text, write_bytes
 from railcore.rules import Drive, Rules
 from railcore.track import Track
 
-_COLUMNS = (
+_TRIP_COLUMNS = (
     (Field("position", "length", -1e4, 1e7), "m"),
     (Field("time", "time", -1e10, 1e10), "s"),
     (Field("speed", "speed", 0, 170), "km/h"),
@@ -34,10 +34,10 @@ def write_rules(path: PathLike, rules: Rules) -> None:
 def load_drive(path: PathLike) -> Drive:
     table = read_table(
         path,
-        lambda keys: all(field.name in keys for field, _ in _COLUMNS),
+        lambda keys: all(field.name in keys for field, _ in _TRIP_COLUMNS),
         "position_m, time_s and speed_kmh",
     )
-    columns = [(table.column(field.name) or 0, field, unit) for field, unit in _COLUMNS]
+    columns = [(table.column(field.name) or 0, field, unit) for field, unit in _TRIP_COLUMNS]
     rows: list[list[float]] = []
     for row in table.rows:
         values = [table.quantity(row, *column) for column in columns]

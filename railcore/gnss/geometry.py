@@ -11,7 +11,7 @@ from railcore.units import Floats
 _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY_2 = 6.69437999e-3  # both of WGS 84
 _MEAN_RADIUS_M = 6_371_008.8
-_RUN_OFF_M = 300.0  # the line is taken to go straight on for this far beyond its coordinates
+_STRAIGHT_ON_M = 300.0  # the line is taken to go straight on for this far beyond its coordinates
 _SAME_PASS_M = 30.0  # a part of the line this much further off than the nearest may be meant too
 _OTHER_PASS_M = 300.0
 _EARTH_MODEL = 0.005  # how far lengths differ between a sphere and the ellipsoid
@@ -58,8 +58,8 @@ class TrackShape:
         self._start_dots = np.einsum("ij,ij->i", self._starts, self._chords)
         self._start_squares = np.einsum("ij,ij->i", self._starts, self._starts)
         self._least, self._most = np.zeros_like(chords_m), np.ones_like(chords_m)
-        self._least[0] = -_RUN_OFF_M / max(chords_m[0], self._lengths_m[0])
-        self._most[-1] += _RUN_OFF_M / max(chords_m[-1], self._lengths_m[-1])
+        self._least[0] = -_STRAIGHT_ON_M / max(chords_m[0], self._lengths_m[0])
+        self._most[-1] += _STRAIGHT_ON_M / max(chords_m[-1], self._lengths_m[-1])
 
         east_deg = (np.diff(longitude) + 180) % 360 - 180
         bearings = np.arctan2(east_deg * np.cos(np.radians(latitude[:-1])), np.diff(latitude))

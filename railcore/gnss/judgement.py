@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 HARDEST_MPS2 = 1.3
 TOP_MPS = 120.0
-_SAME_PLACE_M = 1e-3
+_REPEATED_M = 1e-3
 _CREEPING_MPS = 1.5  # below this some receivers hold their position on purpose
 _SCATTER_SIGMAS = 3.0
 _LEAST_JUMP_M = 2.0
@@ -44,7 +44,7 @@ class StepJudge:
             return Step.SOUND
         moved_m = [now - before for now, before in zip(place_m, last[1], strict=True)]
         known, age_s = self._velocity, time_s - self._velocity_s
-        if math.hypot(*moved_m) < _SAME_PLACE_M:
+        if math.hypot(*moved_m) < _REPEATED_M:
             least_mps = math.hypot(*known) - HARDEST_MPS2 * age_s if known else 0.0
             self._frozen |= max(least_mps, speed_mps or 0.0) > _CREEPING_MPS
             if self._frozen:

@@ -16,7 +16,7 @@ from railcore.network.file import ConnectionEntry, LineEntry, NetworkFile, Place
 from railcore.network.open_line import POINTS_M, OpenLine, extent_m
 from railcore.network.paths import (
     MARK_M,
-    SHORT_OF_SIGNAL_M,
+    WAITS_SHORT_M,
     BookedTrain,
     EventKind,
     Halt,
@@ -33,7 +33,7 @@ MAIN_TRACKS = 2
 """Tracks with higher numbers are sidings, with a limit of their own."""
 BOARDING_S = 60.0
 """A train is put on its first platform this long before it is due out."""
-_CELL_M = 500.0  # moving block has no blocks, but the forecast needs places to time
+_TIMING_CELL_M = 500.0  # moving block has no blocks, but the forecast needs places to time
 _BALISE_SPACING_M = 1000.0
 _MOST_SERVICES = 20_000
 
@@ -221,8 +221,8 @@ class Network:
             self._track_at(name, entry, forwards, name in dwells_s) for name in entry.route
         )
         train, origin = self.trains[entry.train], self.places[route[0]]
-        if train.length_m + SHORT_OF_SIGNAL_M > origin.length_m:
-            needed = f"{train.length_m + SHORT_OF_SIGNAL_M:g} m"
+        if train.length_m + WAITS_SHORT_M > origin.length_m:
+            needed = f"{train.length_m + WAITS_SHORT_M:g} m"
             raise InputError(
                 f"route: to start at '{origin.name}' the train needs {needed} of track"
             )
@@ -333,7 +333,7 @@ class Network:
 
     def _line(self, link: OpenLine, forwards: bool) -> Iterator[tuple[Piece, Ground]]:
         way = "forwards" if forwards else "backwards"
-        blocks = list(enumerate(pairwise(link.edges_m(_CELL_M if self.moving else None))))
+        blocks = list(enumerate(pairwise(link.edges_m(_TIMING_CELL_M if self.moving else None))))
         for met, (k, (low_m, high_m)) in enumerate(blocks if forwards else blocks[::-1]):
             signal = f"{link.name} {way} {k + 1}" if met else ""
             if met and link.stretch and link.signals and not self.moving:

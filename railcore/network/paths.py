@@ -25,9 +25,9 @@ CLOSING_S = 20.0
 """How long a level crossing takes to close."""
 MARK_M = 80.0
 """A train calls this far short of the end of its track."""
-SHORT_OF_SIGNAL_M = 100.0
+WAITS_SHORT_M = 100.0
 """A train that waits is taken to stand up to this far from the signal."""
-_BRAKE_SHARE = 0.9
+_PATH_BRAKE_SHARE = 0.9
 _SIGHTING_S = 4.0
 
 
@@ -208,7 +208,7 @@ class Path:
         """A section is released by the last event that the train must get past to be out of it.
         That is what makes an order without a cycle free of deadlock."""
         waits_m = [
-            event.position_m - SHORT_OF_SIGNAL_M + (0 if event.kind is EventKind.PASS else MARK_M)
+            event.position_m - WAITS_SHORT_M + (0 if event.kind is EventKind.PASS else MARK_M)
             for event in self.events
         ]
         claims: list[Claim] = []
@@ -266,7 +266,7 @@ def _fastest(
 
 
 def _sure_decel_mps2(train: Train, top_mps: float, slope: float) -> float:
-    brakes = in_service(train, _BRAKE_SHARE)
+    brakes = in_service(train, _PATH_BRAKE_SHARE)
     force_n = float(brakes.regen_limit_n(np.array(top_mps))) + brakes.friction_n + brakes.davis[0]
     decel = (force_n + train.mass_kg * GRAVITY_MPS2 * min(slope, 0)) / train.inertia_kg
     if decel < 0.05:

@@ -24,7 +24,7 @@ class Action(StrEnum):
     WAIT = "wait"
 
 
-_ACTIONS = np.array(list(Action), object)
+_BY_CODE = np.array(list(Action), object)
 _CODES = {action: code for code, action in enumerate(Action)}
 
 
@@ -56,7 +56,7 @@ def split_into_phases(
     force = force_n / train.inertia_kg
     full = train.traction_limit_n((speed_mps[1:] + speed_mps[:-1]) / 2) / train.inertia_kg
     codes = _actions(steps_m, accel, force, full)
-    actions = _ACTIONS[codes].tolist()
+    actions = _BY_CODE[codes].tolist()
     rows = np.array((position_m, time_s, speed_mps)).T
     at_a_change = np.ones(len(codes), bool)  # any other step only lengthens its phase
     at_a_change[1:-1] = (codes[1:-1] != codes[:-2]) | (codes[1:-1] != codes[2:])

@@ -22,12 +22,12 @@ from railcore.units import Floats, Ints
 LEAST_PRICE_SHARE = 0.02
 """Of the dearest price on the way. Anything cheaper is planned as costing this much: at a price
 below zero the cheapest run would burn energy in the brakes."""
-_MOST_TRIALS = 10
+_MOST_PLACINGS = 10
 _MOST_SCANS = 3
 _STEEP_RATIO = 1.5  # of two prices in a row
 _STRIDE = 0.025  # of the distance that is run under both
 _MISSED_S = 1.0
-_ENOUGH = 1e-4  # the share of the cost that a further trial must promise
+_ENOUGH_COST = 1e-4  # the share of the cost that a further trial must promise
 _WORTH_CHANGING = 2e-5
 _REACTIVE_SPAN_S = 30.0
 
@@ -81,7 +81,7 @@ class _Search:
         self._edges_s = np.array([time_s[0], *self._changes_s, time_s[-1]])
         self._spans_s = np.maximum(np.diff(self._edges_s), 30)
         turnover = np.abs(thrifty.plan.energy_j).sum() / train.inertia_kg
-        self._enough = _ENOUGH * turnover * np.average(self._prices, weights=self._spans_s)
+        self._enough = _ENOUGH_COST * turnover * np.average(self._prices, weights=self._spans_s)
         self._best, self._least = thrifty, self._cost(thrifty)
         self._tried: dict[bytes, tuple[SolvedRun, float]] = {}
 
@@ -115,7 +115,7 @@ class _Search:
         """Move all the nodes at once."""
         reach_s = np.maximum(0.1 * np.minimum(self._spans_s[1:], self._spans_s[:-1]), 10.0)
         moved_s, slopes = np.zeros(len(nodes)), np.zeros(len(nodes))
-        for _ in range(_MOST_TRIALS):
+        for _ in range(_MOST_PLACINGS):
             run = self._try(nodes)[0]
             if run.solution is None or not len(nodes):
                 return

@@ -54,8 +54,8 @@ Reading = Odometry | BalisePassage | Clock | Effort | Heartbeat
 
 _DATABASE = cantools.database.can.Database()
 _DATABASE.add_dbc_string(files(__package__).joinpath("coastwise.dbc").read_text("ascii"))
-_KINDS: tuple[type[Reading], ...] = (Odometry, BalisePassage, Clock, Effort, Heartbeat)
-_MESSAGES = {kind: _DATABASE.get_message_by_name(kind.__name__) for kind in _KINDS}
+_READINGS: tuple[type[Reading], ...] = (Odometry, BalisePassage, Clock, Effort, Heartbeat)
+_MESSAGES = {kind: _DATABASE.get_message_by_name(kind.__name__) for kind in _READINGS}
 _KIND_BY_IDENTIFIER = {message.frame_id: kind for kind, message in _MESSAGES.items()}
 
 

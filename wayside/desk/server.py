@@ -10,7 +10,7 @@ from railcore import InputError
 from railcore.wire.pages import PageServer
 from wayside.desk.desk import Desk
 
-_PAGE = Path(__file__).parent / "page"
+_DESK_PAGE = Path(__file__).parent / "page"
 
 
 class DeskServer:
@@ -18,7 +18,7 @@ class DeskServer:
 
     def __init__(self, desk: Desk, host: str, port: int) -> None:
         self.desk, self.lock = desk, threading.Lock()
-        server = PageServer(_PAGE, (host, port), {"/state": self._state}, {"/act": self._act})
+        server = PageServer(_DESK_PAGE, (host, port), {"/state": self._state}, {"/act": self._act})
         self.url, self.close = server.url, server.close
 
     async def _state(self, request: web.Request) -> web.Response:

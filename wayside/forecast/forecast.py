@@ -15,7 +15,7 @@ from wayside.traffic.tracked_train import REPORT_STALE_S, TrackedTrain
 _CONFLICT_S = 10.0
 _MATTERS_S = 90.0  # a signal that clears longer before the train is there needs no time
 _AT_ONCE_SHARE = 0.33  # of a driver's scatter, for an event that is about to happen;
-_SETTLED_S = 180.0  # and how slowly it grows to the whole
+_FULL_SPREAD_S = 180.0  # and how slowly it grows to the whole
 
 
 class Estimate(NamedTuple):
@@ -37,7 +37,7 @@ class Forecast:
                 self.conflicts_of.setdefault(run, []).append(conflict)
         chance = traffic.experience.random_futures()
         futures_s = graph.propagate(chance)[0]
-        nearness = np.minimum(_AT_ONCE_SHARE + futures_s[1:, :1] / _SETTLED_S, 1)
+        nearness = np.minimum(_AT_ONCE_SHARE + futures_s[1:, :1] / _FULL_SPREAD_S, 1)
         futures_s[1:] += nearness * chance.driving_s
         self._ladders_s = ladders_s = as_ladders(futures_s)
         medians_s = ladders_s[:, MEDIAN_RUNG]

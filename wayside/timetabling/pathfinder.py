@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from railcore import InputError
 from railcore.network.file import CallEntry, ServiceEntry
 from railcore.network.layout import Network
-from railcore.network.paths import SHORT_OF_SIGNAL_M, BookedTrain, EventKind
+from railcore.network.paths import WAITS_SHORT_M, BookedTrain, EventKind
 from wayside.traffic.chainage import routes
 from wayside.traffic.slots import Slots, clashes
 
@@ -68,7 +68,7 @@ def ways(network: Network, wish: Wish, wait_s: float = 0.0) -> list[list[Way]]:
     found = []
     for route in (wish.route, wish.route[::-1]):
         through = ServiceEntry(id="", train=wish.train, route=route, depart_s=0, slack_percent=5)
-        length_m = network.service(through).path.train.length_m + SHORT_OF_SIGNAL_M
+        length_m = network.service(through).path.train.length_m + WAITS_SHORT_M
         places = (network.places[name] for name in route[1:-1])
         loops = [place.name for place in places if place.tracks > 1 and place.length_m >= length_m]
         choices = (names for k in range(len(loops) + 1) for names in combinations(loops, k))

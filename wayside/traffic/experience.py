@@ -34,7 +34,7 @@ Observation = tuple[float, bool]
 whether it is only a bound."""
 
 _KEPT = 1000
-_ENOUGH = 10
+_ENOUGH_SEEN = 10
 _REDRAW_GROWTH = 1.05
 _LONGEST_GAP_S = 21.0  # between reports; after a longer one the time of an event is not known
 _PROMPT_S = 8.0  # a train that moves this soon after it may was not held up by anything else
@@ -163,7 +163,7 @@ class Experience:
             self._interval_ranks = low, high
         late = [seen for seen in self.observations["start"] if seen[0] > _LATE_START_S]
         overdue_s = (
-            quantiles(late) if len(late) >= _ENOUGH else -_USUAL_OVERDUE_S * np.log1p(-_LEVELS)
+            quantiles(late) if len(late) >= _ENOUGH_SEEN else -_USUAL_OVERDUE_S * np.log1p(-_LEVELS)
         )
         self._drawn_at, self._slower, self._random = self.count, found["running"], None
         self._boarding_s = float(np.median(found["boarding"]))
@@ -180,7 +180,7 @@ class Experience:
 def quantiles(observations: list[Observation]) -> Floats:
     """From the greatest value down, each exact one takes an equal share of what is left among
     all those that are no greater. What the bounds leave over is taken to be no delay at all."""
-    if len(observations) < _ENOUGH:
+    if len(observations) < _ENOUGH_SEEN:
         return np.zeros(QUANTILES)
     values, is_bound = np.array(sorted(observations, key=lambda seen: (seen[0], not seen[1]))).T
     kept = np.where(is_bound, 1.0, 1 - 1 / np.arange(1, len(values) + 1))

@@ -3,7 +3,7 @@
 import logging
 from typing import NamedTuple
 
-_KEPT = 50
+_MOST_NOTICES = 50
 _LOG_AGAIN_S = 60.0
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Notices:
         self.by_subject[subject] = DeskNotice(
             now_s, text, last.repeats + 1 if last else 0, logged_s
         )
-        if len(self.by_subject) > _KEPT:
+        if len(self.by_subject) > _MOST_NOTICES:
             del self.by_subject[next(iter(self.by_subject))]
 
     @property

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from itertools import groupby
 
-from railcore.network.paths import SHORT_OF_SIGNAL_M, Path, Use
+from railcore.network.paths import WAITS_SHORT_M, Path, Use
 from wayside.traffic.state import Traffic
 from wayside.traffic.tracked_train import TrackedTrain
 
@@ -71,7 +71,7 @@ class OnDemand:
                 continue
             end, room = path.claim_on[own[-1].piece.section] + 1, math.inf
             if end < len(path.claims):
-                spacing_m = path.train.length_m + network.file.margin_m + SHORT_OF_SIGNAL_M
+                spacing_m = path.train.length_m + network.file.margin_m + WAITS_SHORT_M
                 blocks = sum(claim.piece.use is not Use.POINTS for claim in own)
                 room = (own[-1].end_m - own[0].start_m) // spacing_m if network.moving else blocks
             stages[start], start = (end, room), end

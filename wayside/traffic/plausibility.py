@@ -9,7 +9,7 @@ from railcore.wire.messages import CLOCK_SLACK_S, PositionReport
 _UNKNOWN_ERROR_M = 400.0  # beyond this a unit reports no position at all
 _SLOPE_MPS2 = 0.5  # what the steepest line, and the air, can add to any force
 _OVER_TOP_SPEED = 1.25
-_TIMING_S = 1.0  # SFERA gives times in whole seconds
+_STAMP_SLACK_S = 1.0  # SFERA gives times in whole seconds
 _ROOM_M = 25.0
 
 
@@ -42,7 +42,7 @@ def objection(
 
 
 def _out_of_reach_m(last: PositionReport, report: PositionReport, train: Train) -> float:
-    span_s = max(report.time_s - last.time_s, 0) + _TIMING_S
+    span_s = max(report.time_s - last.time_s, 0) + _STAMP_SLACK_S
     accel = train.traction_n / train.inertia_kg + _SLOPE_MPS2
     mean_mps = min(last.speed_mps + accel * span_s / 2, _OVER_TOP_SPEED * train.max_speed_mps)
     run_m, doubt_m = report.position_m - last.position_m, error_m(last) + error_m(report) + _ROOM_M

@@ -17,7 +17,7 @@ from railcore.formats.text import read_text, write_bytes
 
 JUNIT, PAGE = "junit.xml", "report.html"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
-_STYLE = (
+_REPORT_CSS = (
     "body{font:15px system-ui;max-width:60rem;margin:2rem auto;padding:0 1rem}"
     "table{border-collapse:collapse}td,th{border-bottom:1px solid #ccc;padding:.3rem .8rem;"
     "text-align:left}pre{background:#f2f4f6;padding:1rem;white-space:pre-wrap}"
@@ -69,7 +69,7 @@ def write_page(folder: Path, rig_file: Path, results: Sequence[CaseResult]) -> N
     )
     page = (
         '<!doctype html><meta charset="utf-8"><title>Bench report</title>'
-        f'<style>{_STYLE}</style><h1 class="{"failed" if failed else "passed"}">Bench report: '
+        f'<style>{_REPORT_CSS}</style><h1 class="{"failed" if failed else "passed"}">Bench report: '
         f"{len(results) - failed} passed, {failed} failed</h1><p>{escape(about)}</p>"
         f"{''.join(map(_section, sorted(results, key=lambda result: not result.failures)))}"
         f"<h2>Rig: {escape(rig_file.name)}</h2><pre>{escape(read_text(rig_file))}</pre>"

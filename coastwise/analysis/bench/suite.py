@@ -19,7 +19,7 @@ from ground_sim.console.server import ConsoleServer
 from ground_sim.console.session import Session
 from ground_sim.kit import shipped
 from ground_sim.scenario.scenario import Scenario, load_scenario
-from ground_sim.scenario.script import Reaction, Script
+from ground_sim.scenario.script import FaultScript, Reaction
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
 from onboard.recording.reader import TripLog
@@ -166,7 +166,7 @@ def _unmet(outcome: Outcome) -> list[str]:
     """A scenario that expects nothing must still end, and be safe."""
     violations = outcome.network["violations"] if outcome.network else ()
     found = ["{kind} at {time_s:.0f} s: {what}".format_map(each) for each in violations]
-    verdict = outcome.verdict or Judge(Script()).judged(outcome).verdict
+    verdict = outcome.verdict or Judge(FaultScript()).judged(outcome).verdict
     return found + (verdict.failures if verdict else [])
 
 

@@ -20,7 +20,7 @@ _RESTART_M = 1000.0
 _TARGET_WITHIN_M = 2500.0
 
 
-class Cause(NamedTuple):
+class Blame(NamedTuple):
     key: tuple[object, ...]
     """Neighbouring stretches with the same key are one loss."""
     text: str
@@ -35,7 +35,7 @@ class Hindsight(NamedTuple):
     optimal: Plan
     other_stops_m: Sequence[float]
 
-    def cause(self, kind: str, from_m: float, to_m: float) -> Cause:
+    def cause(self, kind: str, from_m: float, to_m: float) -> Blame:
         """`kind` is the part of the energy balance that lost most there."""
         rows = [k for k, sample in enumerate(self.samples) if from_m <= sample.position_m <= to_m]
         nearest = min(
@@ -49,7 +49,7 @@ class Hindsight(NamedTuple):
             or self._from_driving(rows)
             or self._otherwise(kind, samples)
         )
-        return Cause((kind, *why.key), f"{what}: {why.text}")
+        return Blame((kind, *why.key), f"{what}: {why.text}")
 
     def _best_mps(self, samples: Sequence[Sample]) -> np.ndarray:
         places_m = [sample.position_m for sample in samples]
@@ -66,15 +66,15 @@ class Hindsight(NamedTuple):
             return f"Braking from {top:.0f} to {low:.0f} km/h"
         return "Traction " + _change(low, top, "from {:.0f} to {:.0f} km/h")
 
-    def _from_outside(self, samples: Sequence[Sample]) -> Cause | None:
+    def _from_outside(self, samples: Sequence[Sample]) -> Blame | None:
         for advice in (sample.advice for sample in samples):
             if advice.reason is Reason.RED_SIGNAL:
-                return Cause((advice.place,), f"signal {advice.place} was at danger")
+                return Blame((advice.place,), f"signal {advice.place} was at danger")
         from_m, to_m = samples[0].position_m, samples[-1].position_m
         for stop_m in (
             m for m in self.other_stops_m if from_m - _RESTART_M < m < to_m + _RESTART_M
         ):
-            return Cause((stop_m,), f"the train made an unbooked stop at km {stop_m / 1e3:.1f}")
+            return Blame((stop_m,), f"the train made an unbooked stop at km {stop_m / 1e3:.1f}")
         reasons = Counter(sample.advice.reason for sample in samples)
         for reason, text in (
             (Reason.TRAIN_AHEAD, "the train followed another"),
@@ -84,10 +84,10 @@ class Hindsight(NamedTuple):
             (Reason.MOTOR_HEAT, "the motors were near their temperature limit"),
         ):
             if reasons[reason] > _SHARE * len(samples):
-                return Cause((reason,), text)
+                return Blame((reason,), text)
         return None
 
-    def _from_driving(self, rows: Sequence[int]) -> Cause | None:
+    def _from_driving(self, rows: Sequence[int]) -> Blame | None:
         samples = [self.samples[k] for k in rows]
         ignored = [self.samples[k] for k in rows if self.followed[k] is False]
         if len(ignored) > _SHARE * len(samples):
@@ -95,14 +95,14 @@ class Hindsight(NamedTuple):
             told = (
                 f"{action} {'at' if action is Action.HOLD else 'to'} {kmh} km/h" if kmh else action
             )
-            return Cause((action,), f"the advice to {told} was not followed for {len(ignored)} s")
+            return Blame((action,), f"the advice to {told} was not followed for {len(ignored)} s")
         withheld = Counter(s.advice.reason for s in samples if s.advice.reason in WITHDRAWALS)
         if withheld.total() > _SHARE * len(samples):
             reason = withheld.most_common(1)[0][0]
-            return Cause((reason,), f"there was no advice ({WITHDRAWALS[reason].lower()})")
+            return Blame((reason,), f"there was no advice ({WITHDRAWALS[reason].lower()})")
         return None
 
-    def _otherwise(self, kind: str, samples: Sequence[Sample]) -> Cause:
+    def _otherwise(self, kind: str, samples: Sequence[Sample]) -> Blame:
         """The advice was followed, so the cause is in what it aimed at, or in what came before."""
         first, last, best = samples[0], samples[-1], self._best_mps(samples)
         if kind == "friction_brake_j" or last.speed_mps < first.speed_mps - _CHANGE_MPS:
@@ -113,12 +113,12 @@ class Hindsight(NamedTuple):
                     text = f"the braking for {target} took more than the electric brake gives"
                 elif first.speed_mps - best[0] < _CHANGE_MPS:
                     text = f"the braking for {target} began sooner than the optimum's"
-                return Cause((target,), text)
+                return Blame((target,), text)
             if kind == "friction_brake_j":
-                return Cause(("descent",), "holding the speed took more than the electric brake")
+                return Blame(("descent",), "holding the speed took more than the electric brake")
         behind_s = first.time_s - self.optimal.time_at(first.position_m)
         if behind_s > _BEHIND_S:
-            return Cause(("behind",), f"the train was making up {behind_s:.0f} s lost earlier")
+            return Blame(("behind",), f"the train was making up {behind_s:.0f} s lost earlier")
         stop_m = next(
             (
                 p.position_m
@@ -131,19 +131,19 @@ class Hindsight(NamedTuple):
         early_s = self.optimal.time_at(there.position_m) - there.time_s
         place = self.setup.track.place_name(stop_m)
         if early_s > _BEHIND_S:
-            return Cause(
+            return Blame(
                 ("early",), f"the train reached {place} {early_s:.0f} s sooner than needed"
             )
         if any(s.advice.reason is Reason.SIGNAL_FORECAST for s in samples):
-            return Cause(("forecast",), "the advice aimed at a signal's predicted clear time")
+            return Blame(("forecast",), "the advice aimed at a signal's predicted clear time")
         ahead = [s for s in self.samples if last.position_m <= s.position_m < stop_m] or [last]
         short = self._best_mps(ahead) - np.array([s.speed_mps for s in ahead])
         if short.max() > _CHANGE_MPS:
             slow_km, by_kmh = ahead[int(short.argmax())].position_m / 1e3, short.max() / KMH
             text = f"it made up for running {by_kmh:.0f} km/h slower at km {slow_km:.1f}"
-            return Cause(("slower", place), text)
+            return Blame(("slower", place), text)
         kept = f"{best.min() / KMH:.0f} to {best.max() / KMH:.0f} km/h"
-        return Cause(("uneven",), f"the optimum runs at {kept} here, with less use of the motors")
+        return Blame(("uneven",), f"the optimum runs at {kept} here, with less use of the motors")
 
     def _braked_for(self, position_m: float) -> str | None:
         track = self.setup.track

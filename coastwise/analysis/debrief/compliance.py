@@ -8,9 +8,9 @@ from railcore.energy import Balance
 from railcore.planner.phases import Action
 from railcore.units import KMH, STANDING_MPS, Floats
 
-_GRACE_S = 8
+_FOLLOWS_WITHIN_S = 8
 _NEAR_TARGET_MPS = 5 * KMH
-_ROLLING_MPS2 = 0.06  # allows for a train that is not quite as its file says
+_COASTING_SLACK_MPS2 = 0.06  # allows for a train that is not quite as its file says
 
 
 def followed_advice(
@@ -25,7 +25,7 @@ def followed_advice(
         if now.advice.action is None
         else any(
             _keeps_to(shown.advice, now.speed_mps, effort)
-            for shown in samples[max(k - _GRACE_S, 0) : k + 1]
+            for shown in samples[max(k - _FOLLOWS_WITHIN_S, 0) : k + 1]
         )
         for k, (now, effort) in enumerate(zip(samples, efforts.tolist(), strict=True))
     ]
@@ -36,9 +36,9 @@ def _keeps_to(advice: Advice, speed_mps: float, effort_mps2: float) -> bool:
     near = abs(above) <= _NEAR_TARGET_MPS
     return {
         None: False,
-        Action.POWER: near or (above < 0 and effort_mps2 > _ROLLING_MPS2),
+        Action.POWER: near or (above < 0 and effort_mps2 > _COASTING_SLACK_MPS2),
         Action.HOLD: near,
-        Action.COAST: abs(effort_mps2) < _ROLLING_MPS2,
-        Action.BRAKE: near or (above > 0 and effort_mps2 < -_ROLLING_MPS2 / 2),
+        Action.COAST: abs(effort_mps2) < _COASTING_SLACK_MPS2,
+        Action.BRAKE: near or (above > 0 and effort_mps2 < -_COASTING_SLACK_MPS2 / 2),
         Action.WAIT: speed_mps < STANDING_MPS,
     }[advice.action]

@@ -21,7 +21,7 @@ from railcore.units import KWH, STANDING_MPS, Floats
 _CALL_WITHIN_M = 50.0
 _STRETCHES = 24
 _WORTH_LISTING = 0.003  # of the energy drawn
-_KINDS = {
+_LOSS_NAMES = {
     "resistance_j": "Running resistance",
     "friction_brake_j": "Friction braking",
     "conversion_j": "Losses in traction and regeneration",
@@ -131,7 +131,7 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
 
     followed = followed_advice(samples, rows_m, driven, train.inertia_kg)
     edges_m = np.linspace(rows_m[0], rows_m[-1], _STRETCHES + 1)
-    by_kind = {kind: np.diff(excess_kwh(edges_m, kind)) for kind in _KINDS}
+    by_kind = {kind: np.diff(excess_kwh(edges_m, kind)) for kind in _LOSS_NAMES}
     least_kwh = _WORTH_LISTING * np.maximum(driven.net_j, 0).sum() / KWH
     hindsight = Hindsight(setup, samples, followed, optimal, other_stops_m)
     losses: list[Loss] = []
@@ -159,7 +159,7 @@ def debrief(logbook: Logbook, setup: Setup) -> Debrief | None:
         metered_kwh=logbook.metered_kwh,
         by_kind_kwh={
             label: (getattr(driven, kind).sum() / KWH, getattr(best, kind).sum() / KWH)
-            for kind, label in _KINDS.items()
+            for kind, label in _LOSS_NAMES.items()
         },
         excess_kwh=(rows_m, excess_kwh(rows_m, "lost_j")),
         losses=sorted(losses, key=lambda loss: -loss.kwh),

@@ -18,7 +18,7 @@ from railcore.units import KMH
 
 _MOST_ROWS = 40
 _MOST_LOSSES = 8
-_KEYS = {
+_LEGEND = {
     "driven": "Driven",
     "advised": "Advised speed",
     "coasting": "Advised to coast",
@@ -27,7 +27,7 @@ _KEYS = {
 }
 
 
-class Entry(NamedTuple):
+class ReportedTrip(NamedTuple):
     name: str
     debrief: Debrief | None
     notice: str
@@ -39,7 +39,7 @@ class _Html(str):
     """Text that is markup already."""
 
 
-def page(title: str, entries: Sequence[Entry]) -> str:
+def page(title: str, entries: Sequence[ReportedTrip]) -> str:
     style = files(__package__).joinpath("debrief.css").read_text("utf-8")
     sections = [_comparison(title, entries)] if len(entries) > 1 else []
     if any(entry.of_duty for entry in entries):
@@ -87,7 +87,7 @@ def _when(time_s: float, trip: Debrief) -> str:
     return time_text(time_s, trip.setup.journey, time_zone(trip.setup.timezone))
 
 
-def _duty(title: str, entries: Sequence[Entry]) -> str:
+def _duty(title: str, entries: Sequence[ReportedTrip]) -> str:
     """The services in the order in which they were run, and the day's largest losses."""
     trips = [(k, entry.debrief) for k, entry in enumerate(entries) if entry.debrief]
     rows = [
@@ -127,7 +127,7 @@ def _loss(loss: Loss) -> tuple[str, str, str]:
     return loss.why, f"{loss.from_m / 1e3:.1f} to {loss.to_m / 1e3:.1f}", f"{loss.kwh:.1f}"
 
 
-def _comparison(title: str, entries: Sequence[Entry]) -> str:
+def _comparison(title: str, entries: Sequence[ReportedTrip]) -> str:
     trips = [(k, entry.name, entry.debrief) for k, entry in enumerate(entries) if entry.debrief]
     trips.sort(key=lambda trip: trip[2].net_kwh - trip[2].optimal_kwh)
     rows = [
@@ -152,7 +152,7 @@ def _comparison(title: str, entries: Sequence[Entry]) -> str:
     return f"<section>{''.join(parts)}</section>"
 
 
-def _trip(number: int, entry: Entry) -> str:
+def _trip(number: int, entry: ReportedTrip) -> str:
     parts, trip = [f"<h1>{escape(entry.name)}</h1>"], entry.debrief
     if trip:
         setup = trip.setup
@@ -219,7 +219,7 @@ def _speed(trip: Debrief) -> str:
     chart.line("advised", [row[0] for row in advised], (row[1] for row in advised))
     chart.line("optimal", trip.optimal.position_m, trip.optimal.speed_mps / KMH)
     _draw_driven(chart, trip, "driven")
-    keys = _KEYS
+    keys = _LEGEND
     if trip.advised:
         chart.line("simulated", trip.advised.position_m, trip.advised.speed_mps / KMH)
         keys = keys | {"simulated": "Simulated with advice"}

@@ -9,7 +9,7 @@ import numpy as np
 
 from coastwise.analysis.debrief.judging import Debrief, debrief
 from coastwise.analysis.debrief.logbook import OVERSPEED, Logbook
-from coastwise.analysis.debrief.page import Entry
+from coastwise.analysis.debrief.page import ReportedTrip
 from coastwise.analysis.logged.logged_trip import LoggedTrip
 from coastwise.analysis.replay.engine import Comparison, Moment, replay
 from coastwise.analysis.replay.what_if import WhatIf
@@ -32,7 +32,7 @@ class _Part:
     made_from: tuple[object, ...] = ()
 
 
-def debrief_trip(path: Path, what_if: WhatIf) -> tuple[list[Entry], dict[str, Any]]:
+def debrief_trip(path: Path, what_if: WhatIf) -> tuple[list[ReportedTrip], dict[str, Any]]:
     """An entry for each service on which the train moved, and the figures of them all."""
     with collected() as notices:
         trip, setup = what_if.open(path)
@@ -52,13 +52,13 @@ def debrief_trip(path: Path, what_if: WhatIf) -> tuple[list[Entry], dict[str, An
     }
     if not results:
         notices.append("the train was not seen to move, so there is nothing to debrief")
-        return [Entry(path.name, None, "; ".join(notices))], figures
+        return [ReportedTrip(path.name, None, "; ".join(notices))], figures
     figures |= _figures(results)
     if len(parts) == 1 and not (setup and setup.duty):
-        return [Entry(path.name, results[0], "; ".join(notices))], figures
+        return [ReportedTrip(path.name, results[0], "; ".join(notices))], figures
     figures["services"] = [{"service": r.setup.train_id} | _figures([r]) for r in results]
     entries = [
-        Entry(
+        ReportedTrip(
             f"{r.setup.train_id} in {path.name}", r, "; ".join(notices) * (r is results[-1]), True
         )
         for r in results

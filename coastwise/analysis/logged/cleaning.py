@@ -29,7 +29,7 @@ _EDGE_S = 3.0
 _THAW_MPS = 5.0
 
 
-class Halt(NamedTuple):
+class Standstill(NamedTuple):
     position_m: float
     arrived_s: float
     left_s: float
@@ -48,11 +48,11 @@ class CleanedRun:
     """Fixes that only repeated a place while the train moved on."""
 
     @property
-    def halts(self) -> list[Halt]:
+    def halts(self) -> list[Standstill]:
         """Also those at the start and the end."""
         spells = _spells(self.speed_mps == 0)
         return [
-            Halt(float(self.position_m[a]), float(self.time_s[a]), float(self.time_s[b - 1]))
+            Standstill(float(self.position_m[a]), float(self.time_s[a]), float(self.time_s[b - 1]))
             for a, b in spells
         ]
 

@@ -8,8 +8,8 @@ import numpy as np
 from railcore.gnss.judgement import HARDEST_MPS2, TOP_MPS
 from railcore.units import Floats
 
-_GENTLE_MPS2 = 0.6
-_CRAWL_MPS = 2.0
+_MILD_MPS2 = 0.6
+_WALK_MPS = 2.0
 _LONG_S = 60.0
 _WIDEST_BEND = 1.2  # radians between the chord and the track at either end
 
@@ -24,9 +24,9 @@ def path_m(chord: Floats, before: Floats, after: Floats) -> float:
     asides = []
     for velocity in (before, after):
         speed_mps = float(np.linalg.norm(velocity))
-        aside = (velocity - along * (velocity @ along)) / max(speed_mps, _CRAWL_MPS)
+        aside = (velocity - along * (velocity @ along)) / max(speed_mps, _WALK_MPS)
         sine = float(np.linalg.norm(aside))
-        usable = speed_mps > _CRAWL_MPS and velocity @ along > 0 and sine > 0
+        usable = speed_mps > _WALK_MPS and velocity @ along > 0 and sine > 0
         asides.append(aside * (min(math.asin(min(sine, 1)), _WIDEST_BEND) / sine if usable else 0))
     first, last = asides
     return length_m * (1 + float(2 * first @ first - first @ last + 2 * last @ last) / 30)
@@ -55,11 +55,11 @@ def bridged(time_s: Floats, first_mps: float, last_mps: float, distance_m: float
     bulge = 6 * share * (1 - share)
     extra_mps = (distance_m - np.trapezoid(even, time_s)) / max(np.trapezoid(bulge, time_s), 1e-9)
     smooth: Floats = even + extra_mps * bulge
-    crawls = gap_s > _LONG_S and np.median(smooth) < _CRAWL_MPS
-    if 6 * abs(extra_mps) / gap_s < _GENTLE_MPS2 and smooth.min() >= 0 and not crawls:
+    crawls = gap_s > _LONG_S and np.median(smooth) < _WALK_MPS
+    if 6 * abs(extra_mps) / gap_s < _MILD_MPS2 and smooth.min() >= 0 and not crawls:
         return smooth
     needed_mps2 = 1.2 * abs(last_mps - first_mps) / gap_s
-    for rate_mps2 in (_GENTLE_MPS2, HARDEST_MPS2) if gap_s > _LONG_S / 4 else (_GENTLE_MPS2,):
+    for rate_mps2 in (_MILD_MPS2, HARDEST_MPS2) if gap_s > _LONG_S / 4 else (_MILD_MPS2,):
         rate_mps2 = max(rate_mps2, needed_mps2)
         slowest = np.maximum(first_mps - rate_mps2 * since_s, last_mps - rate_mps2 * until_s).clip(
             0
@@ -77,9 +77,9 @@ def _between(
 ) -> Floats:
     """At one speed if that is more than a crawl. Otherwise the train runs on, and then stands."""
     steady = _covering(lambda mps: np.clip(mps, slowest, fastest), TOP_MPS, time_s, distance_m)
-    if steady[1:-1].max(initial=0) == 0 or np.median(steady) >= _CRAWL_MPS:
+    if steady[1:-1].max(initial=0) == 0 or np.median(steady) >= _WALK_MPS:
         return steady
-    moving = np.minimum(fastest, max(slowest[0], slowest[-1], 2 * _CRAWL_MPS))
+    moving = np.minimum(fastest, max(slowest[0], slowest[-1], 2 * _WALK_MPS))
     since_s = time_s - time_s[0]
 
     def stopping_at(stop_s: float) -> Floats:
@@ -102,7 +102,7 @@ def unexplained(time_s: Floats, first_mps: float, last_mps: float, distance_m: f
 
 def unmeasured(time_s: Floats, first_mps: float, last_mps: float) -> Floats:
     """For a log of speeds alone. A train that was slow at either end of a long gap has stood."""
-    if time_s[-1] - time_s[0] < _LONG_S or min(first_mps, last_mps) > 2.5 * _CRAWL_MPS:
+    if time_s[-1] - time_s[0] < _LONG_S or min(first_mps, last_mps) > 2.5 * _WALK_MPS:
         return np.interp(time_s, time_s[[0, -1]], (first_mps, last_mps))
-    braking = first_mps - _GENTLE_MPS2 * (time_s - time_s[0])
-    return np.asarray(np.maximum(braking, last_mps - _GENTLE_MPS2 * (time_s[-1] - time_s)).clip(0))
+    braking = first_mps - _MILD_MPS2 * (time_s - time_s[0])
+    return np.asarray(np.maximum(braking, last_mps - _MILD_MPS2 * (time_s[-1] - time_s)).clip(0))

@@ -9,7 +9,7 @@ from coastwise.cli import network_options as network
 from coastwise.cli.options import AsJson, print_json
 from coastwise.cli.study import shared as studying
 
-_HEADINGS = {
+_SUMS = {
     "net_kwh": "net energy, kWh",
     "delay_s": "delay, s",
     "red_signal_stops": "stops at red",
@@ -43,7 +43,7 @@ def corridor(
     else:
         print(f"Sums over {result['trains']} trains" + f", mean of {runs} runs" * (runs > 1))
         extras = {"cost": "cost", "substation_kwh": "substations, kWh"}
-        headings = {k: v for k, v in (_HEADINGS | extras).items() if k in result["modes"][0]}
+        headings = {k: v for k, v in (_SUMS | extras).items() if k in result["modes"][0]}
         print(" " * 34 + "".join(f"{heading:>17}" for heading in headings.values()))
         for row in result["modes"]:
             print(f"{row['name']:34}" + "".join(f"{row[key]:17.1f}" for key in headings))
@@ -57,7 +57,7 @@ def _draw(modes: list[dict[str, Any]], path: Path) -> None:
     from coastwise.cli import plots
 
     figure = Figure(figsize=(12, 3), layout="constrained")
-    for panel, key in zip(figure.subplots(1, 3, sharey=True), _HEADINGS, strict=True):
+    for panel, key in zip(figure.subplots(1, 3, sharey=True), _SUMS, strict=True):
         panel.barh([mode["name"] for mode in modes[::-1]], [mode[key] for mode in modes[::-1]])
-        panel.set_xlabel(_HEADINGS[key])
+        panel.set_xlabel(_SUMS[key])
     plots.save(figure, path)

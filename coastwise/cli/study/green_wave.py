@@ -8,7 +8,7 @@ import typer
 
 from coastwise.cli.options import AsJson, print_json
 
-_COLUMNS = {
+_PAPER_COLUMNS = {
     "speed_kmh": "Vn km/h",
     "run_m": "Sn m",
     "spent_kwh": "Zn kWh",
@@ -47,7 +47,7 @@ def green_wave(
         print_json(result)
         return
     print("The paper's tables, recomputed from its Vn, Sn and Zn (published in brackets)")
-    _print_row("", _COLUMNS, {})
+    _print_row("", _PAPER_COLUMNS, {})
     for row in result["tables"]:
         computed = {key: row["published"][key] for key in ("delay_s", "net_kwh")}
         _print_row(f"{row['table']}: {row['name']}", row["published"] | row, computed)
@@ -62,9 +62,9 @@ def green_wave(
 
 def _print_row(name: str, values: Mapping[str, Any], published: Mapping[str, float]) -> None:
     cells = [
-        f"{values[key]:{'' if values is _COLUMNS else '.1f'}}"
+        f"{values[key]:{'' if values is _PAPER_COLUMNS else '.1f'}}"
         + (f" ({published[key]:.1f})" if key in published else "")
-        for key in _COLUMNS
+        for key in _PAPER_COLUMNS
     ]
     print(f"{name:10}" + "".join(f"{cell:>17}" for cell in cells))
 

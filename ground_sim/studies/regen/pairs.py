@@ -16,7 +16,7 @@ from ground_sim.studies.regen.pair_models import (
 from railcore.units import KWH
 from wayside.energy.feeding import Feeding
 
-PUBLISHED = (
+PUBLISHED_PAIRS = (
     (15.3999, 9.7495, 5.8728),
     (15.9565, 9.5664, 6.9408),
     (18.8695, 10.0022, 7.1727),
@@ -29,7 +29,7 @@ PUBLISHED = (
     (15.4021, 9.7543, 6.3826),
 )
 """Needed, recovered and reused, in kWh, at Gdańsk Żabianka."""
-KEYS = ("needed_kwh", "recovered_kwh", "reused_kwh")
+ENERGY_KEYS = ("needed_kwh", "recovered_kwh", "reused_kwh")
 _PASSENGERS_T = (0, 10, 20, 30, 15)
 
 
@@ -43,8 +43,8 @@ def pair_number(feeding: Feeding, k: int) -> Pair:
         leaving,
         arriving,
         a_leaves_s=(0.0, suburb.TIME_WINDOW_S),
-        a_arrives_s=leaving.least_s + suburb.SPARE_S,
-        b_left_s=due_s - arriving.least_s - suburb.SPARE_S,
+        a_arrives_s=leaving.least_s + suburb.LEG_SLACK_S,
+        b_left_s=due_s - arriving.least_s - suburb.LEG_SLACK_S,
         b_arrives_s=(due_s - suburb.TIME_WINDOW_S, due_s),
         b_leaves_s=due_s + suburb.DWELL_S,
     )
@@ -63,7 +63,7 @@ def _found(objective: Objective, times_s: dict[str, float]) -> dict[str, dict[st
 
 
 def _figures(met: Meeting) -> dict[str, float]:
-    return {key: getattr(met, key) for key in KEYS} | {
+    return {key: getattr(met, key) for key in ENERGY_KEYS} | {
         "traction_kwh": met.needed_kwh + met.arriving_kwh,
         "substation_kwh": float(met.flows.substation_j) / KWH,
     }
@@ -93,7 +93,7 @@ def one_pair(case: tuple[Feeding, Weights, int]) -> dict[str, Any]:
     ]
     return _figures(shifted) | {
         "reused_uncoordinated_kwh": alone.reused_kwh,
-        "published": dict(zip(KEYS, PUBLISHED[k], strict=True)),
+        "published": dict(zip(ENERGY_KEYS, PUBLISHED_PAIRS[k], strict=True)),
         "due_s": arrives[1],
         "uncoordinated": _figures(alone),
         "by_departure": _figures(left),

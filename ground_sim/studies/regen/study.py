@@ -25,7 +25,7 @@ def assumptions(feeding: Feeding, weights: Weights, fixed_stops: bool) -> list[s
         f"An invented unit of {train.mass_kg / 1e3:g} t and {train.traction_w / 1e3:g} kW with 0 "
         "to 30 t of passengers, driven for the least energy with service braking.",
         f"A level line at {suburb.LIMIT_KMH} km/h with legs of {legs_km} km, each with "
-        f"{suburb.SPARE_S:g} s to spare. Dwells are {suburb.DWELL_S:g} s.",
+        f"{suburb.LEG_SLACK_S:g} s to spare. Dwells are {suburb.DWELL_S:g} s.",
         "The pairs meet at the middle stop, where B is due 15 to 60 s after A may leave. "
         f"B may be {suburb.TIME_WINDOW_S:g} s early, or A as much late.",
         f"The weights are {weights.drawn:g}, {weights.recovered:g} and "
@@ -90,7 +90,9 @@ def study(
     seed: int = 0,
 ) -> dict[str, Any]:
     """Another `seed` gives other offsets between the directions, and other drivers and delays."""
-    rows = list(each(pairs.one_pair, [(feeding, weights, k) for k in range(len(pairs.PUBLISHED))]))
+    rows = list(
+        each(pairs.one_pair, [(feeding, weights, k) for k in range(len(pairs.PUBLISHED_PAIRS))])
+    )
     count, shift = max(timetables, 1), seed * _GOLDEN % 1
     offsets_s = [round((k + shift) * suburb.HEADWAY_S / count) for k in range(count)]
     sections = [
@@ -107,7 +109,7 @@ def study(
     searches = [
         found for row in rows for model in row["searches"].values() for found in model.values()
     ]
-    totals = (*pairs.KEYS, "reused_uncoordinated_kwh", "traction_kwh", "substation_kwh")
+    totals = (*pairs.ENERGY_KEYS, "reused_uncoordinated_kwh", "traction_kwh", "substation_kwh")
     return (
         {key: sum(row[key] for row in rows) for key in totals}
         | {

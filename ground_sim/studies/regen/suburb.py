@@ -14,7 +14,7 @@ from wayside.energy.schedule import Member
 
 STOPS_M = (0.0, 1600.0, 2700.0, 3900.0, 5800.0)
 LIMIT_KMH = 70
-SPARE_S = 25.0
+LEG_SLACK_S = 25.0
 """In each leg's time in the timetable, beyond the fastest run."""
 TIME_WINDOW_S = 20.0
 DWELL_S = 25.0
@@ -45,7 +45,7 @@ def service(train_id: str, opposite: bool, leaves_s: float, fixed_stops: bool) -
     points = [stop_at(0.0, departure_s=(leaves_s, leaves_s))]
     early_s = TIME_WINDOW_S if fixed_stops else TIME_WINDOW_S / 2
     for leg, stop in enumerate(track.stops[1:]):
-        due_s = leaves_s + math.ceil(runs(track, train, leg).least_s + SPARE_S)
+        due_s = leaves_s + math.ceil(runs(track, train, leg).least_s + LEG_SLACK_S)
         leaves_s = due_s + DWELL_S
         arrival_s = (due_s - early_s, due_s - early_s + TIME_WINDOW_S)
         departure_s = (leaves_s + early_s - TIME_WINDOW_S, leaves_s + early_s)

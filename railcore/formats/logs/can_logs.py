@@ -25,7 +25,7 @@ from railcore.formats.dates import utc_seconds
 from railcore.formats.readers import CAN_LOG_KINDS, can_log_kind
 from railcore.formats.text import encoding_of
 
-_DAMAGE = (ValueError, LookupError, EOFError, struct.error, zlib.error, can.io.blf.BLFParseError)
+_FLAWS = (ValueError, LookupError, EOFError, struct.error, zlib.error, can.io.blf.BLFParseError)
 _LOGGED = re.compile(r"(\S+)\s+([0-9A-F]{3,8})(#(?:#\w|R\d?)?(?:\w\w)*?)(?:_\w)?(?: [RT])?", re.I)
 _ON_SCREEN = re.compile(
     r"(\S+)\s+(?:[RT]X\s+[-B]\s+[-E]\s+)?([0-9A-F]{3,8})\s+\[(\d\d?)\]"
@@ -75,7 +75,7 @@ class CanLogFile:
                     yield message
             if self._bad_line:
                 raise ValueError(self._bad_line)
-        except (*_DAMAGE, gzip.BadGzipFile, RuntimeError) as error:
+        except (*_FLAWS, gzip.BadGzipFile, RuntimeError) as error:
             cause = str(error)[:120] or "it ends early"
             self.cut = f"cannot be read as a {self.kind} CAN log after frame {count} ({cause})"
         except OSError as error:
@@ -115,7 +115,7 @@ class CanLogFile:
                     self._skip(number, "has no time; record the log with `candump -l`")
                     continue
                 time_s = time_s * steps + (utc_seconds(stamp) if ":" in stamp else float(stamp))
-            except _DAMAGE:
+            except _FLAWS:
                 self._skip(number, "is not a frame as `candump -l` writes it")
                 continue
             message.timestamp = time_s
@@ -139,7 +139,7 @@ class CanLogFile:
                 continue
             try:
                 message = _one(can.ASCReader, f"base {base}\n\n0.0 {event[2]}")
-            except _DAMAGE:
+            except _FLAWS:
                 self._skip(number, "is not a frame with its identifier as a number")
                 continue
             message.timestamp = time_s

@@ -23,14 +23,14 @@ from railcore.units import DAY_S, Floats
 
 LONGEST_S = 2 * DAY_S
 _LOGGED_SPEED = Field("speed", "speed", -1e4, 1e4)
-_SENTENCE = re.compile(
+_LOGGED_SENTENCE = re.compile(
     r"\$([A-Z]{2}(?:RMC|GGA|VTG|ZDA),[^*$\r\n]{0,200})(?:\*([0-9A-F]{2}))?", re.IGNORECASE
 )
 _CLOCK_KEYS = (
     *("timestamp", "time stamp", "datetime", "date time", "date/time", "utc", "time", "utc time"),
     *("time utc", "gps time", "local time", "zeit", "elapsed", "elapsed time", "seconds", "t"),
 )
-_COLUMNS = (
+_MEASURES = (
     (LATITUDE, ("latitude", "lat"), "deg"),
     (LONGITUDE, ("longitude", "lon", "lng", "long"), "deg"),
     (POSITION, ("position", "distance", "odometer", "km", "chainage", "weg"), None),
@@ -52,7 +52,7 @@ class RunLog(NamedTuple):
 
 
 def _is_header(keys: Sequence[str]) -> bool:
-    measures = any(key in names for _, names, _ in _COLUMNS for key in keys)
+    measures = any(key in names for _, names, _ in _MEASURES for key in keys)
     timed = any(key in _CLOCK_KEYS or key == "date" for key in keys)
     return (
         measures and timed and not {"speed limit", "gradient", "arrival", "departure"} & set(keys)
@@ -68,7 +68,7 @@ def log_format(path: Path) -> str | None:
         return (
             "GPX" if re.search(r"<(\w+:)?gpx\b", start) or path.suffix.lower() == ".gpx" else None
         )
-    if _SENTENCE.search(start) or path.suffix.lower() == ".nmea":
+    if _LOGGED_SENTENCE.search(start) or path.suffix.lower() == ".nmea":
         return "NMEA"
     tabular = path.suffix.lower() in TABLE_SUFFIXES and "arbitration_id" not in start
     return "table" if tabular and has_table(path, _is_header) else None
@@ -126,7 +126,7 @@ def _nmea(path: Path) -> tuple[str, bool, list[_Fix]]:
     data, reader = read_bytes(path), ReportReader()
     lines = (
         f"${body}*{given or format(checksum(body.encode()), '02X')}\n".upper()
-        for body, given in _SENTENCE.findall(data.decode(encoding_of(data), "replace"))
+        for body, given in _LOGGED_SENTENCE.findall(data.decode(encoding_of(data), "replace"))
     )
     reports = [*reader.feed("".join(lines).encode()), *reader.finish()]
     placed = [report for report in reports if report.place]
@@ -155,7 +155,7 @@ def _table(path: Path) -> tuple[str, bool, list[_Fix]]:
     if clock is None:
         date, clock = None, table.column("date")
     assert clock is not None
-    columns = [table.column(*names) for _, names, _ in _COLUMNS]
+    columns = [table.column(*names) for _, names, _ in _MEASURES]
     if (columns[0] is None) != (columns[1] is None):
         raise table.error(table.header, None, "needs both 'latitude' and 'longitude'")
     if columns[0] is not None:  # coordinates need no help from a column whose unit is unknown
@@ -167,7 +167,7 @@ def _table(path: Path) -> tuple[str, bool, list[_Fix]]:
         raise table.error(row, clock, "missing")
     seconds, dated = read_times(table, [(row, clock) for row in table.rows], date)
     values = []
-    for column, (field, _, unit) in zip(columns, _COLUMNS, strict=True):
+    for column, (field, _, unit) in zip(columns, _MEASURES, strict=True):
         unit = "km" if column is not None and table.keys[column] == "km" else unit
         cells = (table.quantity(row, column, field, unit) for row in table.rows)
         values.append([math.nan if value is None else value for value in cells])

@@ -7,7 +7,7 @@ from railcore.units import DAY_S, HOUR_S, Floats
 
 _FEW = 3
 _SOUND_START = 5
-_FAR_S = DAY_S / 4
+_STRAY_S = DAY_S / 4
 _AT_SPEED_MPS = 5.0
 _SCATTER_M = 20.0
 
@@ -73,7 +73,7 @@ def strays(time_s: Floats, source: object) -> np.ndarray:
     if firm.any() and not firm.all():
         places, way = np.flatnonzero(firm), np.sign(np.median(np.diff(time_s[firm]))) or 1
         firm_s, loose = way * time_s[firm], np.flatnonzero(~firm)
-        bounds_s = np.concatenate(([firm_s[0] - _FAR_S], firm_s, [firm_s[-1] + _FAR_S]))
+        bounds_s = np.concatenate(([firm_s[0] - _STRAY_S], firm_s, [firm_s[-1] + _STRAY_S]))
         at = np.searchsorted(places, loose)
         found[loose] = (way * time_s[loose] < bounds_s[at]) | (
             way * time_s[loose] > bounds_s[at + 1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from railcore.errors import InputError
 from railcore.formats import archives
-from railcore.formats.quantities import label
+from railcore.formats.quantities import UNITS, label
 from railcore.formats.text import read_bytes
 from railcore.units import Floats
 
@@ -18,7 +18,7 @@ _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _LARGEST_TILE_BYTES = 2 * 3601**2
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _WINDOW_CELLS = 512
-_FOOT_M = 0.3048
+_FOOT_M = UNITS["length"]["ft"]
 
 
 def is_raster(path: Path) -> bool:

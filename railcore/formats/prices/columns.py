@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from railcore.errors import InputError
 from railcore.formats.notes import note
-from railcore.formats.prices.layout import NUMBER, TimeColumns, zone_column
+from railcore.formats.prices.layout import FIGURE, TimeColumns, zone_column
 from railcore.formats.sheets.cells import Row
 from railcore.formats.sheets.headings import UNUSED
 from railcore.formats.sheets.tables import Table
@@ -19,7 +19,7 @@ _CURRENCY = re.compile(
     r"(?:(?<![a-z])|(?<=price))(EUR|GBP|USD|CHF|PLN|UAH|DKK|SEK|NOK|CZK|HUF|RON)(?![a-z])|[€£]",
     re.IGNORECASE,
 )
-_CODES = {"€": "EUR", "£": "GBP", "ZŁ": "PLN", "ГРН": "UAH", "EURO": "EUR"}
+_SIGNS = {"€": "EUR", "£": "GBP", "ZŁ": "PLN", "ГРН": "UAH", "EURO": "EUR"}
 _HUNDREDTHS = ("CT", "C", "CENT", "CENTS", "P", "PENCE", "GR", "ØRE", "ÖRE", "SNT", "RP", "C€")
 _AMOUNT = re.compile("[kMG]Wh?")
 _SEQUENCE = re.compile(r"sequence (\d+)$", re.IGNORECASE)
@@ -42,7 +42,7 @@ def price_columns(table: Table, times: TimeColumns) -> list[PriceColumn]:
         if cells[k] and k not in taken and key not in (*_NOT_PRICES, UNUSED)
         if not _AMOUNT.fullmatch(table.units[k] or "") or PRICE_WORDS.search(key)
     ]
-    numeric = [k for k in free if any(NUMBER.match(row.cell(k)) for row in table.rows)]
+    numeric = [k for k in free if any(FIGURE.match(row.cell(k)) for row in table.rows)]
     named = [k for k in free if PRICE_WORDS.search(table.keys[k]) or PER_ENERGY.search(cells[k])]
     faulty = [k for k in named if any(len(row.cell(k)) > 1 for row in table.rows)]
     columns: dict[str, int] = {}
@@ -121,7 +121,7 @@ def chosen(
 
 
 def _currency(text: str) -> str:
-    return _CODES.get(found[0], found[0].upper()) if (found := _CURRENCY.search(text)) else ""
+    return _SIGNS.get(found[0], found[0].upper()) if (found := _CURRENCY.search(text)) else ""
 
 
 def unit_of(table: Table, column: int) -> tuple[str, float]:
@@ -134,5 +134,5 @@ def unit_of(table: Table, column: int) -> tuple[str, float]:
     money, scale = found[1].upper(), 1e3 if found[2].lower() in "kк" else 1.0
     if money in _HUNDREDTHS or money.endswith("CENT"):
         return "", scale / 100
-    money = _CODES.get(money, money)
+    money = _SIGNS.get(money, money)
     return money if re.fullmatch("[A-Z]{3}", money) else _currency(found[1]), scale

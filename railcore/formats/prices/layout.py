@@ -16,7 +16,7 @@ _DATES = ("date", "data", "datum", "doba", "day", "delivery date")
 _STARTS = ("mtu", "datum von", "start date", "start", "from", "timestamp", "datetime", "time")
 _HOURS = ("hours", "hour", "godzina", "stunde", "time")
 _ENDS = ("datum bis", "end date", "end", "to", "until")
-NUMBER = re.compile(r"[€£$]? ?[-+−]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)? ?[€£$]?")
+FIGURE = re.compile(r"[€£$]? ?[-+−]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)? ?[€£$]?")
 _UNIX_TIME = re.compile(r"[1-4]\d{9}(\d{3})?(\.\d+)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
 _HOUR_HEADING = re.compile(
@@ -48,7 +48,7 @@ def _form(text: str) -> str | None:
                 return "moment" if stamp.since_s else "date"
     return (
         "clock"
-        if not NUMBER.fullmatch(text) and not ORDINAL.fullmatch(text) and hours_of(text)
+        if not FIGURE.fullmatch(text) and not ORDINAL.fullmatch(text) and hours_of(text)
         else None
     )
 
@@ -56,7 +56,7 @@ def _form(text: str) -> str | None:
 def _is_data(row: Row) -> bool:
     timed = [k for k, cell in enumerate(row.cells) if _form(cell)]
     return bool(timed) and any(
-        NUMBER.fullmatch(c) for k, c in enumerate(row.cells) if k != timed[0]
+        FIGURE.fullmatch(c) for k, c in enumerate(row.cells) if k != timed[0]
     )
 
 
@@ -74,7 +74,7 @@ def price_table(sheet: Sheet) -> Table | None:
     either = [*above, *list(enumerate(rows))[len(above) :]]  # a title may look like a row of data
     at = next((k for k, row in either if _names_times(row, sheet) or _by_hour(row)), None)
     if at is None and first is not None:
-        texts = ((k, row) for k, row in above if not any(map(NUMBER.fullmatch, row.cells)))
+        texts = ((k, row) for k, row in above if not any(map(FIGURE.fullmatch, row.cells)))
         wide = [(k, row) for k, row in texts if len(row.cells) > 1]
         at = next((k for k, row in wide if not holds_units(row)), wide[0][0] if wide else None)
         if at is None:
@@ -184,7 +184,7 @@ def time_columns(table: Table) -> TimeColumns:
         start, hour = hour, None
     if hour is None and forms.get(start) == "date":
         others = [k for k in range(len(table.keys)) if k not in forms]
-        numeric = [k for k in others if any(NUMBER.fullmatch(r.cell(k)) for r in table.rows[:50])]
+        numeric = [k for k in others if any(FIGURE.fullmatch(r.cell(k)) for r in table.rows[:50])]
         counting = [
             k for k in others if k not in numeric[-1:] and _counts_hours(table, k, table.rows[:50])
         ]

@@ -10,7 +10,7 @@ from railcore.errors import InputError
 from railcore.formats.quantities import Field, label, misspelt
 from railcore.formats.text import PathLike, read_text
 
-MAX_DEPTH = 32
+MAX_NESTING = 32
 MAX_VALUES = 2_000_000
 _NULLS = ("", "~", "null", "Null", "NULL")
 
@@ -79,8 +79,8 @@ class _Builder:
     def node(self, event: Any, name: str, depth: int) -> Node:
         node = Node(None, self._source, event.start_mark.line + 1, name)
         self._count += 1
-        if depth > MAX_DEPTH or self._count > MAX_VALUES:
-            raise node.error(f"beyond the limits of {MAX_DEPTH} levels and {MAX_VALUES:,} values")
+        if depth > MAX_NESTING or self._count > MAX_VALUES:
+            raise node.error(f"beyond the limits of {MAX_NESTING} levels and {MAX_VALUES:,} values")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise node.error(f"the alias '{label(event.anchor)}' is not defined above")

@@ -19,7 +19,7 @@ _POINT_KINDS = ("Passing_Point", "Stopping_Point", "Skipped_Stopping_Point")
 _AFTER_REGISTERING_S = utc_seconds("9999-01-01T00:00:00Z")
 _BEFORE_REGISTERING_S = utc_seconds("0001-01-01T00:00:00Z")
 _YEAR_S = 366 * 86400
-_SPEED = Field("speed", "speed", 0, 170)
+_POINT_SPEED = Field("speed", "speed", 0, 170)
 _DWELL = Field("dwell", "time", 0, 1e6)
 _TRAIN_LENGTH = Field("length", "length", 0, 1e4)
 
@@ -172,7 +172,9 @@ def timing_point(call: ProfileCall, epoch_s: float) -> TimingPoint:
         opens_s = min(earliest_s - epoch_s, closes_s)
     if (latest_s := moment(own.get("latestDeparture"), "value")) is not None:
         point = replace(point, departure_s=(point.departure_s[0], latest_s - epoch_s))
-    slow, fast = (optional(own.get(k), "value", _SPEED, KMH) for k in ("minSpeed", "maxSpeed"))
+    slow, fast = (
+        optional(own.get(k), "value", _POINT_SPEED, KMH) for k in ("minSpeed", "maxSpeed")
+    )
     speeds = (slow or 0.0, point.speed_mps[1] if fast is None else max(fast, slow or 0.0))
     return replace(point, arrival_s=(opens_s, closes_s), speed_mps=speeds, name=call.name)
 

@@ -18,9 +18,9 @@ from railcore.units import KMH
 
 STRAIGHT_BEYOND_M = 65535
 _RADIUS = Field("radius", "length", 0, math.inf)
-_ADVISED = Field("speed", "speed", 0, 300)
-_GROUP = Field("group", "count", 0, 65535)
-_SECTION = Field("cross section", "area", 1, 1e3)
+_ADVISED_SPEED = Field("speed", "speed", 0, 300)
+_BALISE_GROUP = Field("group", "count", 0, 65535)
+_CROSS_SECTION = Field("cross section", "area", 1, 1e3)
 _SECTIONS_M2 = {"SingleTrack": 40.0, "DoubleTrack": 80.0, "Wide-crossSection": 100.0}
 _NEVER_RED = {"advance", "distantOrRepeater", "standAloneIndicator"}
 _AXLE_LOADS = ("A", "HS17", "B1", "B2", "C2", "C3", "C4", "D2", "D3", "D4", "D4XL", "E4", "E5")
@@ -131,7 +131,7 @@ def advised_speeds(route: SferaRoute, during_s: tuple[float, float]) -> list[Str
 
     def speed_mps(constraint: Element) -> float | None:
         advice = constraint.find("AdvisedSpeed")
-        given = (optional(advice, name, _ADVISED, KMH) for name in ("optimalSpeed", "speed"))
+        given = (optional(advice, name, _ADVISED_SPEED, KMH) for name in ("optimalSpeed", "speed"))
         return next((speed for speed in given if speed is not None), None)
 
     found = [
@@ -245,7 +245,7 @@ def _tunnels(route: SferaRoute) -> tuple[Tunnel, ...]:
     tunnels: list[Tunnel] = []
     found = areas(route.each("SP_Areas/Tunnel"), lambda tunnel: tunnel.get("identifier"))
     for from_m, to_m, tunnel in sorted(found, key=lambda area: area.from_m):
-        if (section_m2 := optional(tunnel, "tunnelFactor", _SECTION)) is None:
+        if (section_m2 := optional(tunnel, "tunnelFactor", _CROSS_SECTION)) is None:
             section_m2 = _SECTIONS_M2.get(attribute(tunnel, "tunnelCategory"), 80.0)
             note(route.source, f"a tunnel has no cross-section: taking {section_m2:.0f} m²")
         from_m = max(from_m, tunnels[-1].position_m + tunnels[-1].length_m if tunnels else 0.0)
@@ -259,7 +259,7 @@ def _balises(route: SferaRoute) -> tuple[Balise, ...]:
     places_m: dict[int, set[float]] = {}
     for leg, group in route.each("SP_Points/BaliseGroup[@baliseGroupIdentifier]"):
         if (first := group.find("Balise")) is not None:
-            identifier = int(number(group, "baliseGroupIdentifier", _GROUP))
+            identifier = int(number(group, "baliseGroupIdentifier", _BALISE_GROUP))
             places_m.setdefault(identifier, set()).add(leg.place_m(first))
     if repeated := [str(identifier) for identifier, found in places_m.items() if len(found) > 1]:
         note(route.source, f"balise groups that occur twice are left out: {some(repeated)}")

@@ -16,13 +16,13 @@ from railcore.units import KMH
 
 _USUAL_BRAKING_MPS2 = 0.5
 _FORCE = Field("force", "force", 0, 1e8)
-_SPEED = Field("speed", "speed", 0, 170)
+_CURVE_SPEED = Field("speed", "speed", 0, 170)
 _POWER = Field("power", "power", 1e3, 1e9)
 _RATE = Field("rate", "acceleration", 0.01, 10)
-_NUMBERS = {
+_ATTRIBUTES = {
     "trainWeight": (Field("mass", "mass", 1e3, 1e8), 1e3),
     "trainLength": (Field("length", "length", 0, 1e4), 1.0),
-    "trainMaxSpeed": (_SPEED._replace(low=1), KMH),
+    "trainMaxSpeed": (_CURVE_SPEED._replace(low=1), KMH),
     "rolloutCoefficientA": (Field("A", "force", 0, 1e7), 1.0),
     "rolloutCoefficientB": (Field("B", "force/speed", 0, 1e6), 1.0),
     "rolloutCoefficientC": (Field("C", "force/speed²", 0, 1e4), 1.0),
@@ -32,7 +32,7 @@ _NUMBERS = {
     "maximumRegenerativeForce": (_FORCE, 1.0),
     "maximumRegenerativeBraking": (_POWER._replace(low=0), 1.0),
 }
-_NEEDED = ("trainWeight", "trainMaxSpeed", "rolloutCoefficientA", "rolloutCoefficientC")
+_NEEDED_ATTRIBUTES = ("trainWeight", "trainMaxSpeed", "rolloutCoefficientA", "rolloutCoefficientC")
 
 
 def load_train(path: Path, wanted: str | None = None) -> Train:
@@ -54,7 +54,7 @@ def load_train(path: Path, wanted: str | None = None) -> Train:
 def _curve(features: Element, kind: str, force: str) -> list[Step]:
     curve: list[Step] = []
     for point in features.iterfind(f"{kind}[1]/{kind}DataPoint"):
-        curve.append((number(point, "speed", _SPEED, KMH), number(point, force, _FORCE)))
+        curve.append((number(point, "speed", _CURVE_SPEED, KMH), number(point, force, _FORCE)))
         if len(curve) > 1 and curve[-1][0] <= curve[-2][0]:
             raise fault(point, "speed", "the speeds must rise")
     return curve
@@ -67,12 +67,12 @@ def train_of(characteristics: Element, reference: Element | None = None) -> Trai
     given = {
         name: value
         for holder in (features, reference)
-        for name, form in _NUMBERS.items()
+        for name, form in _ATTRIBUTES.items()
         if (value := optional(holder, name, *form)) is not None
     }
     pull = _curve(features, "TractionForceCurve", "tractionForce")
     power_w = optional(features.find("Engine"), "enginePower", _POWER)
-    missing = [name for name in _NEEDED if name not in given]
+    missing = [name for name in _NEEDED_ATTRIBUTES if name not in given]
     if not pull and not (power_w and "comfortableAcceleration" in given):
         missing.append("TractionForceCurve")
     if missing:

@@ -12,13 +12,13 @@ from railcore.formats.sheets.tables import NO_VALUE, Table
 _MILE_M, _FOOT_M = UNITS["length"]["mi"], UNITS["length"]["ft"]
 _CHAIN_M, _YARD_M = _MILE_M / 80, 3 * _FOOT_M
 _SECOND_COLUMNS = {"chains": _CHAIN_M, "yards": _YARD_M, "hectometres": 100.0}
-_DECIMAL = r"\d{1,7}(?:[.,]\d+)?"
+_DIGITS = r"\d{1,7}(?:[.,]\d+)?"
 _PREFIX = re.compile(r"(km|км|p\.?k|пк|k|mp|ch|sta)[.:]? ?(?=[-−]?\d)", re.IGNORECASE)
 _UNIT_OF_PREFIX = {"km": "km", "км": "km", "pk": "km", "k": "km", "mp": "mi", "пк": "picket"}
 _PLUS = re.compile(r"([-−]?)(\d{1,6})(?:[.,](\d{1,3}))? ?\+ ?(\d{1,4})([.,]\d+)?")
 _MILES = re.compile(
     rf"(?:(\d{{1,4}}) ?(?:m|mi|mls|miles?)\.? ?)?"
-    rf"(?:({_DECIMAL}) ?(?:(c|chs?|chains?)|y|yds?|yards?)\.?)?",
+    rf"(?:({_DIGITS}) ?(?:(c|chs?|chains?)|y|yds?|yards?)\.?)?",
     re.IGNORECASE,
 )
 _MILES_DOT_CHAINS = re.compile(r"(\d{1,4})(?:(?:([.,])|[-:/ ] ?)(\d\d?))?")

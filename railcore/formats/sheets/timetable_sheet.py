@@ -26,7 +26,7 @@ from railcore.journey import Journey, TimingPoint, call_at, start_at
 from railcore.track import Posts, Track
 from railcore.units import DAY_S
 
-_DWELL = Field("min dwell", "time", 0, 1e6)
+_MIN_DWELL = Field("min dwell", "time", 0, 1e6)
 _LINES = ("|", "¦", "│", "↓", "<", ">")
 _PASSING_TIME = re.compile(r"(\d\d)/(\d\d\D?)|(\d.*\d\D?) ([^\W\d]{4,})")
 _MINUTES_SECONDS = re.compile(r"(?:0?0:)?(\d\d?):([0-5]\d)(?:\.0+)?")
@@ -192,7 +192,7 @@ def _names_zone(text: str) -> bool:
 def _dwell_s(table: Table, row: Row, column: int | None) -> float | None:
     if found := _MINUTES_SECONDS.fullmatch(row.cell(column)):
         return 60.0 * int(found[1]) + int(found[2])
-    return table.quantity(row, column, _DWELL)
+    return table.quantity(row, column, _MIN_DWELL)
 
 
 def load_journey(path: Path, wanted: str | None = None, track: Track | None = None) -> Journey:

@@ -9,7 +9,7 @@ from railcore.formats.sheets.tables import NO_VALUE, Table, table_where
 from railcore.formats.sheets.track_table import TIMES, track_table
 
 PLACES = ("station", "name", "place")
-_LETTERS = {"a": "arrival", "d": "departure", "p": "pass", "v": "departure", "o": "departure"}
+_TIME_LETTERS = {"a": "arrival", "d": "departure", "p": "pass", "v": "departure", "o": "departure"}
 """What printed timetables put before a row of times."""
 
 
@@ -42,7 +42,7 @@ def _names_places(found: Sequence[Heading]) -> bool:
 
 
 def _kind_of_row(text: str) -> str | None:
-    meaning = _LETTERS.get(text.lower().rstrip("."), heading(text).meaning)
+    meaning = _TIME_LETTERS.get(text.lower().rstrip("."), heading(text).meaning)
     return meaning if meaning in TIMES else None
 
 

@@ -29,9 +29,9 @@ _FIELDS = {
     "latitude": LATITUDE,
     "longitude": LONGITUDE,
 }
-_NAMED = ("station", "signal")
-_KINDS = (*_FIELDS, *_SLOPES, *_NAMED)
-_NAME = re.compile(r"(?!(?:km|pk|mp|ch|sta|k|пк|км)\W*\d)[^\W\d]", re.IGNORECASE)
+_HAVE_NAMES = ("station", "signal")
+_ENTRY_KINDS = (*_FIELDS, *_SLOPES, *_HAVE_NAMES)
+_WORD_START = re.compile(r"(?!(?:km|pk|mp|ch|sta|k|пк|км)\W*\d)[^\W\d]", re.IGNORECASE)
 _NO_NAME = (*NO_VALUE, ".", "?", "none", "None")
 _LENGTH = Field("length", "length", 0, 1e7)
 _EQUATION = re.compile(r"(?:^|\d[.,+]\d+ ?)(?:=|→|->) ?(?:km |pk )?\d+[.,+]\d", re.IGNORECASE)
@@ -50,7 +50,7 @@ class Entry(NamedTuple):
 def _is_header(sheet: Sheet, found: Sequence[Heading]) -> bool:
     meanings = {each.meaning for each in found}
     by_name = "type" in meanings or _sheet_kind(sheet)
-    holds = meanings & {*_KINDS} or (by_name and meanings & {"name", "value"})
+    holds = meanings & {*_ENTRY_KINDS} or (by_name and meanings & {"name", "value"})
     placed = meanings & {"position", "from", "length"}
     return bool(
         placed and (holds or any(map(unused.names_a_limit, found))) and not meanings & {*TIMES}
@@ -59,7 +59,7 @@ def _is_header(sheet: Sheet, found: Sequence[Heading]) -> bool:
 
 def _sheet_kind(sheet: Sheet) -> str | None:
     meaning = heading(sheet.name, sheet.renamed).meaning
-    return meaning if meaning in _KINDS else None
+    return meaning if meaning in _ENTRY_KINDS else None
 
 
 def track_table(sheet: Sheet) -> Table | None:
@@ -91,7 +91,9 @@ class TrackTable:
             *self._columns.values(),
             *(_SLOPES if {*self._columns.values()} & {*_SLOPES} else ()),
         }
-        unused.refuse_misspelt(table, self.spare, [kind for kind in _KINDS if kind not in given])
+        unused.refuse_misspelt(
+            table, self.spare, [kind for kind in _ENTRY_KINDS if kind not in given]
+        )
         unused.refuse_limit_columns(table, self.spare)
         unused.refuse_limits_in_titles(table)
         if "gradient" not in given:
@@ -153,7 +155,7 @@ class TrackTable:
 
     def _value_columns(self) -> dict[int, str]:
         table, meanings = self.table, self.table.meanings
-        columns = {k: meaning for k, meaning in enumerate(meanings) if meaning in _KINDS}
+        columns = {k: meaning for k, meaning in enumerate(meanings) if meaning in _ENTRY_KINDS}
         if "latitude" in meanings and "longitude" not in meanings and "longitud" in table.keys:
             columns[table.keys.index("longitud")] = "longitude"  # in Spanish also a length
         for k in (k for k, kind in columns.items() if kind == "gradient or fall"):
@@ -169,17 +171,17 @@ class TrackTable:
         return columns
 
     def _label_for(self, kind: str, columns: Sequence[int]) -> int:
-        wanted = "name" if kind in _NAMED else "value"
+        wanted = "name" if kind in _HAVE_NAMES else "value"
         return next((k for k in columns if self.table.meanings[k] == wanted), columns[0])
 
     def _kind_of_type(self, text: str) -> str | None:
         meaning = heading(text, self.table.sheet.renamed).meaning
-        return meaning if meaning in _KINDS else None
+        return meaning if meaning in _ENTRY_KINDS else None
 
     def _station_column(self, way: str) -> int | None:
         table = self.table
         k = table.find(f"{way} station", way)
-        names = k is not None and all(_NAME.match(r.cell(k)) for r in table.rows if r.cell(k))
+        names = k is not None and all(_WORD_START.match(r.cell(k)) for r in table.rows if r.cell(k))
         has_lengths = "length" in table.meanings or f"{way} station" in table.meanings
         return k if names and has_lengths else None
 
@@ -256,7 +258,7 @@ class TrackTable:
                 continue
             if kind in _SLOPES:
                 slopes.append((k, self._slope(row, k, kind)))
-            elif kind in _NAMED:
+            elif kind in _HAVE_NAMES:
                 yield from [(kind, k, 0.0)] * (row.cell(k) not in _NO_NAME)
             elif kind == "radius" and _is_straight(row.cell(k)):
                 yield kind, k, 0.0
@@ -293,7 +295,7 @@ class TrackTable:
 def _is_subheading(table: Table, row: Row) -> bool:
     """Words alone on a row, such as the name of the next part of the line."""
     texts = [cell for cell in row.cells if cell]
-    return len(texts) == 1 and bool(_NAME.match(texts[0])) and row is not table.rows[-1]
+    return len(texts) == 1 and bool(_WORD_START.match(texts[0])) and row is not table.rows[-1]
 
 
 def _is_straight(text: str) -> bool:

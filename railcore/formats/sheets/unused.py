@@ -23,7 +23,7 @@ from railcore.formats.sheets.tables import HEADER_WITHIN, NO_VALUE, Table
 
 CLOCK_TIME = re.compile(r"[0-4]?\d[:h][0-5]\d(?![\d+]).{0,10}")
 _DOTTED_TIME = re.compile(r"[0-2]?\d\.[0-5]\d")
-_SPEED = re.compile(r"(\d{1,3}) ?(km/[hu]|kmh|kph|mph|км/год|km/godz)", re.IGNORECASE)
+_SPEED_WITH_UNIT = re.compile(r"(\d{1,3}) ?(km/[hu]|kmh|kph|mph|км/год|km/godz)", re.IGNORECASE)
 _BARE_SPEED = re.compile(
     r"\b(?:[tep]sr|la|ltv|tsb|v ?max|v(?= ?=)|limit|speed|tempo)\b[ :=]*(?:of |to )?"
     r"([1-9]\d?[05])(?![\w.,/+-]\w|\w| ?(?:m|km|t|mph|kph|%|‰)\b)",
@@ -45,7 +45,7 @@ def names_a_limit(found: Heading) -> bool:
 
 def speed_in(text: str, usual_unit: str = "km/h") -> float | None:
     """The lowest speed that a remark gives, in m/s. "TSR 20" is in the usual unit."""
-    found = [*_SPEED.findall(text), *((n, usual_unit) for n in _BARE_SPEED.findall(text))]
+    found = [*_SPEED_WITH_UNIT.findall(text), *((n, usual_unit) for n in _BARE_SPEED.findall(text))]
     return min((int(n) * unit_scale("speed", unit) for n, unit in found), default=None)
 
 
