@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coastwise.analysis.replay.engine import Moment
-from onboard.screen import Advice, Condition, Reason, Screen
+from onboard.screen import Advice, Condition, Mode, Reason, Screen
 from railcore.track import Track
 from railcore.units import KMH
 
@@ -88,11 +88,12 @@ class Logbook:
         withdrawal, refusal = WITHDRAWALS.get(screen.advice.reason), screen.refusal
         at_m = screen.position_m or 0.0
         in_tunnel = any(m <= at_m <= m + long_m + _PORTAL_M for m, long_m, _ in track.tunnels)
-        gnss = None if in_tunnel or withdrawal else health.gnss
+        is_stabled = screen.mode is Mode.OFFERED and not screen.speed_kmh  # before its service
+        gnss = None if in_tunnel or withdrawal or is_stabled else health.gnss
         present = {
             f"{withdrawal}: advice withdrawn": bool(withdrawal),
             "No radio": alive
-            and screen.advice.reason is not Reason.ARRIVED
+            and not (is_stabled or screen.advice.reason is Reason.ARRIVED)
             and health.radio is Condition.LOST,
             "Wheel slip or slide": health.odometry is Condition.DOUBTFUL,
             "Balise missed or out of place": bool(track.balises)

@@ -10,6 +10,8 @@ from coastwise.analysis.replay.engine import replay
 from coastwise.cli.trips import drive_direct
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.imperfections import Truth
+from ground_sim.scenario.scenario import load_scenario
+from hil_tests.days import save_day
 from hil_tests.scenes import short_trip
 from onboard.recording.reader import TripLog
 
@@ -31,6 +33,11 @@ def test_the_debrief_agrees_with_the_simulator(trip):
     assert lost_kwh == pytest.approx(result.net_kwh - result.optimal_kwh, abs=0.1)
     (fault,) = result.faults
     assert (fault.what, round(fault.duration_s, -1)) == ("No radio", 30)
+
+
+def test_a_silent_radio_is_no_fault_before_the_service_has_begun(tmp_path):
+    drive_direct(load_scenario(save_day(tmp_path, services=1)), "ideal", 0, tmp_path / "day.mcap")
+    assert debrief_of(tmp_path / "day.mcap").faults == []
 
 
 def test_a_driver_who_ignores_the_advice_is_told_where_and_why(trip, tmp_path):
