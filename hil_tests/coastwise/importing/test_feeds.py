@@ -23,6 +23,7 @@ from railcore import InputError, load_track, plan
 from railcore.duty_file import load_duty
 from railcore.formats import archives
 from railcore.formats.gtfs.feed import Feed
+from railcore.formats.notes import collected
 from railcore.formats.readers import Format, format_of
 from railcore.formats.settings import load_settings
 
@@ -215,3 +216,17 @@ def test_inspect_knows_feeds_and_maps_and_other_commands_point_to_import():
     assert open_data.rail_map(rail_map).facts["signals"] == 12
     with pytest.raises(InputError, match="coastwise import osm"):
         load_track(rail_map)
+
+
+def test_ids_that_match_nothing_are_named(tmp_path):
+    dates = ["service_id,date,exception_type", "S,20251001,2", "s,20251008.0,2"]
+    trips = ["route_id,service_id,trip_id,shape_id", "r,s,1,X", "r,t,2,X"]
+    with collected() as notes:
+        feed = Feed(write_feed(tmp_path / "feed", calendar_dates=dates, trips=trips))
+        assert [len(feed.trips_on(date(2025, 10, day))) for day in (1, 8)] == [1, 0]
+        assert feed.shapes(["X"]) == {}
+    assert notes == [
+        "calendar_dates.txt: rows are not used whose service_id no trip has: 'S'",
+        "no calendar has these services, so they never run: 't'",
+        "shapes.txt: rows are not used whose shape_id no trip has: 'x'",
+    ]

@@ -5,6 +5,7 @@ import pytest
 
 from hil_tests.coastwise.importing.invented import route_of, stop, trip_of, write_feed, write_map
 from railcore import InputError
+from railcore.formats.maps.osm import load_map
 from railcore.formats.maps.tags import speed_mps
 from railcore.units import KMH
 
@@ -53,6 +54,14 @@ def test_each_format_gives_the_proper_track_each_way(tmp_path, name):
     assert [s.name for s in east.track.stops] == ["Süd Hauptbahnhof", "Mitte", "Ost"]
     assert len(east.journey.points) == 2
     assert "OpenStreetMap contributors" in (east.folder / "track.json").read_text()
+
+
+def test_a_map_that_an_editor_saved_as_utf_16(tmp_path):
+    ways = [([(0, 0), (3000, 0)], {})]
+    write_map(path := tmp_path / "map.osm", ways, {(0, 0): stop("Süd"), (3000, 0): stop("B")})
+    body, before = path.read_text().rpartition("?>")[2], load_map(path)
+    path.write_text(f"<?xml version='1.0' encoding='UTF-8'?>{body}", encoding="utf-16")
+    assert load_map(path) == before
 
 
 def test_a_station_beside_the_line_can_be_called_at(tmp_path):

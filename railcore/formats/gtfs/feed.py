@@ -148,7 +148,13 @@ class Feed:
         wanted = {trip.id: trip for trip in trips}
         rows: dict[str, list[tuple[float, Record]]] = defaultdict(list)
         for row in self._tables.records(
-            "stop_times", "trip_id", "stop_id", "stop_sequence", "departure_time", among=wanted
+            "stop_times",
+            "trip_id",
+            "stop_id",
+            "stop_sequence",
+            "departure_time",
+            among=wanted,
+            known=self.trips,
         ):
             own = rows[row.text("trip_id")]
             own.append((row.number("stop_sequence"), row))
@@ -243,9 +249,11 @@ class Feed:
         """Rows of latitude, longitude and `shape_dist_traveled` (or NaN), in order."""
         points = defaultdict(list)
         columns = ("shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
-        for row in self._tables.records("shapes", *columns, among=wanted) if wanted else ():
+        known = {trip.shape for trip in self.trips.values()}
+        rows = self._tables.records("shapes", *columns, among=wanted, known=known)
+        for row in rows if wanted else ():
             place = row.number("shape_pt_lat", most=90), row.number("shape_pt_lon", most=180)
             if place != (0, 0):
                 travelled = row.number("shape_dist_traveled", math.nan)
                 points[row.text("shape_id")].append((row.number(columns[3]), *place, travelled))
-        return {key: np.array(sorted(rows))[:, 1:] for key, rows in points.items()}
+        return {key: np.array(sorted(own))[:, 1:] for key, own in points.items()}

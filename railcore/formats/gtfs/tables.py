@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 from collections.abc import Container, Iterator
 from datetime import date
 from pathlib import Path, PurePosixPath
@@ -12,12 +13,13 @@ from typing import IO, NamedTuple
 from railcore.errors import InputError
 from railcore.formats import archives
 from railcore.formats.dates import parse_stamp
-from railcore.formats.notes import some
+from railcore.formats.notes import note, some
 from railcore.formats.quantities import label
 from railcore.formats.text import decoded, encoding_of
 
 _EMPTY_CELLS = ("", "nan", "null", "none", "n/a", "na", "-")
 _REQUIRED = ("agency", "routes", "trips", "stops", "stop_times")
+_DATE_AS_NUMBER = re.compile(r"\d{8}\.0+|\d\.\d{7}[eE]\+?0?7")
 _READ_WHOLE_BYTES = 8 * 2**20
 _LONGEST_ROW = 2**16
 _TITLE_LINES = 10
@@ -68,7 +70,8 @@ class Record(NamedTuple):
 
     def day(self, column: str) -> date:
         try:
-            return day_of(self.text(column))
+            text = self.text(column)  # a spreadsheet may have saved it as a number
+            return day_of(f"{float(text):.0f}" if _DATE_AS_NUMBER.fullmatch(text) else text)
         except ValueError:
             raise self._not_a(column, "a date such as 20250131") from None
 
@@ -125,10 +128,15 @@ class FeedTables:
         return f"{self.path}: {label(self._files.get(table, table + '.txt'))}"
 
     def records(
-        self, table: str, *needed: str, among: Container[str] | None = None
+        self,
+        table: str,
+        *needed: str,
+        among: Container[str] | None = None,
+        known: Container[str] | None = None,
     ) -> Iterator[Record]:
         """The rows of a table that must have these columns; none if the feed lacks the table.
-        With `among`, only rows whose cell in the first needed column is one of those."""
+        With `among`, only rows whose cell in the first needed column is one of those.
+        `known` is all that the trips refer to: any other id in that column is named in a note."""
         if table not in self:
             return
         source = self.source(table)
@@ -138,18 +146,25 @@ class FeedTables:
             if not columns and table in _REQUIRED:
                 raise InputError(f"{source}: the file is empty")
             reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-            key, ended = columns.get(needed[0], 0), 0
+            key, ended, strangers = columns.get(needed[0], 0), 0, dict[str, None]()
             try:
                 for cells in reader:
                     if reader.line_num - ended > _TITLE_LINES:
                         raise csv.Error("a quotation mark is never closed")
                     ended = reader.line_num
-                    wanted = len(cells) > key and (among is None or cells[key].strip() in among)
-                    if wanted and any(map(str.strip, cells)) and cells[key] != needed[0]:
-                        yield Record(source, above + ended, columns, cells)
+                    if len(cells) <= key or (own := cells[key].strip()) == needed[0]:
+                        continue
+                    if among is None or own in among:
+                        if any(map(str.strip, cells)):
+                            yield Record(source, above + ended, columns, cells)
+                    elif known is not None and own not in known and any(cells):
+                        strangers[own] = None
             except csv.Error as error:
                 place = f"line {above + ended + 1}"
                 raise InputError(f"{source}: {place}: not valid CSV: {error}") from None
+        if strangers:
+            ids = some([f"'{label(own)[:40]}'" for own in strangers])
+            note(self.path, f"{table}.txt: rows are not used whose {needed[0]} no trip has: {ids}")
 
 
 def _in_folder(folder: Path) -> list[str]:

@@ -6,6 +6,7 @@ Ways meet where they share a point, since GeoJSON has no node ids.
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 from railcore.errors import InputError
 from railcore.formats.notes import note
 from railcore.formats.quantities import label
-from railcore.formats.text import opening, read_bytes, read_text
+from railcore.formats.text import encoding_of, opening, read_bytes, read_text
 
 Tags = Mapping[str, str]
 MapPoint = tuple[float, float]
@@ -62,10 +63,11 @@ def _matters(tags: Tags) -> bool:
 
 
 def _point(latitude: Any, longitude: Any) -> MapPoint:
-    north, east = round(float(latitude), 7), round(float(longitude), 7)
-    if not (abs(north) <= 90 and abs(east) <= 180):
-        raise ValueError(f"{north:g}, {east:g} is not a latitude and longitude in degrees")
-    return north, east
+    with suppress(TypeError, ValueError):
+        north, east = round(float(latitude), 7), round(float(longitude), 7)
+        if abs(north) <= 90 and abs(east) <= 180:
+            return north, east
+    raise ValueError(f"{latitude}, {longitude} is not a latitude and longitude in degrees")
 
 
 def is_map(path: Path) -> bool:
@@ -99,8 +101,13 @@ def _read_with_osmium(found: RailMap, form: str) -> None:
         cause = "reading it needs osmium: install coastwise with its extra 'maps'"
         raise InputError(f"{found.source}: {cause}") from None
 
+    # An editor that saves as UTF-16 leaves the declaration as it was, which osmium refuses.
+    wide = form == "osm" and encoding_of(read_bytes(found.source, 4)) != "utf-8"
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(found.source)).encode() if wide else b""
+
     def objects() -> osmium.FileProcessor:
-        file = osmium.io.File(str(found.source.resolve()), form)
+        path = str(found.source.resolve())
+        file = osmium.io.FileBuffer(text, form) if wide else osmium.io.File(path, form)
         return osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY)
 
     places: dict[int, MapPoint] = {}
@@ -145,6 +152,8 @@ def _read_json(found: RailMap) -> None:
     key = "elements" if "elements" in data else "features"
     if not isinstance(items := data.get(key), list):
         raise InputError(f"{found.source}: has no list of 'features' or of 'elements'")
+    if remark := data.get("remark"):
+        note(found.source, f"the map may be incomplete, because Overpass says: {label(remark)}")
     places: dict[int, MapPoint] = {}
     readers = (_add_overpass_node, _add_overpass_way) if key == "elements" else (_add_feature,)
     for read in readers:
