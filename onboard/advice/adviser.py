@@ -28,7 +28,7 @@ from railcore.units import KMH
 from railcore.wire.messages import Orders
 
 _PLAN_OVERDUE_S = 5.0
-_OBEYED_S = 10.0  # after this long a driver told to coast is taken to be coasting
+_OBEYED_S = 25.0  # after this long even a driver who overlooked "Coast" is taken to be coasting
 _MASS_STEP = 0.04  # the curves are made afresh for each such share of added mass
 _NO_PLAN = Prompt(Advice(None, Reason.NO_PLAN), drift_s=math.inf)
 _JUST_ARRIVED = Prompt(Advice(Action.WAIT, Reason.DEPARTURE))
