@@ -163,7 +163,8 @@ class Adviser:
 
     def _ask_if_needed(self, fix: Fix, now_s: float, drift_s: float) -> None:
         """Drift is left alone while the driver brakes for a platform or is held by a signal, since
-        no plan could change that."""
+        no plan could change that. The same goes for coasting to a signal that is about to clear:
+        a plan could only brake for certain, where waiting may need no braking at all."""
         if self.request:
             return
         trigger, progress = self._trigger, self._progress
@@ -179,7 +180,10 @@ class Adviser:
             and now_s - self.guidance.solved_s >= OPTIMUM_LASTS_S
         ):
             drift_s = math.inf
-        if not (has_news or (trigger.drifted(drift_s, now_s) and not (stopping or is_held))):
+        has_drifted = trigger.drifted(drift_s, now_s) and not (stopping or is_held)
+        if has_drifted and self._memory.advice.action is Action.COAST:
+            has_drifted = not trigger.is_about_to_clear(now_s)
+        if not (has_news or has_drifted):
             return
         if ahead := progress.ahead(fix):
             self.request = PlanRequest(

@@ -12,6 +12,7 @@ from railcore.train import Train
 _DRIFT_S = 1.0
 _FORECAST_SHIFT_S = 2.0
 _PLAN_EVERY_S = 2.0  # for drift; a changed prediction is taken up at once
+_CLEARS_SOON_S = 30.0
 _RADIO_S = 2.0  # from a signal's clearing to the bulletin that says so
 _WEIGH_EVERY_S = 0.5  # unchanged predictions, against the time that has passed
 _BRAKING_S = 20.0  # roughly a braking distance, as running time
@@ -43,6 +44,10 @@ class PlanTrigger:
 
     def drifted(self, drift_s: float, now_s: float) -> bool:
         return drift_s > _DRIFT_S and abs(now_s - self.asked_s) >= _PLAN_EVERY_S
+
+    def is_about_to_clear(self, now_s: float) -> bool:
+        """Whether a signal ahead is predicted to."""
+        return any(0 < clear_s - now_s < _CLEARS_SOON_S for clear_s in self._predicted().values())
 
     def note_request(self, now_s: float) -> None:
         self.asked_s, self._asked_for, self._asked_count = now_s, self._predicted(), len(self.reds)
