@@ -194,15 +194,16 @@ def _in_steps(segments: Sequence[Segment], course: Course) -> list[Segment]:
 
 
 def _mean_power(plan: Plan, end_m: float) -> float:
-    """What the plan draws; or where it draws little, what the train's resistance takes."""
+    """What the plan draws; or where that is little, what it returns or its resistance takes."""
     train, span_s = (
         plan.train,
         max(plan.time_at(end_m) - plan.time_at(plan.position_m[0] + 0.01), 1.0),
     )
-    drawn_j = float(np.maximum(plan.energy_j[plan.position_m[1:] <= end_m], 0).sum())
+    steps_j = plan.energy_j[plan.position_m[1:] <= end_m]
+    drawn_j, returned_j = float(steps_j[steps_j > 0].sum()), -float(steps_j[steps_j < 0].sum())
     run_m = end_m - float(plan.position_m[0])
     resisted_j = train.resistance_n(run_m / span_s) * run_m
-    return max(max(drawn_j, resisted_j) / span_s / train.inertia_kg, 0.01)
+    return max(max(drawn_j, returned_j, resisted_j) / span_s / train.inertia_kg, 0.01)
 
 
 def _gates(

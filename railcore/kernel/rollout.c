@@ -192,10 +192,11 @@ static int rolls_over(const Job *job, const State *s, double cap, double within_
     double gain = drag < 0 && s->kind == COAST ? most(surplus(job->vehicle, s, drag, electric), 0) : 0;
     int is_young = s->kind == COAST && s->t < s->since_s + SHORTEST_S;
     double top = most(cap - gain + is_young * SPEED_NOISE_MPS, s->v + 0.02);
-    if (s->kind != COAST) { /* the guard supposes that the driver may coast from the moment it is shown */
+    /* The guard supposes that the driver may begin to coast at any moment after it is shown. */
+    for (int halves = 0; s->kind != COAST && halves <= 2; halves++) {
         State shown = *s;
         double shown_top = most(cap, s->v) + SPEED_NOISE_MPS / 2;
-        shown.x -= s->v * job->reaction_s;
+        shown.x += job->error_m - s->v * job->reaction_s * halves / 2;
         if (coasted(job, &shown, s->v * (job->reaction_s + lead_s(job))) > shown_top * shown_top) return 1;
     }
     return coasted(job, s, s->v * within_s) > top * top || coasted(job, s, s->v * within_s / 3) > top * top;
@@ -380,7 +381,7 @@ static double braking_accel(const Job *job, const State *s, double drag, double 
     }
     double need = least(shed / room_m, train->decel);
     need = most(shed + s->v * surplus(train, s, drag - need, electric), 0) / room_m;
-    if (s->reason == PLATFORM && need < DRIVERS_SHARE * least(train->decel, electric + train->friction + drag)) {
+    if (s->reason == PLATFORM && need < least(DRIVERS_SHARE * train->decel, DRIVERS_SHARE * (electric + train->friction) + drag)) {
         if (s->v < DRAWING_UP_MPS && need < 0.1) return least(holding(job, s, DRAWING_UP_MPS, drag, electric), 0.3);
         need = least(need, electric + drag);
     }

@@ -192,6 +192,9 @@ static void move_speeds(Tuner *tuner) {
         if (segment->kind == COAST) continue;
         Knob knob = {&segment->speed, 0, 0, least(segment->start_m, felt_from_m(job, k)), end_of(job, k), 0};
         double first = segment->speed;
+        /* Each speed is tried, since the next lower one may never be reached, or save too little time. */
+        for (double steps = ceil(first / STEP_MPS - 1.001); segment->kind == RESTRAIN && steps >= 3; steps--)
+            turn(tuner, knob, steps * STEP_MPS);
         for (int way = 1; way >= -1 && segment->speed == first; way -= 2)
             for (double before = -1; segment->speed != before;) {
                 before = segment->speed;
