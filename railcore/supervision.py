@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,6 @@ from railcore.line import Line
 from railcore.planner.envelope import Dynamics
 from railcore.planner.grid import build_grid
 from railcore.train import Train
-
-
-class Target(NamedTuple):
-    """The place that the curve leads down to, and the speed there."""
-
-    position_m: float
-    speed_mps: float
 
 
 class SpeedCeiling:
@@ -51,10 +43,6 @@ class SpeedCeiling:
             return math.inf if self._anchors[k + 1] == k + 1 else math.sqrt(2 * before)
         share = (position_m - self._nodes_m[k]) / (self._nodes_m[k + 1] - self._nodes_m[k])
         return math.sqrt(2 * (before + (after - before) * min(max(share, 0), 1)))
-
-    def target(self, position_m: float) -> Target:
-        anchor = self._anchors[self._step(position_m) + 1]
-        return Target(self._nodes_m[anchor], math.sqrt(2 * self._e[anchor]))
 
     def _step(self, position_m: float) -> int:
         return bisect_right(self._nodes_m, position_m, 1, len(self._e) - 1) - 1

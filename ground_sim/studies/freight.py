@@ -9,11 +9,12 @@ import numpy as np
 from ground_sim.scenario.scenario import Scenario, with_balises
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
-from ground_sim.train.motion import Motion
+from ground_sim.train.lookout import DRIVERS_BRAKE_SHARE
+from ground_sim.train.running import RunningTrain
 from railcore import Plan, load_track, load_train, plan
+from railcore.braking import in_service
 from railcore.journey import end_to_end
-from railcore.line import Line
-from railcore.supervision import SpeedCeiling
+from railcore.lags import Lags
 from railcore.track import Track
 from railcore.train import Train
 from wayside.traffic.service import Service
@@ -23,6 +24,7 @@ CLIMB_S = 3400.0
 CONFIDENCES = (0.5, 0.9, 0.99)
 _LOCOMOTIVE_KG = 192e3
 _CLIMB_STEP_S = 0.5
+_GIVES_UP_S = 3 * CLIMB_S
 
 
 def freight_train(wagons_t: float = 4050) -> Train:
@@ -52,17 +54,15 @@ def climb_trip(case: tuple[str, int]) -> dict[str, Any]:
 
 
 def flat_out_s(case: tuple[Track, Train, int]) -> float:
-    """The simulator's running time under one history of other traffic."""
+    """The simulator's running time under one history of other traffic. Like the plan that it is
+    set against, it has no lags."""
     track, train, seed = case
-    line, (start, end) = Line(track, train), end_to_end(track, 1e7).points
-    motion = Motion(line, train, start.position_m, end.position_m, 0.0, seed)
-    ceiling, time_s = SpeedCeiling(line, train, start.position_m, end), 0.0
-    while time_s == 0 or motion.speed_mps > 0:
-        at_m, next_m = motion.position_m, motion.position_m + motion.speed_mps * _CLIMB_STEP_S
-        allowed = min(ceiling.limit_mps(at_m, next_m), ceiling.curve_mps(next_m))
-        motion.advance((allowed - motion.speed_mps) / _CLIMB_STEP_S, _CLIMB_STEP_S)
-        time_s += _CLIMB_STEP_S
-    return time_s if motion.position_m > end.position_m - 20 else np.inf
+    service = Service("1", train.with_lags(Lags(0, 0, 0)), end_to_end(track, _GIVES_UP_S))
+    run, now_s = RunningTrain(track, service, "flat-out", seed, None, step_s=_CLIMB_STEP_S), 0.0
+    while not run.arrived and now_s < _GIVES_UP_S:
+        run.step(now_s, (), None)
+        now_s += _CLIMB_STEP_S
+    return run.arrivals_s[-1][0] if run.arrived else np.inf
 
 
 def confidence(track: Track, train: Train, trips: int, each: Each = map) -> list[dict[str, float]]:
@@ -73,7 +73,8 @@ def confidence(track: Track, train: Train, trips: int, each: Each = map) -> list
     rows = []
     for level in CONFIDENCES:
         assert train.supply
-        run = fastest(track, replace(train, supply=replace(train.supply, confidence=level)))
+        trusting = replace(train, supply=replace(train.supply, confidence=level))
+        run = fastest(track, in_service(trusting, DRIVERS_BRAKE_SHARE))
         kept = float(np.mean(taken_s <= run.time_s[-1]))
         rows.append({"confidence": level, "running_s": float(run.time_s[-1]), "kept": kept})
     return rows
