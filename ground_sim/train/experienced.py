@@ -2,12 +2,11 @@
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ground_sim.train.driver import HOLDING_ERROR_KMH, Driver
 from ground_sim.train.handling import holding_mps2, surplus_mps
@@ -76,12 +75,12 @@ class RouteKnowledge:
         train, cruise = self._train, min(cruise_mps, float(self._limits_mps.max()))
         aims = np.minimum(self._limits_mps, cruise_mps)
         if habit.coast_s:
-            ahead = self._ahead(minimum_filter1d, self._limits_mps, habit.coast_s * cruise)
+            ahead = self._ahead(np.minimum, self._limits_mps, habit.coast_s * cruise)
             aims = np.minimum(aims, np.maximum(ahead, _COASTS_DOWN_TO * cruise))
         if habit.descent_share:
             drag_n = np.append(0.0, np.array(self._line_n) + train.resistance_n(cruise))
             rolled = -np.cumsum(drag_n) * self.step_m / train.inertia_kg
-            gain = self._ahead(maximum_filter1d, rolled, 90 * cruise) - rolled
+            gain = self._ahead(np.maximum, rolled, 90 * cruise) - rolled
             square = aims**2 - 2 * habit.descent_share * gain
             aims = np.sqrt(np.maximum(square, (0.8 * aims) ** 2))
         return list(aims.tolist())
@@ -129,9 +128,14 @@ class RouteKnowledge:
         )
         return in_hand_s, net_j
 
-    def _ahead(self, extreme: Callable[..., Floats], values: Floats, span_m: float) -> Floats:
-        size = 2 * round(span_m / self.step_m / 2) + 1
-        return extreme(values, size, mode="nearest", origin=-(size // 2))
+    def _ahead(self, extreme: np.ufunc, values: Floats, span_m: float) -> Floats:
+        """At each mark, the least or the greatest of the values within this distance ahead."""
+        size, seen, values = 2 * round(span_m / self.step_m / 2) + 1, 1, values.copy()
+        while seen < size:
+            shift = min(seen, size - seen)
+            values[:-shift] = extreme(values[:-shift], values[shift:])
+            seen += shift
+        return values
 
     def _braked(self, limits: list[float], least_mps2: float) -> list[float]:
         """The highest speed at each mark from which the limits ahead can be kept."""
