@@ -8,7 +8,7 @@ from ground_sim.scoring.outcome import Outcome
 from ground_sim.train.drivers import REACTION_S
 from ground_sim.world.day import DayWorld, open_world
 from onboard.events import CanFrame, Chosen, Event, GnssBytes, Input, RadioMessage
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Screen
 from onboard.settings import Mounting, Setup
 from railcore.wire.frames import Frame
@@ -49,7 +49,7 @@ class DirectLoop:
         self._open_centre(scenario)
         if isinstance(self.world, DayWorld):
             self.world.on_service = self._open_centre
-        self.runner = Runner(unit_setup(scenario, driver), record)
+        self.runner = UnitRunner(unit_setup(scenario, driver), record)
         self._latencies_s: list[float] = []
 
     def _open_centre(self, _scenario: Scenario) -> None:

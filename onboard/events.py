@@ -7,7 +7,7 @@ from typing import Annotated
 
 import msgspec
 
-from onboard.screen import Mode, Screen
+from onboard.screen import DutyMode, Screen
 from railcore.duty import MOST_UNITS
 from railcore.wire.messages import Metres, Orders, TemporaryLimit
 
@@ -89,7 +89,7 @@ class DayState(msgspec.Struct, frozen=True):
     """How far the duty has come, and all that has been changed in it."""
 
     service: str
-    mode: Mode = Mode.STARTING
+    mode: DutyMode = DutyMode.STARTING
     picked: bool = False
     """By the driver, so that the unit offers no other."""
     consist: tuple[str, int] | None = None

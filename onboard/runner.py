@@ -8,7 +8,7 @@ from onboard.settings import Setup
 from onboard.unit import Output, PlanAnswer, Unit
 
 
-class Runner:
+class UnitRunner:
     """Passes events to a unit, keeps its request for a plan, and reports all of it to `record`.
 
     The caller decides when the planner runs: at once with `solve`, or on another thread, whose

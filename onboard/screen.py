@@ -91,7 +91,7 @@ class ClockSource(StrEnum):
     HOST = "host"
 
 
-class Mode(StrEnum):
+class DutyMode(StrEnum):
     """How far the unit is with its duty."""
 
     STARTING = "starting"
@@ -140,7 +140,7 @@ class Screen(msgspec.Struct, frozen=True):
     """The target speed of `next_action`."""
     service: str = ""
     """The train number."""
-    mode: Mode = Mode.STARTING
+    mode: DutyMode = DutyMode.STARTING
     clock: ClockSource | None = None
     day_s: float | None = None
     """The local time of day in seconds, if the timetable has times of day."""

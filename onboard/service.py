@@ -20,7 +20,7 @@ from onboard.radio.sfera import open_radio
 from onboard.radio.sfera_start import fetch_journey
 from onboard.recording.bookmark import BookmarkFile
 from onboard.recording.recorder import Recorder
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Refusal
 from onboard.settings import Setup, UnitSettings, load_setup
 from onboard.watchdog import Watchdog
@@ -125,7 +125,7 @@ class _Cab:
         inbox: "queue.SimpleQueue[Input | _Answer]",
         bookmarks: BookmarkFile | None,
     ) -> None:
-        self._runner, self._display = Runner(setup, self._record), display
+        self._runner, self._display = UnitRunner(setup, self._record), display
         self.unit, self.inbox, self._bookmarks = self._runner.unit, inbox, bookmarks
         self.radio: Mqtt | None = None
         self.recorder: Recorder | None = None

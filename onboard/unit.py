@@ -34,9 +34,9 @@ from onboard.screen import (
     Advice,
     ClockSource,
     Condition,
+    DutyMode,
     DutyView,
     Health,
-    Mode,
     Outlook,
     Reason,
     Refusal,
@@ -246,14 +246,14 @@ class Unit:
         roster, assignment = self._roster, self._assignment
         if self._fix and self._fix.speed_mps > 1:
             self._has_moved = True
-        if roster.mode in (Mode.ARRIVED, Mode.FINISHED):
+        if roster.mode in (DutyMode.ARRIVED, DutyMode.FINISHED):
             return self._withheld(Reason.ARRIVED, now_s)
         if roster.calendar.is_far(now_s):
             return self._withheld(Reason.CLOCK_FAR, now_s)
         if isinstance(found, Reason):
             assignment.is_void |= found in (Reason.WRONG_WAY, Reason.OFF_ROUTE)
             return self._withheld(found, now_s)
-        if assignment.is_void and roster.mode is Mode.OFFERED and assignment.is_at_end(found):
+        if assignment.is_void and roster.mode is DutyMode.OFFERED and assignment.is_at_end(found):
             return self._withheld(Reason.OFF_ROUTE, now_s)
         if assignment.is_void:
             assignment = self._assignment = Assignment(self._setup, roster.day, assignment)
@@ -261,7 +261,7 @@ class Unit:
         screen = assignment.advise(found, now_s, metered=True)
         at_end = screen.advice.reason is Reason.ARRIVED
         roster.observe(found, at_end, now_s)
-        if at_end and roster.mode is Mode.OFFERED:
+        if at_end and roster.mode is DutyMode.OFFERED:
             assignment.is_void = True
             return self._withheld(Reason.OFF_ROUTE, now_s)
         (stop_m, late_s), new_s = self._next_stop, screen.late_s
@@ -337,9 +337,9 @@ class Unit:
             self._remember(memory.learnt)
             if same_run:
                 self._locator.direction.reconsider(memory.wheel_sign)
-                self._has_moved |= self._roster.mode is not Mode.OFFERED
+                self._has_moved |= self._roster.mode is not DutyMode.OFFERED
             elif memory.day and (
-                memory.day.mode is Mode.FINISHED
+                memory.day.mode is DutyMode.FINISHED
                 or memory.day.service != self._roster.day.state.service
             ):
                 bookmark = None  # it is a place on another service

@@ -10,7 +10,7 @@ from ground_sim.scenario.script import FaultKind
 from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
 from onboard.events import Event, Input, RadioMessage, Resumed, SerialBytes
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Advice, Reason, Screen
 from railcore.wire.frames import Frame
 from railcore.wire.serial_framing import pack
@@ -46,7 +46,7 @@ class FaultyLoop(DirectLoop):
         for fault, begins in injector.switches(now_s):
             if fault.kind is FaultKind.UNIT_KILLED and not begins:
                 killed, self._solved_s = self.runner.unit, math.inf
-                self.runner = Runner(self._setup)  # the killed unit's log has ended
+                self.runner = UnitRunner(self._setup)  # the killed unit's log has ended
                 inputs.append(Resumed(now_s, killed.bookmark, killed.memory))
         line = b""
         for item in injector.spoil_frames(frames):

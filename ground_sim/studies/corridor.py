@@ -15,18 +15,18 @@ from wayside.centre import Duties
 _FIGURES = ("net_kwh", "delay_s", "red_signal_stops", "cost", "substation_kwh")
 
 
-class AdviceLevel(NamedTuple):
+class Mode(NamedTuple):
     driver: str
     duties: Duties
     dispatching: bool = False
 
 
 MODES = {
-    "no advice": AdviceLevel("unadvised", Duties(False, math.inf)),
-    "timetable advice": AdviceLevel("ideal", Duties(True, math.inf)),
-    "connected advice": AdviceLevel("ideal", Duties()),
-    "connected advice with dispatching": AdviceLevel("ideal", Duties(), True),
-    "no advice, experienced drivers": AdviceLevel("experienced", Duties(False, math.inf)),
+    "no advice": Mode("unadvised", Duties(False, math.inf)),
+    "timetable advice": Mode("ideal", Duties(True, math.inf)),
+    "connected advice": Mode("ideal", Duties()),
+    "connected advice with dispatching": Mode("ideal", Duties(), True),
+    "no advice, experienced drivers": Mode("experienced", Duties(False, math.inf)),
 }
 
 

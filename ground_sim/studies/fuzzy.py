@@ -14,7 +14,7 @@ from ground_sim.studies.freight import fastest
 from ground_sim.studies.opponents import OPPONENTS
 from ground_sim.studies.runner import Each
 from ground_sim.studies.savings import drive
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from railcore import InputError
 from railcore.journey import end_to_end
 from railcore.rules import Drive, Rules, fit_rules, mean_score
@@ -39,7 +39,7 @@ def driven(case: tuple[Scenario, int, Rules | None]) -> Outcome:
     scenario, seed, rules = case
     loop = DirectLoop(scenario, "human", seed)
     if rules:
-        loop.runner = Runner(replace(unit_setup(scenario, "human"), rules=rules))
+        loop.runner = UnitRunner(replace(unit_setup(scenario, "human"), rules=rules))
     return loop.run()
 
 

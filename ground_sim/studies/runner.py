@@ -28,7 +28,7 @@ class Each(Protocol):
     ) -> Iterable[_Result]: ...
 
 
-class StudyRunner:
+class Runner:
     """Results come in the order of the cases, so they do not depend on where they were made.
     Each is kept on disk as it finishes, until the whole study has."""
 
@@ -44,7 +44,7 @@ class StudyRunner:
         self._stack, self._kept = ExitStack(), list[Path]()
         self._executor = self._connect(scheduler) if scheduler else None
 
-    def __enter__(self) -> "StudyRunner":
+    def __enter__(self) -> "Runner":
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:

@@ -17,7 +17,7 @@ from ground_sim.train.radio import Radio
 from ground_sim.train.running import RunningTrain
 from onboard.events import Located, RadioMessage
 from onboard.radio.orders import OrderBook
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Advice
 from onboard.sensing.positioning import Fix
 from onboard.settings import Setup
@@ -83,7 +83,7 @@ class Cab:
             journey=service.journey,
             reaction_s=REACTION_S[driver],
         )
-        self._runner = Runner(setup)
+        self._runner = UnitRunner(setup)
         self._runner.receive(Located(0.0, service.journey.points[0].position_m, 0.0, 0.0))
 
     def hear(self, message: Message, now_s: float) -> None:

@@ -16,7 +16,7 @@ from hil_tests.days import SHUTTLE, save_day, with_coordinates
 from hil_tests.scenes import assert_safe
 from onboard.events import Chosen, PickService, SetCall, SetConsist
 from onboard.recording.reader import TripLog
-from onboard.screen import ClockSource, Mode
+from onboard.screen import ClockSource, DutyMode
 from railcore.wire.links import LinkSettings
 
 DAY = """
@@ -82,7 +82,7 @@ def test_six_services_across_midnight(tmp_path, result_of):
     assert_safe(outcome)
     assert (outcome.services, outcome.services_arrived) == (6, 6)
     assert all(abs(each["arrival_error_s"]) < 15 for each in outcome.by_service[2:])
-    running = [s for s in screens if s and s.mode is Mode.RUNNING and s.time_s]
+    running = [s for s in screens if s and s.mode is DutyMode.RUNNING and s.time_s]
     assert [number for number, _ in groupby(s.service for s in running)] == [
         *map(str, range(101, 107))
     ]

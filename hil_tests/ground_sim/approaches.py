@@ -12,7 +12,7 @@ from ground_sim.scoring.outcome import Scorer
 from ground_sim.train.radio import Radio
 from ground_sim.train.running import RunningTrain
 from onboard.events import Located, RadioMessage
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from railcore import Journey, TimingPoint, Track, load_train
 from railcore.lags import Lags
 from railcore.units import KMH
@@ -113,7 +113,7 @@ def located_approach(seed, watch=None):
     truth, service, signal = scenario.truth, scenario.advised, scenario.track.signals[0]
     true = service._replace(train=service.train.scaled(truth.mass_factor, truth.resistance_factor))
     train = RunningTrain(scenario.track, true, "literal", seed, None, scenario.reaction_s, STEP_S)
-    runner, scorer = Runner(unit_setup(scenario, "literal")), Scorer(train)
+    runner, scorer = UnitRunner(unit_setup(scenario, "literal")), Scorer(train)
     radio, motion, now_s = Radio(scenario.radio, "1", seed), train.motion, 0.0
     error_m, share, scale = rng.uniform(5, 30), rng.choice((-1, 1, 0.5)), rng.uniform(0.99, 1.01)
     while not _is_decided(train, clear_s, now_s):

@@ -3,7 +3,7 @@ import signal
 import psutil
 import pytest
 
-from ground_sim.studies.runner import StudyRunner
+from ground_sim.studies.runner import Runner
 from hil_tests.ground_sim import cluster
 from hil_tests.waiting import wait_for
 from railcore import InputError
@@ -45,10 +45,10 @@ def test_an_interrupted_study_leaves_no_worker_and_resumes(locally, tmp_path, ho
 
 def test_only_what_is_missing_is_run_again_even_after_a_torn_write(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    with pytest.raises(InputError), StudyRunner(1) as each:
+    with pytest.raises(InputError), Runner(1) as each:
         each(halved, range(5))
     (kept,) = tmp_path.glob("coastwise/*")
     kept.write_bytes(kept.read_bytes()[:-3])
-    with StudyRunner(1) as each:
+    with Runner(1) as each:
         assert each(halved, range(5)) == [0, 0.5, 1, 1.5, 2]
     assert calls == [0, 1, 2, 3, 2, 3, 4]

@@ -5,7 +5,7 @@ from dataclasses import replace as with_fields
 from msgspec.structs import replace
 
 from onboard.events import Amendments, Choice, DayState, PickService, SetCall, SetConsist, SetLimit
-from onboard.screen import Mode
+from onboard.screen import DutyMode
 from railcore.duty import Duty, DutyService, coupled
 from railcore.errors import InputError
 from railcore.journey import USUAL_DWELL_S, Journey, stop_at
@@ -16,11 +16,11 @@ from railcore.wire.messages import Orders, TemporaryLimit
 SAME_CALL_M = 1.0
 _MOST_LIMITS = 50
 _NEXT_MODES = {
-    Mode.STARTING: {Mode.OFFERED},
-    Mode.OFFERED: {Mode.OFFERED, Mode.RUNNING},
-    Mode.RUNNING: {Mode.OFFERED, Mode.ARRIVED},
-    Mode.ARRIVED: {Mode.OFFERED, Mode.FINISHED},
-    Mode.FINISHED: {Mode.OFFERED},
+    DutyMode.STARTING: {DutyMode.OFFERED},
+    DutyMode.OFFERED: {DutyMode.OFFERED, DutyMode.RUNNING},
+    DutyMode.RUNNING: {DutyMode.OFFERED, DutyMode.ARRIVED},
+    DutyMode.ARRIVED: {DutyMode.OFFERED, DutyMode.FINISHED},
+    DutyMode.FINISHED: {DutyMode.OFFERED},
 }
 """A service is offered, runs once the train has moved along it, and arrives. The next is then
 offered, or the day is finished. From any mode the driver's choice, a new duty or a new day leads to
@@ -92,7 +92,7 @@ class Day:
         has_train = state.consist is None or state.consist[0] in self.duty.trains
         return state.service in self._services and has_train
 
-    def enter(self, mode: Mode) -> None:
+    def enter(self, mode: DutyMode) -> None:
         assert mode in _NEXT_MODES[self.state.mode]
         self.state = replace(self.state, mode=mode)
 
@@ -101,7 +101,7 @@ class Day:
         same = (service.train, service.units) == (self.service.train, self.service.units)
         consist = self.state.consist if same else None
         self.state = replace(self.state, service=service.number, picked=picked, consist=consist)
-        self.enter(Mode.OFFERED)
+        self.enter(DutyMode.OFFERED)
 
     def begin_again(self, duty: Duty, keeps_amendments: bool = False) -> None:
         """For another day or another duty. The driver's limits hold until they are lifted."""

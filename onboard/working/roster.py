@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from onboard.events import Amendments, Memory
-from onboard.screen import ClockSource, Mode
+from onboard.screen import ClockSource, DutyMode
 from onboard.sensing.clock import Timekeeper
 from onboard.sensing.positioning import Fix
 from onboard.sensing.receiver import Sighting
@@ -35,7 +35,7 @@ class Roster:
         self._from_m: float | None = None
 
     @property
-    def mode(self) -> Mode:
+    def mode(self) -> DutyMode:
         return self.day.state.mode
 
     @property
@@ -46,7 +46,7 @@ class Roster:
         """The time on the duty's clock."""
         if (offset_s := clock.offset_s) is None:
             return None
-        calendar, finished = self.calendar, self.mode is Mode.FINISHED
+        calendar, finished = self.calendar, self.mode is DutyMode.FINISHED
         read = calendar.from_utc if clock.tells_utc else calendar.from_timetable
         had_date, now_s = calendar.date is not None, read(sensed_s + offset_s, finished)
         if calendar.duty is not self.day.duty:
@@ -62,23 +62,23 @@ class Roster:
         if state is None or not self.day.knows(state):
             return False
         same_day = None in (memory.date, self.date) or memory.date == self.date
-        if same_day and now_s > memory.time_s - _EARLIER_S and state.mode is not Mode.STARTING:
+        if same_day and now_s > memory.time_s - _EARLIER_S and state.mode is not DutyMode.STARTING:
             self.day.state, self._now_s, self._since_s = state, now_s, now_s
             self._in_sequence = state.service != self.day.duty.services[0].number
             return True
         kept = {
             number: Amendments(replace(changes.orders, windows=()))
             for number, changes in state.amendments.items()
-            if changes.orders and same_day and state.mode is not Mode.FINISHED
+            if changes.orders and same_day and state.mode is not DutyMode.FINISHED
         }
         self.day.state = replace(self.day.state, amendments=kept, limits=state.limits)
         return False
 
     def take_waiting_duty(self) -> None:
-        if self.waiting and self.mode is not Mode.RUNNING:
+        if self.waiting and self.mode is not DutyMode.RUNNING:
             self.booked, self.waiting = self.waiting, None
             self.calendar = Calendar(self.booked, self._timezone)
-            self._begin_again(keeps_amendments=self.mode is not Mode.FINISHED)
+            self._begin_again(keeps_amendments=self.mode is not DutyMode.FINISHED)
 
     def reroute(self, duty: Duty) -> None:
         """The same services over other track. All that has been done and ordered stays."""
@@ -89,22 +89,24 @@ class Roster:
     def keep_up(self, now_s: float, source: ClockSource | None, sighting: Sighting | None) -> None:
         """Before each step of the advice."""
         day, stepped_s, self._now_s = self.day, now_s - self._now_s, now_s
-        if self.mode is Mode.RUNNING and stepped_s < _CLOCK_LEAP_S:
+        if self.mode is DutyMode.RUNNING and stepped_s < _CLOCK_LEAP_S:
             self.calendar.run_on_to(now_s)
-        if self.mode is Mode.FINISHED and now_s < self._since_s - _EARLIER_S:
+        if self.mode is DutyMode.FINISHED and now_s < self._since_s - _EARLIER_S:
             self._begin_again()
-        if self.mode is Mode.ARRIVED and abs(now_s - self._since_s) >= _ARRIVED_S:
+        if self.mode is DutyMode.ARRIVED and abs(now_s - self._since_s) >= _ARRIVED_S:
             if day.to_come:
                 day.offer(day.to_come[0])
             else:
-                day.enter(Mode.FINISHED)
+                day.enter(DutyMode.FINISHED)
             self._in_sequence, self._from_m = True, None
-        if self.mode not in (Mode.STARTING, Mode.OFFERED) or self.calendar.is_far(now_s):
+        if self.mode not in (DutyMode.STARTING, DutyMode.OFFERED) or self.calendar.is_far(now_s):
             return
         evidence = source, sighting is not None
         is_news = evidence != self._evidence or stepped_s < -_EARLIER_S or stepped_s > _CLOCK_LEAP_S
         self._evidence = evidence
-        if self.mode is Mode.STARTING or (is_news and not (self._in_sequence or day.state.picked)):
+        if self.mode is DutyMode.STARTING or (
+            is_news and not (self._in_sequence or day.state.picked)
+        ):
             self._offer_best(now_s, sighting, afresh=True)
         elif not day.state.picked and abs(now_s - self._considered_s) >= _RECONSIDER_S:
             self._offer_best(now_s, sighting, afresh=False)
@@ -112,14 +114,14 @@ class Roster:
     def observe(self, fix: Fix, at_destination: bool, now_s: float) -> None:
         """After each step of the advice. A train that stands at the end of a service that it has
         not run has not arrived, unless that is its only one."""
-        if self.mode is Mode.OFFERED:
+        if self.mode is DutyMode.OFFERED:
             if self._from_m is None or fix.speed_mps == 0:
                 self._from_m = fix.position_m
             moved = fix.position_m > self._from_m + _DEPARTED_M and not at_destination
             if moved or (at_destination and len(self.day.duty.services) == 1):
-                self.day.enter(Mode.RUNNING)
-        if self.mode is Mode.RUNNING and at_destination:
-            self.day.enter(Mode.ARRIVED)
+                self.day.enter(DutyMode.RUNNING)
+        if self.mode is DutyMode.RUNNING and at_destination:
+            self.day.enter(DutyMode.ARRIVED)
             self._since_s = now_s
 
     def forget_start(self) -> None:
@@ -140,7 +142,7 @@ class Roster:
         best = self._offers.best(services, now_s, sighting)
         if self._offers.is_elsewhere(best, sighting) and not afresh:
             return
-        if best is not day.service or self.mode is Mode.STARTING:
+        if best is not day.service or self.mode is DutyMode.STARTING:
             day.offer(best)
 
     def _begin_again(self, keeps_amendments: bool = False) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coastwise.analysis.replay.engine import Moment
-from onboard.screen import Advice, Condition, Mode, Reason, Screen
+from onboard.screen import Advice, Condition, DutyMode, Reason, Screen
 from railcore.track import Track
 from railcore.units import KMH
 
@@ -88,7 +88,7 @@ class Logbook:
         withdrawal, refusal = WITHDRAWALS.get(screen.advice.reason), screen.refusal
         at_m = screen.position_m or 0.0
         in_tunnel = any(m <= at_m <= m + long_m + _PORTAL_M for m, long_m, _ in track.tunnels)
-        is_stabled = screen.mode is Mode.OFFERED and not screen.speed_kmh  # before its service
+        is_stabled = screen.mode is DutyMode.OFFERED and not screen.speed_kmh  # before its service
         gnss = None if in_tunnel or withdrawal or is_stabled else health.gnss
         present = {
             f"{withdrawal}: advice withdrawn": bool(withdrawal),

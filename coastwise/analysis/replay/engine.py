@@ -8,7 +8,7 @@ from coastwise.analysis.replay.can_log import NOT_RECORDED
 from coastwise.analysis.replay.clock import TripClock
 from onboard.events import PlanReady, Shown
 from onboard.recording.reader import Trip
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Advice, Screen
 from onboard.settings import Setup
 from onboard.unit import Unit
@@ -26,7 +26,7 @@ class Moment(NamedTuple):
 
 def replay(trip: Trip, setup: Setup) -> Iterator[Moment]:
     """A plan takes as long as it did on the trip. One that was not asked for then takes no time."""
-    runner, clock = Runner(setup), TripClock()
+    runner, clock = UnitRunner(setup), TripClock()
     for event in trip.events():
         clock.advance(event)
         if isinstance(event, Shown):

@@ -26,7 +26,7 @@ def running(workers: int | None, scheduler: str | None) -> Iterator["Each"]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    from ground_sim.studies.runner import StudyRunner
+    from ground_sim.studies.runner import Runner
 
     console = Console(stderr=True)
     columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
@@ -41,7 +41,7 @@ def running(workers: int | None, scheduler: str | None) -> Iterator["Each"]:
             print(f"{done} of {total}", file=sys.stderr, flush=True)
 
     try:
-        with bar, StudyRunner(workers, scheduler, tell) as runner:
+        with bar, Runner(workers, scheduler, tell) as runner:
             yield runner
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)

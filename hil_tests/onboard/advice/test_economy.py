@@ -14,7 +14,7 @@ from ground_sim.studies.freight import FILES, freight_train
 from hil_tests.scenes import EXPRESS, SHORT_LINE, assert_safe, short_trip
 from onboard.radio.prices import PriceBook
 from onboard.recording.layout import decode_setup, encode_setup
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.screen import Reason
 from railcore.formats.rules import load_rules
 from railcore.journey import Journey, TimingPoint, end_to_end
@@ -30,7 +30,7 @@ TARIFF = Tariff((0.0, 150.0, 1e4), (300.0, 100.0))
 
 def drive(scenario, driver="ideal", **setup):
     loop, advice = DirectLoop(scenario, driver, seed=1), []
-    loop.runner = Runner(replace(unit_setup(scenario, driver), **setup))
+    loop.runner = UnitRunner(replace(unit_setup(scenario, driver), **setup))
     while not loop.world.over:
         advice.append(loop.step().advice)
     assert_safe(outcome := loop.world.outcome([]))

@@ -26,10 +26,10 @@ from onboard.screen import (
     CallView,
     ClockSource,
     Condition,
+    DutyMode,
     DutyView,
     Health,
     LimitView,
-    Mode,
     Outlook,
     Reason,
     Refusal,
@@ -198,7 +198,7 @@ def test_braking_now_cannot_be_taken_for_braking_later(page, unit):
 def test_the_calls_the_clock_and_a_refusal_are_shown(page, unit):
     refusal = Refusal("orders", "limits[1]: <i>bad</i>")
     signals = (SignalView("14", 1200, 38, needed=True),)
-    unit.screen = replace(HOLD, day_s=59, refusal=refusal, signals=signals, mode=Mode.OFFERED)
+    unit.screen = replace(HOLD, day_s=59, refusal=refusal, signals=signals, mode=DutyMode.OFFERED)
     visit(page, unit)
     cells = ["Mill", "08:02:30", "skipped", "<b>x</b>", "23:59:50", "00:00:42", *[""] * 6]
     expect(page.locator("#calls > :not(.label)")).to_have_text(cells)

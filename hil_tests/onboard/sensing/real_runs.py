@@ -12,7 +12,7 @@ import numpy as np
 
 from hil_tests.scenes import EXPRESS
 from onboard.events import GnssBytes
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.settings import Mounting, Setup
 from railcore.journey import Journey, start_at, stop_at
 from railcore.track import Stop, Track
@@ -119,7 +119,7 @@ def followed(track, fixes, with_speed, owns_up):
         has_wheel=False,
         gnss=Mounting(),
     )
-    runner, screens = Runner(setup), []
+    runner, screens = UnitRunner(setup), []
     for fix, data in zip(fixes, sent(fixes, with_speed, owns_up), strict=True):
         runner.receive(GnssBytes(fix[0], data))
         screens.append(runner.step(fix[0]).screen)

@@ -9,7 +9,7 @@ from ground_sim.direct import DirectLoop, unit_setup
 from hil_tests.scenes import assert_safe, save_scenario, short_trip
 from onboard.events import CanFrame
 from onboard.recording import layout
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.sensing.vehicle_bus import BusSettings, VehicleBus, load_bus_map
 from railcore import InputError
 from railcore.wire import frames
@@ -63,7 +63,7 @@ def test_a_vehicle_s_own_bus_feeds_the_unit(tmp_path, motion):
     scenario = short_trip(red_until_s=170)
     setup = replace(unit_setup(scenario, "ideal"), bus=bus_map(tmp_path, **motion, **others))
     loop, off_m = OwnBus(scenario, "ideal"), []
-    loop.runner = Runner(layout.decode_setup(layout.encode_setup(setup), "trip"))
+    loop.runner = UnitRunner(layout.decode_setup(layout.encode_setup(setup), "trip"))
     while not loop.world.over:
         true_m, screen = loop.world.train.motion.position_m, loop.step()
         off_m += [abs(screen.position_m - true_m)] if screen.position_m else []

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil_tests.onboard.sensing.real_runs import nmea
 from onboard.events import CanFrame, Chosen, GnssBytes, RadioMessage, Resumed
-from onboard.runner import Runner
+from onboard.runner import UnitRunner
 from onboard.settings import UnitSettings, load_setup
 from railcore.formats.settings import Wheel, load_settings
 from railcore.wire import frames, messages
@@ -31,7 +31,7 @@ class Cab:
     and the bus `bus_s` if that is not None."""
 
     def __init__(self, setup, track, utc_s=0.0, bus_s=None, position_m=0.0):
-        self.setup, self.track, self.runner = setup, track, Runner(setup)
+        self.setup, self.track, self.runner = setup, track, UnitRunner(setup)
         self.utc_s, self.bus_s, self.position_m = utc_s, bus_s, position_m
         self.speed_mps = self.turned_m = self.aside_deg = 0.0
         self.steps, self.wheel_factor, self.sent = 0, 1.0, []
@@ -80,7 +80,7 @@ class Cab:
         self._send(frames.BalisePassage(self._pulses(), number, 1))
 
     def restart(self):
-        killed, self.runner = self.unit, Runner(self.setup)
+        killed, self.runner = self.unit, UnitRunner(self.setup)
         self.runner.receive(Resumed(self.host_s, killed.bookmark, killed.memory))
 
     def _pulses(self):

@@ -9,7 +9,7 @@ from ground_sim.scenario.scenario import with_balises
 from hil_tests.days import SHUTTLE, save_duty
 from hil_tests.onboard.working.cab import GNSS, WHEEL, Cab, setup_from, utc_s
 from onboard.events import PickService, SetCall, SetConsist, SetLimit
-from onboard.screen import Mode, Reason
+from onboard.screen import DutyMode, Reason
 from railcore.duty_file import load_duty
 from railcore.track import Balise
 from railcore.units import KMH
@@ -41,7 +41,7 @@ def cab_at(tmp_path):
 )
 def test_the_service_that_fits_the_time_and_the_place_is_offered(cab_at, clock, position_m, number):
     screen = cab_at(clock, position_m=position_m).run(8)
-    assert (screen.service, screen.mode) == (number, Mode.OFFERED)
+    assert (screen.service, screen.mode) == (number, DutyMode.OFFERED)
     assert screen.advice.action and screen.position_m == pytest.approx(0, abs=5)
 
 
@@ -51,12 +51,15 @@ def test_the_service_that_fits_the_time_and_the_place_is_offered(cab_at, clock, 
 def test_the_unit_moves_on_after_arrival_and_begins_again_the_next_day(cab_at, sensors):
     cab = cab_at("23:48", *sensors, services=2)
     cab.run(5)
-    assert (cab.go_to(2000).advice.reason, cab.screens[-1].mode) == (Reason.ARRIVED, Mode.ARRIVED)
+    assert (cab.go_to(2000).advice.reason, cab.screens[-1].mode) == (
+        Reason.ARRIVED,
+        DutyMode.ARRIVED,
+    )
     assert (cab.run(10).service, cab.unit.duty_view.calls[0].name) == ("102", "Cedar")
     screen = cab.go_to(800)
     assert screen.advice.action and screen.position_m == pytest.approx(1200, abs=20)
     cab.go_to(0)
-    assert cab.run(6).mode is Mode.FINISHED
+    assert cab.run(6).mode is DutyMode.FINISHED
     cab.utc_s += 23 * 3600
     cab.bus_s = cab.bus_s and cab.bus_s + 23 * 3600
     screen = cab.run(12)
@@ -109,7 +112,7 @@ def test_a_limit_and_the_learnt_wheel_outlast_a_restart_on_the_way_back(cab_at):
     cab.has_sky, cab.bus_s = False, round(cab.screens[-1].time_s)
     cab.restart()
     screen = cab.run(6)
-    assert (screen.service, screen.mode, round(screen.limit_kmh)) == ("102", Mode.RUNNING, 30)
+    assert (screen.service, screen.mode, round(screen.limit_kmh)) == ("102", DutyMode.RUNNING, 30)
     assert abs(screen.position_m - (2000 - cab.position_m)) < screen.position_error_m < 40
     assert cab.unit.memory.learnt.wheel_scale[1] < high + 0.005
 
@@ -157,7 +160,7 @@ def test_a_duty_comes_by_radio_in_parts_and_waits_for_the_arrival(cab_at, tmp_pa
     assert len(parts) > 2 and sender.due(10) == []
     for part in (*parts[1:], *sender.due(20)):
         cab.hear(*part)
-    assert cab.run(1).mode is Mode.RUNNING and len(cab.unit.duty_view.services) == 1
+    assert cab.run(1).mode is DutyMode.RUNNING and len(cab.unit.duty_view.services) == 1
     for message in cab.sent:
         sender.receive(message)
     assert sender.due(60) == []
