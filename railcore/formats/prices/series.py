@@ -20,7 +20,8 @@ from railcore.formats.prices.layout import (
     zone_column,
 )
 from railcore.formats.prices.spans import Span, Stamps, hours_of
-from railcore.formats.sheets.cells import Row, read_sheets
+from railcore.formats.sheets.cells import Row
+from railcore.formats.sheets.files import read_sheets
 from railcore.formats.sheets.tables import NO_VALUE, Table, name_other_sheets
 from railcore.formats.text import PathLike
 from railcore.local_time import time_zone

@@ -13,7 +13,8 @@ from railcore.errors import InputError
 from railcore.formats.notes import note
 from railcore.formats.quantities import UNITS, Field, unit_scale
 from railcore.formats.sheets import vocabulary
-from railcore.formats.sheets.cells import Row, Sheet, Stored, read_sheets
+from railcore.formats.sheets.cells import Row, Sheet, Stored
+from railcore.formats.sheets.files import read_sheets
 from railcore.formats.sheets.headings import (
     BARE_UNITS,
     BRACKETS,

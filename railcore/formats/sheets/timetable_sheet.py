@@ -14,14 +14,16 @@ from railcore.formats.dates import parse_stamp, timetable_times
 from railcore.formats.notes import collected, note, some
 from railcore.formats.quantities import Field, is_unit
 from railcore.formats.sheets import track_sheet, unused
-from railcore.formats.sheets.cells import Row, sheets_at
+from railcore.formats.sheets.cells import Row
+from railcore.formats.sheets.files import sheets_at
 from railcore.formats.sheets.headings import folded, heading
 from railcore.formats.sheets.notations import PostColumn
 from railcore.formats.sheets.posts import Mark, places_m, posts_of
 from railcore.formats.sheets.tables import NO_VALUE, Table
 from railcore.formats.sheets.times import read_times
 from railcore.formats.sheets.timetable_tables import PLACES, timetables
-from railcore.formats.sheets.track_table import TIMES, track_table
+from railcore.formats.sheets.track_table import track_table
+from railcore.formats.sheets.unused import TIMES
 from railcore.journey import Journey, TimingPoint, call_at, start_at
 from railcore.track import Posts, Track
 from railcore.units import DAY_S

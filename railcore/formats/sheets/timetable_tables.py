@@ -6,7 +6,8 @@ from railcore.formats.sheets import unused
 from railcore.formats.sheets.cells import Row, Sheet
 from railcore.formats.sheets.headings import UNUSED, Heading, heading, resembled
 from railcore.formats.sheets.tables import NO_VALUE, Table, table_where
-from railcore.formats.sheets.track_table import TIMES, track_table
+from railcore.formats.sheets.track_table import track_table
+from railcore.formats.sheets.unused import TIMES
 
 PLACES = ("station", "name", "place")
 _TIME_LETTERS = {"a": "arrival", "d": "departure", "p": "pass", "v": "departure", "o": "departure"}

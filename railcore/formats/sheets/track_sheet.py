@@ -13,7 +13,8 @@ from railcore.formats import assembly
 from railcore.formats.notes import note, some
 from railcore.formats.quantities import POSITION
 from railcore.formats.sheets import unused
-from railcore.formats.sheets.cells import Sheet, sheets_at
+from railcore.formats.sheets.cells import Sheet
+from railcore.formats.sheets.files import sheets_at
 from railcore.formats.sheets.headings import UNUSED
 from railcore.formats.sheets.posts import Mark, places_m, positions_m, posts_of
 from railcore.formats.sheets.tables import Table

@@ -20,7 +20,6 @@ from railcore.formats.sheets.tables import NO_VALUE, Table, table_where
 from railcore.formats.ttobench.documents import MAX_BALISE_NUMBER
 
 SECTIONS = ("limit", "gradient", "radius")
-TIMES = ("arrival", "departure", "pass")
 _SLOPES = ("gradient", "rise", "fall", "gradient or fall")
 _FIELDS = {
     "limit": LIMIT,
@@ -53,7 +52,9 @@ def _is_header(sheet: Sheet, found: Sequence[Heading]) -> bool:
     holds = meanings & {*_ENTRY_KINDS} or (by_name and meanings & {"name", "value"})
     placed = meanings & {"position", "from", "length"}
     return bool(
-        placed and (holds or any(map(unused.names_a_limit, found))) and not meanings & {*TIMES}
+        placed
+        and (holds or any(map(unused.names_a_limit, found)))
+        and not meanings & {*unused.TIMES}
     )
 
 

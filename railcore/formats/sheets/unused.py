@@ -30,7 +30,7 @@ _BARE_SPEED = re.compile(
     re.IGNORECASE,
 )
 _PLACE = re.compile(r"\b(km|pk) ?\d|\d\+\d", re.IGNORECASE)
-_TIMES = ("arrival", "departure", "pass")
+TIMES = ("arrival", "departure", "pass")
 
 
 def names_restrictions(text: str) -> bool:
@@ -123,7 +123,7 @@ def refuse_time_columns(table: Table, spare: Sequence[int], absent: Sequence[str
         if table.units[k : k + 1] == [None] and all(map(_DOTTED_TIME.fullmatch, cells)):
             times = len(cells) * (meaning is None and bool({*absent} & {"arrival", "departure"}))
         named = [
-            name for name in _TIMES if mentions(key, name) and re.match(r"\d+\D?\d\d", cells[0])
+            name for name in TIMES if mentions(key, name) and re.match(r"\d+\D?\d\d", cells[0])
         ]
         if meaning != "duration" and (named or 2 * times >= len(cells)):
             ours = (*named, *absent, "departure")[0]
