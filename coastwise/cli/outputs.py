@@ -63,6 +63,10 @@ def _check_early(path: Path, flag: str) -> None:
     from railcore.errors import InputError
     from railcore.formats import overwriting
 
+    if flag == "--plot":
+        from coastwise.cli import plots
+
+        plots.check_possible(path)
     kinds = {"--plot": overwriting.PLOT, "--record": overwriting.TRIP_LOG}
     overwriting.check_replaceable(path, kinds.get(flag))
     if (

@@ -60,7 +60,7 @@ def plan(
         read_signals,
         read_track_and_train,
     )
-    from coastwise.cli import plan_plot, plan_report, plots
+    from coastwise.cli import plan_plot, plan_report
     from railcore.fitting import fitted
 
     scenarios: list[Scenario | None] = [None]
@@ -69,14 +69,14 @@ def plan(
 
         whole = read_scenario(scenario_file, track_file, train_file, journey_file, time_s, dwell_s)
         scenarios = [*chosen_services(whole, service, scenario_file)]
+    elif not (track_file or journey_file):
+        raise railcore.InputError("give either a scenario file, or --track and --train")
     elif service:
         raise railcore.InputError("--service needs a scenario with a duty")
     if len(scenarios) > 1 and (csv or plot or signal_texts):
         raise railcore.InputError("--csv, --plot and --signal need one service: give --service")
     if fastest and journey_file is None and time_s is None:
         time_s = _NO_DEADLINE_S
-    if plot:
-        plots.check_possible(plot)
 
     reports = {}
     for scenario in scenarios:

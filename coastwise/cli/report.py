@@ -1,14 +1,11 @@
 """`coastwise report`: debrief a trip or a duty, or compare those in a folder."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from coastwise.cli import options, recorded
-
-if TYPE_CHECKING:
-    pass
 
 
 def report(
@@ -58,6 +55,9 @@ def report(
     write_bytes(out, page(path.resolve().name, entries).encode(errors="replace"))
 
     if not as_json:
+        if not is_folder and "net_kwh" in (figures := results[0]):
+            net_kwh, optimal_kwh = figures["net_kwh"], figures["optimal_kwh"]
+            print(f"By the train's file: {net_kwh:.1f} kWh net, and {optimal_kwh:.1f} at best")
         print(f"The debrief is in {out}")
     elif is_folder:
         sums = ("duration_s", "distance_m", "advice_count", "advice_differences")

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,8 @@ import msgspec
 
 from ground_sim.scenario.scenario import Scenario
 from ground_sim.scenario.script import Fault
-from railcore.formats.settings import SETTINGS_VERSION
-from railcore.formats.text import read_text, write_folder
+from railcore.formats.settings import SETTINGS_VERSION, read_toml
+from railcore.formats.text import write_folder
 from railcore.formats.ttobench.documents import journey_document, track_document, train_document
 from railcore.units import KMH
 from wayside.traffic.service import Service
@@ -26,7 +25,7 @@ def save_scenario(scenario: Scenario, source: Path | None, faults: Sequence[Faul
     """Into a new folder in the working directory. `source` is the scenario's own file, whose other
     settings are kept. A single line gets copies of its track, trains and journeys, because flags
     may have changed them. Any other file is named by its full path."""
-    settings = _anchored(tomllib.loads(read_text(source)), source.parent) if source else {}
+    settings = _anchored(read_toml(source), source.parent) if source else {}
     settings["version"], files = SETTINGS_VERSION, dict[str, bytes]()
 
     def stored(name: str, document: dict[str, Any]) -> str:

@@ -8,9 +8,10 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from coastwise.cli.inspect.railway import sheet
 from coastwise.cli.schema import all_schemas
-from ground_sim.scenario.scenario import DEMO
-from railcore import load_track
+from ground_sim.scenario.scenario import DEMO, load_scenario
+from railcore import InputError, load_track
 from railcore.formats.ttobench.documents import parse_track, track_document
 
 ROOT = Path(__file__).parents[2]
@@ -27,6 +28,29 @@ def test_the_starter_project_runs_and_is_never_overwritten(coastwise, result_of,
     assert abs(result["arrival_error_s"]) < 5
     again = coastwise("init", project)
     assert (again.returncode, "already holds" in again.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("wheel_wear", "wheel_waer", "truth: .* did you mean `wheel_wear`"),
+        ("until_s", "colour", r"holds\[0\]: .* this takes .*until_s"),
+        ('"optional"', '"OPTIONAL"', "aspects: .* this takes optional, required"),
+    ],
+)
+def test_a_mistake_in_settings_comes_with_a_way_out(project, tmp_path, old, new, message):
+    (path := tmp_path / "a.toml").write_text(
+        (project / "scenario.toml").read_text().replace(old, new)
+    )
+    with pytest.raises(InputError, match=message):
+        load_scenario(path)
+    with pytest.raises(InputError, match=r"is a folder; name a TOML file, such as .*a\.toml"):
+        load_scenario(tmp_path)
+
+
+def test_a_timetable_is_shown_with_its_times_of_day(project):
+    last = sheet(project).facts["timing_points"][-1]
+    assert (last["arrival"], "departure" in last) == ("00:06:30", False)
 
 
 def test_an_exported_journey_plans_without_a_track(result_of, project, tmp_path):
@@ -57,6 +81,7 @@ def test_a_signal_is_held_until_a_time_of_day(result_of, project):
         ("scenario.toml", {"kind": "scenario", "stops": 3}),
         (".", {"kind": "track and journey", "length_m": 12400, "stops": 3}),
         (ROOT / "examples/bench/onboard.toml", {"kind": "settings", "for": "onboard"}),
+        (ROOT / "hil_tests/samples/duty_v1/duty.toml", {"kind": "settings", "for": "duty"}),
         (ROOT / "hil_tests/samples/trip_v1.mcap", {"kind": "trip", "complete": True}),
     ],
 )

@@ -1,15 +1,17 @@
 """TOML settings and scenarios, checked against a msgspec structure."""
 
 import datetime as dt
+import difflib
 import math
 import re
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
+from msgspec import inspect
 
 from railcore.braking import BrakeCurve
 from railcore.errors import InputError
@@ -50,6 +52,27 @@ TRACTION_CREEP = 0.03
 _T = TypeVar("_T", bound=SettingsTable)
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    if path.is_dir():
+        held = sorted(file.name for file in path.glob("*.toml"))
+        hint = f", such as {path / held[0]}" if held else ""
+        raise InputError(f"{path}: is a folder; name a TOML file{hint}")
+    try:
+        return tomllib.loads(text := read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        pasted = "; look for no-break spaces and curly quotes" * bool(_PASTED.search(text))
+        other = "; a scenario or settings file is needed here" * (path.suffix.lower() != ".toml")
+        raise InputError(f"{path}: not valid TOML: {error}{pasted or other}") from None
+
+
+def toml_keys(path: Path) -> set[str]:
+    """To tell what kind of settings a file holds. Whichever reader gets it reports its faults."""
+    try:
+        return set(read_toml(path))
+    except InputError:
+        return set()
+
+
 def load_settings(path: Path, kind: type[_T]) -> _T:
     """Fields of type `Path` are taken relative to the file."""
 
@@ -58,11 +81,7 @@ def load_settings(path: Path, kind: type[_T]) -> _T:
             raise ValueError("Expected a file name")
         return path.parent / Path(value).expanduser()
 
-    try:
-        data = tomllib.loads(text := read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        pasted = "; look for no-break spaces and curly quotes" * bool(_PASTED.search(text))
-        raise InputError(f"{path}: not valid TOML: {error}{pasted}") from None
+    data = read_toml(path)
     if str(version := data.pop("version", None)) != str(SETTINGS_VERSION):
         found = "missing" if version is None else f"{version!r} is not known"
         raise InputError(
@@ -95,7 +114,39 @@ def checked(
         return msgspec.convert(data, kind, dec_hook=hook, strict=False)
     except msgspec.ValidationError as error:
         cause, *place = re.split(r" - at `\$\.?", str(error))
-        raise InputError(": ".join([str(source), *(p.rstrip("`") for p in place), cause])) from None
+        place = [part.rstrip("`") for part in place]
+        cause += _way_out(cause, _types_at(kind, "".join(place)))
+        raise InputError(": ".join([str(source), *place, cause])) from None
+
+
+def _types_at(kind: type, place: str) -> list[inspect.Type]:
+    """What may stand at a place such as `traffic[0].train`."""
+
+    def opened(found: inspect.Type) -> list[inspect.Type]:
+        if isinstance(found, inspect.UnionType):
+            return [inner for each in found.types for inner in opened(each)]
+        return opened(found.item_type) if isinstance(found, inspect.CollectionType) else [found]
+
+    types = opened(inspect.type_info(kind))
+    for key in re.findall(r"[a-z_]\w*", place):
+        tables = (each for each in types if isinstance(each, inspect.StructType))
+        types = [
+            t for table in tables for f in table.fields if f.name == key for t in opened(f.type)
+        ]
+    return types
+
+
+def _way_out(cause: str, types: list[inspect.Type]) -> str:
+    """The key that was probably meant, or what could be written instead."""
+    choices: list[str] = []
+    if unknown := re.search(r"unknown field `(.*)`", cause):
+        choices = [f.name for t in types if isinstance(t, inspect.StructType) for f in t.fields]
+        if close := difflib.get_close_matches(unknown[1], choices, n=1, cutoff=0.7):
+            return f"; did you mean `{close[0]}`?"
+    elif cause.startswith("Invalid enum value"):
+        choices = [str(v) for t in types if isinstance(t, inspect.LiteralType) for v in t.values]
+        choices += [str(v.value) for t in types if isinstance(t, inspect.EnumType) for v in t.cls]
+    return f"; this takes {', '.join(choices)}" if choices else ""
 
 
 def curve_from(points: CurvePoints, path: Path) -> BrakeCurve | None:

@@ -1,6 +1,5 @@
 """The network scenario file: places, lines, trains and their timetable."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,8 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from railcore.formats.prices.tariffs import PriceSettings
-from railcore.formats.settings import Metres, Name, ReactionTime, Seconds, SettingsTable
-from railcore.formats.text import read_text
+from railcore.formats.settings import Metres, Name, ReactionTime, Seconds, SettingsTable, toml_keys
 
 Control = Literal["fixed", "moving"]
 Probability = Annotated[float, Meta(ge=0, le=1)]
@@ -142,17 +140,10 @@ class NetworkFile(SettingsTable, frozen=True, kw_only=True, omit_defaults=True):
 
 
 def is_network(path: Path) -> bool:
-    """Whether this is a network scenario. Whichever reader gets the file reports its faults."""
-    return not {"places", "lines", "services"}.isdisjoint(_keys(path))
+    """Whether this is a network scenario."""
+    return not {"places", "lines", "services"}.isdisjoint(toml_keys(path))
 
 
 def names_network(path: Path) -> bool:
     """Whether this is one, or the settings of its centre."""
-    return is_network(path) or "network" in _keys(path)
-
-
-def _keys(path: Path) -> set[str]:
-    try:
-        return set(tomllib.loads(read_text(path)))
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return set()
+    return is_network(path) or "network" in toml_keys(path)

@@ -5,26 +5,25 @@ from urllib.parse import quote
 
 import msgspec
 
-from railcore.wire.messages import Seconds
+from railcore.wire.messages import ROOT, Seconds
 
-_ROOT = "coastwise/v1"
-CLOCK_TOPIC = f"{_ROOT}/field/clock"
-HEARTBEAT_TOPIC = f"{_ROOT}/centre/heartbeat"
-ALL_STATUS_TOPIC = f"{_ROOT}/areas/+/status"
-ALL_COMMANDS_TOPIC = f"{_ROOT}/areas/+/commands"
-ALL_CABS_TOPICS = tuple(f"{_ROOT}/trains/+/{kind}" for kind in ("signals", "orders", "prices"))
+CLOCK_TOPIC = f"{ROOT}/field/clock"
+HEARTBEAT_TOPIC = f"{ROOT}/centre/heartbeat"
+ALL_STATUS_TOPIC = f"{ROOT}/areas/+/status"
+ALL_COMMANDS_TOPIC = f"{ROOT}/areas/+/commands"
+ALL_CABS_TOPICS = tuple(f"{ROOT}/trains/+/{kind}" for kind in ("signals", "orders", "prices"))
 OPEN, CLOSED = "open", "closed"
 """The settings of a level crossing, as the road sees it."""
 
 
 @lru_cache(maxsize=4096)
 def status_topic(area: str) -> str:
-    return f"{_ROOT}/areas/{quote(area, safe='')}/status"
+    return f"{ROOT}/areas/{quote(area, safe='')}/status"
 
 
 @lru_cache(maxsize=4096)
 def commands_topic(area: str) -> str:
-    return f"{_ROOT}/areas/{quote(area, safe='')}/commands"
+    return f"{ROOT}/areas/{quote(area, safe='')}/commands"
 
 
 class Tick(msgspec.Struct, frozen=True):

@@ -8,10 +8,10 @@ import msgspec
 MAX_PAYLOAD_BYTES = 256 * 1024
 CLOCK_SLACK_S = 5.0
 """How far the clocks of cab and centre may differ."""
-_ROOT = "coastwise/v1"
-OCCUPANCY_TOPIC = f"{_ROOT}/field/occupancy"
-ASPECTS_TOPIC = f"{_ROOT}/field/aspects"
-ALL_POSITIONS_TOPIC = f"{_ROOT}/trains/+/position"
+ROOT = "coastwise/v1"
+OCCUPANCY_TOPIC = f"{ROOT}/field/occupancy"
+ASPECTS_TOPIC = f"{ROOT}/field/aspects"
+ALL_POSITIONS_TOPIC = f"{ROOT}/trains/+/position"
 
 Seconds = Annotated[float, msgspec.Meta(ge=-1e10, le=1e10)]
 Metres = Annotated[float, msgspec.Meta(ge=-1e4, le=1e7)]
@@ -19,19 +19,19 @@ Bounds = tuple[Seconds | None, Seconds | None]
 
 
 def signals_topic(train_id: str) -> str:
-    return f"{_ROOT}/trains/{quote(train_id, safe='')}/signals"
+    return f"{ROOT}/trains/{quote(train_id, safe='')}/signals"
 
 
 def orders_topic(train_id: str) -> str:
-    return f"{_ROOT}/trains/{quote(train_id, safe='')}/orders"
+    return f"{ROOT}/trains/{quote(train_id, safe='')}/orders"
 
 
 def passage_topic(train_id: str) -> str:
-    return f"{_ROOT}/trains/{quote(train_id, safe='')}/passage"
+    return f"{ROOT}/trains/{quote(train_id, safe='')}/passage"
 
 
 def position_topic(train_id: str) -> str:
-    return f"{_ROOT}/trains/{quote(train_id, safe='')}/position"
+    return f"{ROOT}/trains/{quote(train_id, safe='')}/position"
 
 
 class SignalForecast(msgspec.Struct, frozen=True):

@@ -2,9 +2,8 @@
 
 import tempfile
 import time
-import tomllib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +23,8 @@ from ground_sim.scoring.judge import Judge
 from ground_sim.scoring.outcome import Outcome
 from onboard.recording.reader import TripLog
 from railcore.errors import InputError
-from railcore.formats.settings import load_settings
-from railcore.formats.text import read_text, write_bytes
+from railcore.formats.settings import load_settings, toml_keys
+from railcore.formats.text import write_bytes
 
 VIRTUAL_BENCH = shipped("examples") / "bench" / "virtual.toml"
 _ON_BOTH_LINKS = ("frames", "sensor")
@@ -56,11 +55,8 @@ def rig_file_of(path: Path | None) -> Path | None:
     """`path` if it describes a rig. A scenario or a folder of them does not."""
     if path is None or path.is_dir():
         return None
-    with suppress(tomllib.TOMLDecodeError, RecursionError):
-        keys = tomllib.loads(read_text(path)).keys()
-        if keys & {"track", "duty", "trains"} and "link" not in keys:
-            return None
-    return path
+    keys = toml_keys(path)
+    return None if keys & {"track", "duty", "trains"} and "link" not in keys else path
 
 
 def bench_cases(rig_file: Path | None, more: Iterable[Path] = ()) -> list[BenchCase]:

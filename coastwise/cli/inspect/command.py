@@ -49,8 +49,6 @@ def inspect(
 
     if not path.exists():
         path = stock_file(path) or path
-    if plot:
-        plots.check_possible(plot)
     if schema:
         _validate(path, schema)
     chosen = {"column": column, "zone": zone} if column or zone else {}

@@ -1,7 +1,6 @@
 """For `inspect`: tracks, trains, timetables, SFERA messages and settings."""
 
 import math
-import tomllib
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,11 +20,11 @@ from railcore.formats.sfera.journey import calls_of, journey_of, span_s
 from railcore.formats.sfera.route import route_of
 from railcore.formats.sfera.track import track_of
 from railcore.formats.sheets import timetable_tables, track_sheet
-from railcore.formats.sheets.cells import sheets_at
+from railcore.formats.sheets.files import sheets_at
 from railcore.formats.sheets.tables import Table
-from railcore.formats.text import read_text
 from railcore.formats.ttobench import documents as ttobench
-from railcore.journey import Journey
+from railcore.journey import Journey, TimingPoint
+from railcore.local_time import time_text
 from railcore.track import Stop, Track
 from railcore.train import Train
 from railcore.units import KMH
@@ -119,6 +118,12 @@ def _journey(journey: Journey) -> dict[str, Any]:
     def finite(value: float) -> float | None:
         return value if math.isfinite(value) else None
 
+    def of_day(point: TimingPoint) -> dict[str, str]:
+        times_s = {"arrival": point.arrival_s[1], "departure": point.departure_s[0]}
+        if not journey.has_times_of_day or journey.epoch_utc_s is not None:  # which needs a zone
+            return {}
+        return {key: time_text(s, journey) for key, s in times_s.items() if math.isfinite(s)}
+
     points = sorted({*journey.points, *journey.soft}, key=lambda point: point.position_m)
     return {
         "stops": sum(point.is_stop for point in points),
@@ -131,6 +136,7 @@ def _journey(journey: Journey) -> dict[str, Any]:
                 "arrival_s": finite(point.arrival_s[1]),
                 "departure_s": finite(point.departure_s[0]),
             }
+            | of_day(point)
             for point in points
         ],
     }
@@ -189,13 +195,9 @@ def sfera_file(named: Path) -> Description:
 def settings(path: Path) -> Description:
     from coastwise.cli.schema import settings_kinds
     from ground_sim.scenario.scenario import load_scenario
-    from railcore.formats.settings import load_settings
+    from railcore.formats.settings import load_settings, read_toml
 
-    try:
-        keys = set(tomllib.loads(read_text(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    kinds = settings_kinds()
+    keys, kinds = set(read_toml(path)), settings_kinds()
     name = max(kinds, key=lambda name: len(keys & set(kinds[name].__struct_fields__)))
     if name != "scenario":
         load_settings(path, kinds[name])

@@ -20,11 +20,8 @@ def blocks(
     as_json: AsJson = False,
 ) -> None:
     """Trains through a 100 km line in ten hours, under each control, beside Ruf's table 1."""
-    from coastwise.cli import plots
     from ground_sim.studies.blocks import PATTERNS, compare
 
-    if plot:
-        plots.check_possible(plot)
     with studying.running(workers, scheduler) as each:
         result = compare(seed, each)
     if as_json:

@@ -30,11 +30,8 @@ def corridor(
     as_json: AsJson = False,
 ) -> None:
     """Energy, delay and stops at red at each level of advice, and with experienced drivers."""
-    from coastwise.cli import plots
     from ground_sim.studies.corridor import compare
 
-    if plot:
-        plots.check_possible(plot)
     traffic = network.read_network(scenario, "corridor.toml", control)
     with studying.running(workers, scheduler) as each:
         result = compare(traffic, range(seed, seed + runs), each, mode or ())

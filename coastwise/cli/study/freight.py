@@ -18,11 +18,8 @@ def freight(
     as_json: AsJson = False,
 ) -> None:
     """The motors' limit in the simulator, trains that stall, and timetables by confidence."""
-    from coastwise.cli import plots
     from ground_sim.studies.freight import study
 
-    if plot:
-        plots.check_possible(plot)
     with studying.running(workers, scheduler) as each:
         result = study(trips, voltage_trips, each)
     profiles = result.pop("profiles")

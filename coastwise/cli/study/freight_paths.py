@@ -32,14 +32,11 @@ def freight_paths(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit freight paths by Ruf's genetic algorithm and by path search, then as many as fit."""
-    from coastwise.cli import plots
     from ground_sim.scenario.network import check_can_save, save_scenario
     from ground_sim.studies.freight_paths import study
     from railcore import InputError
     from wayside.timetabling.pathfinder import wish_for
 
-    if plot:
-        plots.check_possible(plot)
     if out:
         check_can_save(out)
     given = None

@@ -27,12 +27,9 @@ def green_wave(
     as_json: AsJson = False,
 ) -> None:
     """Szkopiński's variants W1 to W5 beside the published figures and the planner's approach."""
-    from coastwise.cli import plots
     from ground_sim.studies.green_wave import paper, study
     from railcore import InputError, load_train
 
-    if plot:
-        plots.check_possible(plot)
     distances_m = distance or list(paper.TABLES_2_AND_3)
     if not all(1300 <= metres <= 50_000 for metres in distances_m):
         raise InputError(

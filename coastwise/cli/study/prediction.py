@@ -24,11 +24,8 @@ def prediction(
     as_json: AsJson = False,
 ) -> None:
     """Error and coverage of the forecast, once it has learnt, beside shifted timetables."""
-    from coastwise.cli import plots
     from ground_sim.studies.prediction import score
 
-    if plot:
-        plots.check_possible(plot)
     traffic = network.read_network(scenario, "valley.toml", control)
     with studying.running(workers, scheduler) as each:
         result = score(traffic, range(seed, seed + runs), each, learning_h)

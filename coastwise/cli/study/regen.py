@@ -42,7 +42,6 @@ def regen(
     as_json: AsJson = False,
 ) -> None:
     """Urbaniak's ten pairs of trains, then a whole section as planned and in closed loop."""
-    from coastwise.cli import plots
     from ground_sim.studies.regen.pair_models import Weights
     from ground_sim.studies.regen.study import study
     from railcore import InputError
@@ -52,8 +51,6 @@ def regen(
         raise InputError("--weights: each must be from 0 to 1,000,000")
     if math.isnan(loss_per_km + auxiliary_kw + storage_kwh):
         raise InputError("--loss-per-km, --auxiliary-kw and --storage-kwh must be numbers")
-    if plot:
-        plots.check_possible(plot)
     feeding = Feeding(loss_per_km=loss_per_km, auxiliary_kw=auxiliary_kw, storage_kwh=storage_kwh)
     with studying.running(workers, scheduler) as each:
         result = study(feeding, Weights(*weights), timetables, fixed_stops, each, seed)

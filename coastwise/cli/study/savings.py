@@ -73,7 +73,6 @@ def savings(
 
     With --gtfs: what advice would save on a whole day's timetable, and what that day would cost.
     """
-    from coastwise.cli import plots
     from ground_sim.scenario.scenario import DEMO
     from ground_sim.studies.savings import (
         DRIVERS,
@@ -85,8 +84,6 @@ def savings(
     )
     from railcore import InputError, load_track, load_train
 
-    if plot:
-        plots.check_possible(plot)
     for_line = heights, limits, table_start_m, table_falls, line_speed, steepest, dwell_s
     offers = column, zone, zones, fixed_price, deviation_price
     if not gtfs and any((date, routes, first, last, osm, along, prices, *for_line, *offers)):

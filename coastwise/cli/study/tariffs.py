@@ -28,14 +28,11 @@ def tariffs(
 
     Without --prices and --power-factor, both are invented.
     """
-    from coastwise.cli import plots
     from ground_sim.studies import tariffs as study
     from ground_sim.studies.freight import freight_train
     from railcore import load_track
     from railcore.prices import Zones
 
-    if plot:
-        plots.check_possible(plot)
     hourly, label, currency = price_options.read_day(
         prices or study.INVENTED_PRICES, column, zone, day
     )

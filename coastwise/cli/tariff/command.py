@@ -10,11 +10,11 @@ from coastwise.cli.tariff.cards import cards
 from coastwise.cli.tariff.departures import departures
 
 app = typer.Typer(help="Driving cards, zone tariffs and departure times.", no_args_is_help=True)
-app.command()(cards)
-app.command()(departures)
+app.command(short_help="The cheapest way to drive, for each hour.")(cards)
+app.command(short_help="Choose zones and departures for the lowest bill.")(departures)
 
 
-@app.command()
+@app.command(short_help="Divide a day's prices into a few zones.")
 def zones(
     prices: Annotated[Path, typer.Argument(metavar="PRICES")],
     count: Annotated[
