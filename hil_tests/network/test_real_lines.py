@@ -151,11 +151,12 @@ def test_prices_and_a_feeding_section_cover_all_trains(tmp_path):
 
 
 def test_advised_trains_of_a_network_are_coordinated(tmp_path):
+    """As booked, `up` begins to brake for Elm just as `down` stops drawing power."""
     text = SCENARIO.replace("count = 2", "count = 1").replace(", tracks = 1", "")
-    text = text.replace("depart_s = 100", 'depart_s = 60\ncalls = [{ at = "Elm" }]')
+    text = text.replace("depart_s = 100", 'depart_s = 128\ncalls = [{ at = "Elm" }]')
     text = text.replace("calls =", "slack_percent = 30\ncalls =")
     world, centre = start(load(tmp_path, f"{text}[feeding]\n"), "ideal", 0.5, 5)
-    world.run(centre, 50)
+    world.run(centre, 100)
     assert any(cab.shared_windows for cab in centre.cabs.values())
     world.run(centre)
     assert_all_through(world)

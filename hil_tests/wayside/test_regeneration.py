@@ -12,7 +12,10 @@ import pytest
 from ground_sim.studies.regen import loop, pairs, study, suburb
 from ground_sim.studies.regen.pair_models import Weights
 from hil_tests.scenes import EXPRESS, SHORT_LINE
+from railcore import plan
+from railcore.braking import in_service
 from railcore.formats.ttobench.documents import journey_document, track_document, train_document
+from railcore.journey import Journey, stop_at
 from railcore.wire import messages
 from railcore.wire.messages import Occupancy, Orders, PositionReport
 from railcore.wire.mqtt import Mqtt
@@ -79,6 +82,19 @@ def test_a_sooner_arrival_is_dropped_once_the_train_has_shut_off():
 
     assert 1600 in ordered_at(25, 50)
     assert 1600 not in ordered_at(50, 400)
+
+
+@pytest.mark.parametrize("off_s", [-7, 7])
+def test_the_speed_of_a_coasting_train_tells_when_it_will_arrive(off_s):
+    coordinator = Coordinator(FeedingSection(Feeding(), suburb.timetable(1, 45)))
+    leg, (_, track, train, *_) = coordinator.schedule.legs[0][0], coordinator.schedule.members[0]
+    leaves_s, arrives_s = leg.leaves_s, leg.arrives_s + off_s
+    points = stop_at(0, departure_s=(leaves_s, leaves_s)), stop_at(1600, (0, arrives_s))
+    driven = plan(track, in_service(train), Journey(points=points))
+    for now_s in range(12, 70, 2):
+        coordinator.report(PositionReport("N1", now_s, *driven.state_at(now_s)))
+        coordinator.step(now_s)
+    assert leg.arrives_s == pytest.approx(arrives_s, abs=1)
 
 
 def test_in_closed_loop_the_cab_shows_the_reason():

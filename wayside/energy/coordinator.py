@@ -11,11 +11,13 @@ from wayside.energy.schedule import Leg, Member, Schedule
 
 _NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
 _POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
-_ROLLING_S = 30.0  # by now the driver has shut off
+_ROLLING_S = 30.0  # by now the driver has shut off, unless the run needs power for longer
 _COORDINATION_HORIZON_S = 120.0
 _SETTLED_AT_START_S = 1200.0  # later legs are chosen as they come within the horizon
 _LATE_S = 4.0
 _NOTEWORTHY_S = 2.0
+_FORESEEN_WITHIN_S = 1.0
+_SLOWEST_ROLL_S = 20.0  # beyond the train's own running time; a slower one has been checked
 _UNDER_WAY_M = 15.0
 _AT_STATION_M = 40.0
 _OLDEST_REPORT_S = 30.0
@@ -39,6 +41,7 @@ class Coordinator:
             for member, legs in zip(section.members, self.schedule.legs, strict=True)
         }
         self._reports: dict[str, PositionReport] = {}
+        self._speeds_mps: dict[str, float] = {}
         self._doubtful = {leg for leg in legs if leg.leaves_s >= settled_s}
         self._begun, self._ended = set[Leg](), set[Leg]()
         self.revisions = 0
@@ -52,6 +55,7 @@ class Coordinator:
         for report in self._reports.values():
             if abs(now_s - report.time_s) < _OLDEST_REPORT_S:
                 self._follow(report)
+                self._speeds_mps[report.train_id] = report.speed_mps
         self._reports.clear()
         self._doubtful = {leg for leg in self._doubtful if leg.leaves_s > now_s - _POWERING_S}
         due = (leg for leg in self._doubtful if leg.leaves_s < now_s + _COORDINATION_HORIZON_S)
@@ -66,7 +70,7 @@ class Coordinator:
         if not legs or not legs[0].alone_s[0] - 600 < now_s < legs[-1].arrives_s + 600:
             return ()
         return _windows(
-            legs, [leg for leg in legs if leg in self._begun and now_s > leg.leaves_s + _ROLLING_S]
+            legs, [leg for leg in legs if leg in self._begun and _is_rolling(leg, now_s)]
         )
 
     def _follow(self, report: PositionReport) -> None:
@@ -88,7 +92,20 @@ class Coordinator:
                 self._leaves(leg, set_off_s)
             elif set_off_s + leg.runs.least_s > leg.arrives_s + _LATE_S:
                 self._arrives(leg, set_off_s + leg.runs.least_s)
+            elif report.speed_mps <= self._speeds_mps.get(report.train_id, 0.0):
+                self._foresee(leg, report)
             self._begun.add(leg)
+
+    def _foresee(self, leg: Leg, report: PositionReport) -> None:
+        """A driver shuts off some seconds early or late, and so misses the chosen arrival. But
+        from then on the train's speed tells when it will brake, and others can still meet that."""
+        if report.time_s > leg.arrives_s - 2 * _NOTICE_S or not _is_rolling(leg, report.time_s):
+            return
+        longest_s = leg.alone_s[1] - leg.alone_s[0] + _SLOWEST_ROLL_S
+        to_go_s = leg.runs.rolling_s(report.position_m, report.speed_mps, longest_s)
+        if to_go_s and abs(report.time_s + to_go_s - leg.arrives_s) > _FORESEEN_WITHIN_S:
+            self._doubtful.update(self.schedule.near(leg))
+            self._arrives(leg, report.time_s + to_go_s)
 
     def _leaves(self, leg: Leg, time_s: float) -> None:
         """A train that is behind keeps its running time as far as its window lets it, since
@@ -107,6 +124,12 @@ class Coordinator:
         leg.arrives_s = time_s
         if leg.after and leg.after.ready_s > leg.after.leaves_s:
             self._leaves(leg.after, leg.after.ready_s)
+
+
+def _is_rolling(leg: Leg, now_s: float) -> bool:
+    """By the train's own running time, so that a new estimate of its arrival cannot undo this."""
+    powers_s = leg.runs.shut_off_s(leg.alone_s[1] - leg.alone_s[0])
+    return now_s > leg.leaves_s + max(powers_s, _ROLLING_S)
 
 
 def _windows(legs: Sequence[Leg], rolling: Sequence[Leg]) -> tuple[TimeWindow, ...]:

@@ -1,6 +1,7 @@
 """How a train draws and returns power from one stop to the next, for any running time."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -19,6 +20,7 @@ from railcore.train import Train
 from railcore.units import Floats
 
 _APART_S = 2.0
+_SHUT_OFF_SHARE = 0.02  # of a run's traction, still to come
 
 
 class Runs:
@@ -40,9 +42,32 @@ class Runs:
 
     def _blend(self, running_s: float) -> list[tuple[float, Plan]]:
         below, share = divmod(max(running_s - self.least_s, 0) / _APART_S, 1)
-        for k in (k for k in (int(below), int(below) + 1) if k not in self._plans):
+        return [(1 - share, self._plan(int(below))), (share, self._plan(int(below) + 1))]
+
+    def _plan(self, k: int) -> Plan:
+        if k not in self._plans:
             self._plans[k] = self._planned(self.least_s + k * _APART_S)
-        return [(1 - share, self._plans[int(below)]), (share, self._plans[int(below) + 1])]
+        return self._plans[k]
+
+    def shut_off_s(self, running_s: float) -> float:
+        """How long after the departure the last power is taken."""
+        return sum(share * _shut_off_s(plan) for share, plan in self._blend(running_s))
+
+    def rolling_s(self, at_m: float, speed_mps: float, longest_s: float) -> float | None:
+        """The time to the stop of a train that has shut off, from the two runs between whose
+        speeds here it lies. None if those still need power, or take over `longest_s` in all."""
+        count = math.ceil((longest_s - self.least_s) / _APART_S) + 1
+        k = bisect_left(
+            range(count), -speed_mps, key=lambda k: -self._plan(k).speed_on_reaching(at_m)
+        )
+        if not 0 < k < count:
+            return None
+        plans = (slower := self._plan(k)), self._plan(k - 1)
+        if slower.time_at(at_m) < _shut_off_s(slower):
+            return None
+        speeds_mps = [plan.speed_on_reaching(at_m) for plan in plans]
+        to_go_s = [plan.time_s[-1] - plan.time_at(at_m) for plan in plans]
+        return float(np.interp(speed_mps, speeds_mps, to_go_s))
 
     def net_j(self, running_s: float) -> float:
         return sum(share * float(plan.energy_j.sum()) for share, plan in self._blend(running_s))
@@ -67,6 +92,12 @@ def _totals_j(plan: Plan) -> list[Floats]:
     """Drawn, and returned, up to each row."""
     parts_j = np.maximum(plan.energy_j, 0), np.minimum(plan.energy_j, 0)
     return [np.concatenate(([0.0], np.cumsum(part_j))) for part_j in parts_j]
+
+
+@lru_cache(maxsize=4096)
+def _shut_off_s(plan: Plan) -> float:
+    drawn_j = _totals_j(plan)[0]
+    return float(plan.time_s[np.searchsorted(drawn_j, (1 - _SHUT_OFF_SHARE) * drawn_j[-1])])
 
 
 _cached = lru_cache(maxsize=512)(Runs)
