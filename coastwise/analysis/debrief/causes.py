@@ -18,6 +18,7 @@ _BEHIND_S = 5.0
 _CHANGE_MPS = 3 * KMH
 _RESTART_M = 1000.0
 _TARGET_WITHIN_M = 2500.0
+_SLOW_EARLY_M = 1000.0  # a train that is slow this far before a limit has braked for another reason
 
 
 class Blame(NamedTuple):
@@ -158,7 +159,12 @@ class Hindsight(NamedTuple):
             if limit < before
         ]
         ahead = [row for row in targets if 0 < row[0] - position_m < _TARGET_WITHIN_M]
-        return min(ahead)[1] if ahead else None
+        if not ahead:
+            return None
+        target_m, name = min(ahead)
+        on_the_way = [s for s in self.samples if position_m <= s.position_m <= target_m]
+        slow = [s for s in on_the_way if s.speed_mps < on_the_way[-1].speed_mps + _CHANGE_MPS]
+        return name if not slow or target_m - slow[0].position_m < _SLOW_EARLY_M else None
 
 
 def _change(from_kmh: float, to_kmh: float, form: str) -> str:

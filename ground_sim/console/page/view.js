@@ -138,8 +138,8 @@ export function drawView(canvas, ahead) {
   const below = labeller(rail + 20, "#fff", 400);
   landscape();
   platforms();
-  limits();
   signals(below);
+  limits(); // last, so that no mast hides a figure
   for (const [at, name] of ahead.platforms) {
     if (at > ahead.position_m - 30) below(name.length > 28 ? `${name.slice(0, 27)}…` : name, x(at));
   }

@@ -89,6 +89,7 @@ TIMES = {
     "dots": (60, lambda h, m, s: Formatted((h % 24 + m / 100, "0.00", f"{h % 24}.{m:02}"))),
     "two dots": (1, lambda h, m, s: f"{h % 24}.{m:02}.{s:02}"),
     "packed": (60, lambda h, m, s: f"{h % 24:02}{m:02}"),
+    "packed seconds": (1, lambda h, m, s: f"{h % 24:02}{m:02}{s:02}"),
     "halves": (30, lambda h, m, s: f"{h % 24:02}:{m:02}{'½' * (s > 0)}"),
     "H": (30, lambda h, m, s: f"{h % 24:02}{m:02}{'H' * (s > 0)}"),
     "tenths": (6, lambda h, m, s: f"{h % 24}:{m:02},{s // 6}"),
@@ -168,7 +169,7 @@ def line_sheets(rng, language, notation, layout, slopes, form, counts, rows):
     return sheets
 
 
-@pytest.mark.parametrize("seed", range(len(LANGUAGES) * len(POSTS)))
+@pytest.mark.parametrize("seed", range(len(LANGUAGES) * max(len(POSTS), len(TIMES))))
 def test_a_random_line_and_timetable_read_back(tmp_path, seed):
     """The seeds give each language with each way to write posts, and with each to write times."""
     rng = random.Random(seed)
