@@ -29,7 +29,9 @@ def test_the_examples_describe_one_bench():
     unit, centre = EXAMPLES / "onboard.toml", EXAMPLES / "wayside.toml"
     scenario = load_scenario(load_settings(EXAMPLES / "sim.toml", SimSettings).scenario)
     assert load_setup(load_settings(unit, UnitSettings), unit).track == scenario.track
-    assert load_territory(load_settings(centre, CentreSettings), centre).line.track == scenario.track
+    assert (
+        load_territory(load_settings(centre, CentreSettings), centre).line.track == scenario.track
+    )
 
 
 @pytest.fixture
