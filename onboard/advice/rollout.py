@@ -61,6 +61,7 @@ class Gate(NamedTuple):
     least: float
     most: float
     price: float
+    slowest_mps: float = 0.0
     time_s: float = math.inf
     met_m: float = math.inf
 

@@ -209,7 +209,7 @@ def _mean_power(plan: Plan, end_m: float) -> float:
 def _gates(
     plan: Plan, points: Sequence[TimingPoint], tariff: Tariff | None, power: float
 ) -> list[Gate]:
-    """The windows on the way, and the optimum's times at the end and at each change of price."""
+    """The windows and lowest speeds on the way, and the optimum's times at the end and at each change of price."""
     prices = [(m, w / plan.train.inertia_kg) for m, w in plan.time_prices_w]
     dearest, end_m = _DEAREST_SECOND * power, points[-1].position_m
     gates = []
@@ -224,6 +224,10 @@ def _gates(
             gates.append(
                 Gate(point.position_m, closes_s, 0.0, dearest, min(max(price, 0), dearest))
             )
+        if slowest_mps := point.speed_mps[0]:
+            gates.append(
+                Gate(point.position_m, plan.time_at(point.position_m), 0, 0, 0, slowest_mps)
+            )
     arrives_s = plan.time_at(end_m)
     for edge_s in tariff.between(plan.time_s[0], arrives_s).edges_s[1:-1] if tariff else ():
         gates.append(Gate(plan.state_at(edge_s)[0], edge_s, -dearest, dearest, 0.0))
@@ -233,7 +237,8 @@ def _gates(
         due_s = max(due_s, deadline_s - _SPARE_S)  # it costs nothing not to be early
     price = dearest if arrives_s > due_s + 0.5 else min(max(price, 0), dearest)
     gates = sorted(gate for gate in gates if gate.at_m < end_m)
-    return [*gates, Gate(end_m, due_s, -_DEAREST_EARLY_SECOND * power, dearest, price)]
+    least = -_DEAREST_EARLY_SECOND * power
+    return [*gates, Gate(end_m, due_s, least, dearest, price, points[-1].speed_mps[0])]
 
 
 def _weights(plan: Plan, course: Course, tariff: Tariff) -> Floats:

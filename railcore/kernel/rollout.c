@@ -22,6 +22,7 @@
 #define STEP_MPS (5 / 3.6)
 #define LONGEST_S 86400.0
 #define STALL_FINE 1e7
+#define TOO_SLOW_FINE 2.0    /* times the energy that the missing speed would take */
 #define TINY 1e-6
 
 typedef struct {
@@ -495,6 +496,8 @@ void cross_cell(Job *job, State *s, Gate *gates) {
         for (; s->gate < job->gates && gates[s->gate].at_m <= (s->ended ? course->end_m : s->x); s->gate++) {
             double share = s->ended ? 1 : most((gates[s->gate].at_m - before_m) / most(s->x - before_m, TINY), 0);
             gates[s->gate].time_s = before_s + share * (s->t - before_s), gates[s->gate].met_m = s->x - 2 * TINY;
+            double lacks = most(gates[s->gate].slowest * gates[s->gate].slowest - s->v * s->v, 0) / 2;
+            s->fines += TOO_SLOW_FINE * job->vehicle->drawn * lacks;
         }
     } while (s->x < edge_m - TINY && !s->ended);
     if (!is_last) s->cell++;

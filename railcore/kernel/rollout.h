@@ -29,6 +29,7 @@ typedef struct {
  * signal's gate has no place: it is wherever the train meets the braking curve. */
 typedef struct {
     double at_m, due_s, least, most, price;
+    double slowest;       /* the lowest speed that the timetable allows there */
     double time_s, met_m; /* results; infinite if it is not reached */
 } Gate;
 

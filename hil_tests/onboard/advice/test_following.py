@@ -1,5 +1,6 @@
 """Advice in closed loop, with lagging trains and a driver who does just what is shown."""
 
+import math
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -14,7 +15,9 @@ from hil_tests.ground_sim.stopping import spells_s
 from hil_tests.scenes import assert_safe, short_trip
 from onboard.advice.guard import Guard
 from onboard.screen import Reason
+from railcore import TimingPoint
 from railcore.planner.phases import Action
+from railcore.units import KMH
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 DESCENT = ("--track", SAMPLES / "descent.csv", "--train", SAMPLES / "goods.json", "--time", 290)
@@ -89,6 +92,16 @@ def test_a_signal_last_heard_at_danger_stays_so_without_the_radio():
 def test_every_kind_of_train_stops_for_a_signal_whatever_was_predicted(seed):
     passed, over_kmh, unsafe_s = located_approach(seed)
     assert (passed, unsafe_s) == (0, 0) and over_kmh <= 2
+
+
+def test_a_timing_point_is_passed_at_no_less_than_its_lowest_speed():
+    trip = short_trip(400)
+    start, end = trip.advised.journey.points
+    points = (start, TimingPoint(position_m=2400.0, speed_mps=(90 * KMH, math.inf)), end)
+    advised = trip.advised._replace(journey=replace(trip.advised.journey, points=points))
+    steps, outcome = drive(replace(trip, advised=advised))
+    assert next(screen.speed_kmh for at_m, screen in steps if at_m > 2400) > 88
+    assert_safe(outcome)
 
 
 def test_a_stopping_service_has_no_brief_instructions():
