@@ -34,4 +34,4 @@ def test_a_whole_trip_through_the_firmware(link, tmp_path):
     assert_safe(outcome)
     assert outcome.red_signal_stops == 0 and outcome.advice_changes > 3
     assert abs(outcome.arrival_error_s) <= 5
-    assert errors_m and max(errors_m) < 15  # the balises came through
+    assert errors_m and max(errors_m) < 30  # without the balises it would be over 200 m

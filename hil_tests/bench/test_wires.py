@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -71,6 +72,12 @@ def test_the_simulator_alone_with_an_outside_broker(coastwise, tmp_path):
     assert (result["arrived"], result["red_signal_stops"]) == (True, 0)
 
 
+def is_connected(process):
+    with suppress(psutil.NoSuchProcess):
+        return bool(process.net_connections())
+    return False
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_demo(how, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
@@ -78,7 +85,9 @@ def test_no_process_outlives_the_demo(how, tmp_path, monkeypatch):
         [sys.executable, "-m", "coastwise", "demo"], stderr=subprocess.PIPE, text=True
     ) as demo:
         assert any("page is at" in line for line in demo.stderr)
-        parts = psutil.Process(demo.pid).children(recursive=True)
+        children = psutil.Process(demo.pid).children
+        wait_for(lambda: sum(map(is_connected, children())) == 2)
+        parts = children(recursive=True)
         demo.send_signal(how)
         said = demo.stderr.read()  # ends when the parts, which share it, have closed it too
     assert len(parts) == 2

@@ -38,7 +38,7 @@ def test_an_authority_binds_as_a_signal_does():
 
 
 def test_behind_a_train_the_advice_eases_down_to_its_speed():
-    found = [guarded(Authority(1700, 60 * KMH), speed_kmh) for speed_kmh in (75, 90, 100)]
+    found = [guarded(Authority(1700, 60 * KMH), speed_kmh) for speed_kmh in (75, 80, 100)]
     assert [advice.action for advice in found] == [Action.HOLD, Action.COAST, Action.BRAKE]
     assert {advice.reason for advice in found} == {Reason.TRAIN_AHEAD}
     assert 60 < found[0].target_kmh == found[2].target_kmh <= 80

@@ -14,6 +14,7 @@ from ground_sim.scenario.scenario import load_scenario
 from hil_tests.days import save_day
 from hil_tests.scenes import short_trip
 from onboard.recording.reader import TripLog
+from railcore import RedSignal, plan
 
 
 def debrief_of(path):
@@ -26,7 +27,10 @@ def debrief_of(path):
 def test_the_debrief_agrees_with_the_simulator(trip):
     result = debrief_of(trip.log)
     assert result.net_kwh == pytest.approx(trip.outcome.net_kwh, rel=0.03)
-    assert 0.8 * result.net_kwh < result.optimal_kwh < result.net_kwh
+    track, (_, train, journey, *_) = trip.scenario.track, trip.scenario.advised
+    best = plan(track, train, journey, [RedSignal(3000, 170)])
+    assert result.optimal_kwh == pytest.approx(best.net_kwh, rel=0.1)
+    assert result.optimal_kwh < result.net_kwh
     assert result.worst_lateness_s == pytest.approx(trip.outcome.arrival_error_s, abs=2)
     assert result.compliance_percent > 85
     lost_kwh = sum(driven - best for driven, best in result.by_kind_kwh.values())
