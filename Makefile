@@ -9,7 +9,9 @@ setup: .venv/dev.stamp
 demo: .venv/bench.stamp
 	@$(BIN)/coastwise demo
 
+# The tests start hundreds of processes, and Python may be set not to cache what it compiles.
 test: setup hil_tests/node/node_modules .venv/mf4
+	$(BIN)/python -m compileall -q coastwise ground_sim onboard railcore wayside
 	$(BIN)/pytest -n 2
 
 lint: setup .venv/pico

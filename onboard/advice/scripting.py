@@ -209,7 +209,8 @@ def _mean_power(plan: Plan, end_m: float) -> float:
 def _gates(
     plan: Plan, points: Sequence[TimingPoint], tariff: Tariff | None, power: float
 ) -> list[Gate]:
-    """The windows and lowest speeds on the way, and the optimum's times at the end and at each change of price."""
+    """The windows and lowest speeds on the way, and the optimum's times at the end and at each
+    change of price."""
     prices = [(m, w / plan.train.inertia_kg) for m, w in plan.time_prices_w]
     dearest, end_m = _DEAREST_SECOND * power, points[-1].position_m
     gates = []
