@@ -349,6 +349,8 @@ static double decide(Job *job, State *s, Gate *gates) {
     if (wish.kind == s->kind && fabs(wish.speed - s->speed) < 0.01 && wish.target == s->target) return next_m;
     int may_go = s->kind == NOTHING || (s->kind == WAIT && s->reason != SIGNAL);
     if (is_young && !at_once && !may_go && wish.kind != WAIT) return next_m;
+    if (wish.kind == COAST && runs(s->kind) && s->speed > s->v + 0.3 && !at_once && braking.slack_m < s->v * (job->reaction_s + lead_s(job)))
+        return next_m; /* the guard supposes that the driver may still be powering, and would call for braking */
     if (s->v >= STANDING_MPS && wish.kind != BRAKE) { /* it would be cut short by braking */
         State then = supposed(job, s, wish);
         Braking soon = scan(job, &then, s->x, NULL);
