@@ -158,10 +158,10 @@ def test_a_route_out_of_a_platform_waits_for_the_dwell_unless_the_train_is_silen
     box = Box(FIXED)
     box.drive(box.one, 4900, 1000)
     assert (box.one.granted, len(box.one.passed_s)) == (6, 4)
-    box.put(box.one, 5320, 1000, 0)
-    box.settle(1069)
+    box.put(box.one, 5320, 1020, 0)
+    box.settle(1089)
     assert box.one.granted == 6
-    box.settle(1071)
+    box.settle(1091)
     assert box.one.granted > 6
 
     box = Box(FIXED)
@@ -221,6 +221,55 @@ def test_a_train_where_nothing_was_granted_stops_all_grants(section, name):
     assert box.rules.alarm == f"{name} is in {section}, which was not granted to it"
     box.drive(box.one, 520, 160)
     assert box.one.locked == 1
+
+
+def test_a_train_on_a_track_off_its_path_raises_the_alarm_however_much_it_holds():
+    box = Box(FIXED)
+    box.drive(box.one, 2000, 400)
+    box.hear("A", occupied={"A track 1": ("one",)})
+    assert box.rules.alarm
+
+
+def test_a_block_is_granted_while_the_one_beyond_it_is_taken():
+    box = Box(FIXED)
+    box.drive(box.one, 3500, 400)
+    box.hear(AB, vacated={"A – B forwards section 1": "one"})
+    box.drive(box.two, 520, 410)
+    assert (box.one.released, box.two.authority_m) == (3, 2700)
+
+
+def test_a_train_releases_nothing_that_it_was_not_granted():
+    box = Box(MOVING)
+    box.drive(box.one, 520, 110)
+    box.one.rear_m = 3000
+    box.step(110, grants=False)
+    assert box.one.released == box.one.granted == 1
+
+
+def test_points_are_granted_with_the_first_metres_behind_a_train():
+    box = Box(MOVING)
+    box.drive(box.one, 1100, 400)
+    box.drive(box.two, 520, 400)
+    assert (box.two.authority_m, box.two.granted, box.two.locked) == (930, 2, 3)
+
+
+def test_a_train_follows_another_only_while_that_ends_its_authority():
+    box = following()
+    del box.rules.active["one"]
+    box.one.rear_m = 4600  # its reports have come, but it has not yet released the line
+    box.step(400)
+    assert 1930 < box.two.authority_m < 4500
+    assert box.two.follows is None
+    box.two.follows = box.one
+    box.step(400)
+    assert box.two.follows is None
+
+
+def test_after_a_start_with_nothing_commanded_numbers_begin_at_one():
+    box = Box(FIXED)
+    box.rules.resume({})
+    box.drive(box.one, 520, 160)
+    assert box.sent["A"].settings[EXIT_POINTS].number == 1
 
 
 def following():
