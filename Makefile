@@ -10,9 +10,10 @@ demo: .venv/bench.stamp
 	@$(BIN)/coastwise demo
 
 # The tests start hundreds of processes, and Python may be set not to cache what it compiles.
+# There are more workers than two cores need, because the tests over wires spend much time waiting.
 test: setup hil_tests/node/node_modules .venv/mf4
 	$(BIN)/python -m compileall -q coastwise ground_sim onboard railcore wayside
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 4
 
 lint: setup .venv/pico
 	$(BIN)/ruff check .
