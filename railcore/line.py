@@ -1,5 +1,8 @@
 """A track as one train feels it, by the position of the train's front."""
 
+from collections.abc import Sequence
+from itertools import chain
+
 import numpy as np
 
 from railcore.track import Track
@@ -15,10 +18,10 @@ class _Profile:
 
     def __init__(self, starts_m: Floats, values: Floats, train_m: float) -> None:
         self._starts_m, self._values, self._train_m = starts_m, values, train_m
-        widths = np.diff(starts_m)
-        self._first = np.concatenate(([0.0], np.cumsum(values[:-1] * widths)))
-        trapezia = (self._first[1:] + self._first[:-1]) / 2 * widths
-        self._second = np.concatenate(([0.0], np.cumsum(trapezia)))
+        widths = starts_m[1:] - starts_m[:-1]
+        self._first = _running_sum(values[:-1] * widths)
+        if train_m >= 1:
+            self._second = _running_sum((self._first[1:] + self._first[:-1]) / 2 * widths)
 
     def integral(self, position_m: Floats) -> Floats:
         if self._train_m < 1:
@@ -28,7 +31,7 @@ class _Profile:
         return (front - rear) / self._train_m
 
     def _locate(self, position_m: Floats) -> tuple[np.ndarray, Floats]:
-        k = np.maximum(self._starts_m.searchsorted(position_m, "right") - 1, 0)
+        k = self._starts_m[1:].searchsorted(position_m, "right")
         return k, position_m - self._starts_m[k]
 
     def _twice(self, position_m: Floats) -> Floats:
@@ -42,7 +45,7 @@ class Line:
 
     def __init__(self, track: Track, train: Train) -> None:
         self.limit_starts_m, self.limits_mps = _felt_limits(track, train)
-        starts_m, slopes = np.array(track.gradients).T
+        starts_m, slopes = _columns(track.gradients)
         self.breaks_m: Floats = (
             np.union1d(starts_m, [c[0] for c in track.curves]) if track.curves else starts_m
         )
@@ -56,8 +59,7 @@ class Line:
             self.breaks_m = np.union1d(self.breaks_m, portals_m)
 
     def limit_mps(self, position_m: Floats) -> Floats:
-        k = self.limit_starts_m.searchsorted(position_m, "right") - 1
-        return self.limits_mps[np.maximum(k, 0)]
+        return self.limits_mps[self.limit_starts_m[1:].searchsorted(position_m, "right")]
 
     def climb_m(self, position_m: Floats) -> Floats:
         """Height of the train's centre of mass above the start of the line."""
@@ -77,8 +79,18 @@ class Line:
         return np.diff(self._tunnels.integral(nodes_m)) / np.diff(nodes_m)
 
 
+def _columns(rows: Sequence[Sequence[float]]) -> Floats:
+    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), -1).T
+
+
+def _running_sum(values: Floats) -> Floats:
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(out=sums[1:])
+    return sums
+
+
 def _felt_limits(track: Track, train: Train) -> tuple[Floats, Floats]:
-    starts_m, limits = np.array(track.limits).T
+    starts_m, limits = _columns(track.limits)
     if train.length_m > 0:
         cleared_m = starts_m[1:] + train.length_m
         edges_m = np.union1d(starts_m, cleared_m)
@@ -87,13 +99,13 @@ def _felt_limits(track: Track, train: Train) -> tuple[Floats, Floats]:
         starts_m = edges_m
         limits = np.array([limits[a:b].min() for a, b in zip(rears, fronts, strict=True)])
     limits = np.minimum(limits, train.max_speed_mps)
-    changes = np.concatenate(([True], np.diff(limits) != 0))
+    changes = np.concatenate(([True], limits[1:] != limits[:-1]))
     return starts_m[changes], limits[changes]
 
 
 def _curve_slopes(track: Track) -> tuple[Floats, Floats]:
     """Röckl's curve resistance as an equivalent slope, with clothoids cut into pieces."""
-    starts_m, first, last = np.array(track.curves).T[:, :, None]
+    starts_m, first, last = _columns(track.curves)[:, :, None]
     widths_m = np.diff(starts_m, axis=0, append=[[max(track.length_m, starts_m[-1, 0])]])
     shares = np.arange(_CLOTHOID_PIECES) / _CLOTHOID_PIECES
     bend = np.abs(first + (last - first) * (shares + 0.5 / _CLOTHOID_PIECES)).ravel()

@@ -30,8 +30,9 @@ from railcore.units import KWH, Floats
 
 _INSIDE_M = 0.5
 _ENOUGH = 5e-5  # the share of the energy drawn that a further trial must promise
-_COARSE_ERROR_M = 15.0  # by about this much the coarse grid misplaces a release point
+_COARSE_ERROR_M = 3.0  # by about this much the coarse grid misplaces a release point
 _WORTH_POLISHING = 1e-3  # of the energy drawn
+_NEW_PRICE = 0.15  # of all the signals' prices
 _NEAR_STOP_M = 3.0
 _SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
 
@@ -178,11 +179,15 @@ class Section:
 
     def _search_all(self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing) -> _Found:
         hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
+        placed_w: dict[Obstacle, float] = {}
         while signal := _worst_offence(found, waiting):
             found = self._search(signal, found, hints_m.get(signal.position_m), spacing)
-        # The first were placed without knowing of the rest.
-        for signal, release in [] if hints_m else list(found.releases.items())[:-1]:
-            if not release.stops:
+            placed_w[signal] = found.run.signal_prices_w.get(signal.clear_s, 0.0)
+        # The first were placed without knowing of the rest, which show in the price of their time.
+        for signal in [] if hints_m else list(placed_w)[:-1]:
+            prices_w = found.run.signal_prices_w
+            moved_w = abs(prices_w.get(signal.clear_s, 0.0) - placed_w[signal])
+            if not found.releases[signal].stops and moved_w > _NEW_PRICE * sum(prices_w.values()):
                 found = self._descend(signal, found.releases, spacing, is_near=True) or found
         return found
 
