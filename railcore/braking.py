@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -62,10 +63,18 @@ class BrakeCurve:
         return cls(tuple(kmh * KMH for kmh, _ in points), tuple(metres for _, metres in points))
 
     def distance_m(self, speed_mps: Floats | float) -> Floats:
-        return _extended(speed_mps, self.speeds_mps, self.distances_m)
+        if isinstance(speed_mps, float):
+            return _one_extended(speed_mps, self.speeds_mps, self.distances_m)
+        return _extended(speed_mps, *self._arrays)
 
     def speed_mps(self, distance_m: Floats | float) -> Floats:
-        return _extended(distance_m, self.distances_m, self.speeds_mps)
+        if isinstance(distance_m, float):
+            return _one_extended(distance_m, self.distances_m, self.speeds_mps)
+        return _extended(distance_m, *self._arrays[::-1])
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.array(self.speeds_mps, float), np.array(self.distances_m, float)
 
     def or_longer(self, other: "BrakeCurve") -> "BrakeCurve":
         """The curve that respects both."""
@@ -74,11 +83,14 @@ class BrakeCurve:
         return BrakeCurve(tuple(speeds.tolist()), tuple(distances.tolist()))
 
 
-def _extended(x: Floats | float, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
-    if isinstance(x, float):  # as on every sensor frame, and ten times quicker than through NumPy
-        k = bisect_right(xs, x, 1, len(xs) - 1)
-        share = 0.0 if x < xs[0] else (x - xs[k - 1]) / (xs[k] - xs[k - 1])
-        return np.asarray(ys[k - 1] + share * (ys[k] - ys[k - 1]))
+def _one_extended(x: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
+    """As on every sensor frame, and ten times quicker than through NumPy."""
+    k = bisect_right(xs, x, 1, len(xs) - 1)
+    share = 0.0 if x < xs[0] else (x - xs[k - 1]) / (xs[k] - xs[k - 1])
+    return np.asarray(ys[k - 1] + share * (ys[k] - ys[k - 1]))
+
+
+def _extended(x: Floats | float, xs: Floats, ys: Floats) -> Floats:
     slope = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
     return np.asarray(np.interp(x, xs, ys) + slope * np.maximum(np.subtract(x, xs[-1]), 0))
 

@@ -42,6 +42,10 @@ class SolvedRun:
     heat_nodes: Ints
     """Where the motors' temperature had to be bounded."""
 
+    @property
+    def has_worse_than_lateness(self) -> bool:
+        return any(notice.cause is not Cause.LATE for notice in self.plan.notices)
+
     @cached_property
     def worth(self) -> interior_point.ShadowPrices | None:
         return self.solution.worth() if self.solution else None

@@ -7,9 +7,8 @@ of the cost for every release point at once, and the search is for the place whe
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import NamedTuple
-
-import numpy as np
 
 from railcore.braking import BrakeCurve
 from railcore.planner.optimise import SolvedRun
@@ -50,7 +49,7 @@ def slope_at(
     is_lowest = lower_e < grid.limit_e[node] and speed_mps > 0
     by_curve = float(run.worth.ceiling[node - 1]) * (higher_e - lower_e) / 2 * is_lowest
     per_m = float(run.worth.of_moving(grid, nodes)[0] + by_curve)
-    mean_mps = float(np.sqrt(2 * run.e[node - 1 : node + 2].mean()))
+    mean_mps = math.sqrt(2 * fmean(run.e[node - 1 : node + 2].tolist() or [0.0]))
     by_time = run.signal_prices_w[clear_s] / grid.train.inertia_kg / max(mean_mps, 0.1)
     balance = min(max(per_m / max(by_time + by_curve, 1e-12), -1.0), 1.0)
     stride_m = -_FIRST_STRIDE * balance * room_m

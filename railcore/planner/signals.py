@@ -29,9 +29,12 @@ from railcore.train import Train
 from railcore.units import KWH, Floats
 
 _INSIDE_M = 0.5
+_USUAL_TOLERANCE_M = 15.0
 _ENOUGH = 5e-5  # the share of the energy drawn that a further trial must promise
+_ENOUGH_S = 0.01  # or the lateness that it must promise to save
 _COARSE_ERROR_M = 3.0  # by about this much the coarse grid misplaces a release point
-_WORTH_POLISHING = 1e-3  # of the energy drawn
+_WORTH_POLISHING = 20  # times what is enough
+_FREE = 0.1  # of what is enough: a signal whose seconds cost less is not in the way
 _NEW_PRICE = 0.15  # of all the signals' prices
 _NEAR_STOP_M = 3.0
 _SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
@@ -53,6 +56,10 @@ class Obstacle(NamedTuple):
     clear_s: float
     curve: BrakeCurve
 
+    def __hash__(self) -> int:
+        """The curve is long, and slow to hash."""
+        return hash(self.position_m)
+
 
 @dataclass(frozen=True)
 class Style:
@@ -60,7 +67,8 @@ class Style:
 
     crawl_mps: float = 1.0
     """Rather than run slower than this, the train stops."""
-    release_tolerance_m: float = 15.0
+    release_tolerance_m: float = _USUAL_TOLERANCE_M
+    """The energy that a search may leave unsaved goes with the square of this."""
     fastest: bool = False
     tariff: Tariff | None = None
     """Plan for the least cost, as far as these prices reach."""
@@ -92,9 +100,10 @@ class Section:
     def plan(self, signals: Sequence[Obstacle]) -> Plan:
         """A red signal behind the start has been overrun, and the train stands until it clears."""
         waiting = sorted(signal for signal in signals if signal.clear_s > self.start_s)
-        found = free = _Found(self._run({}, FINE, self.style.tariff), {})
+        found = self._resumed(waiting) or _Found(self._run({}, FINE, self.style.tariff), {})
+        usual = {Cause.LATE, *(notice.cause for notice in found.run.plan.notices)}
         while _worst_offence(found, waiting):
-            found = self._place(found, waiting, free.run.plan)
+            found = self._sketched(found, waiting, usual) or self._search_all(found, waiting, FINE)
             if tariff := self.style.tariff:
                 found = found._replace(run=self._run(found.releases, FINE, tariff))
         run, releases = found
@@ -150,11 +159,59 @@ class Section:
             return run
         return cheapest(corridor, clock, aim, run, tariff, self.earlier)
 
-    def _place(self, start: _Found, waiting: Sequence[Obstacle], free: Plan) -> _Found:
+    def _resumed(self, waiting: Sequence[Obstacle]) -> _Found | None:
+        """Start from all the earlier plan's release points at once, and move those that are worth
+        it. None if that plan had none to roll through, or they no longer serve."""
+        earlier = {r.signal_m: r for r in self.earlier.releases} if self.earlier else {}
+        releases = {s: earlier[s.position_m] for s in waiting if s.position_m in earlier}
+        if not releases or self.style.tariff or self.style.fastest:
+            return None
+        for signal, release in releases.items():
+            if release.stops or not self._is_rolled_through(signal, release.position_m):
+                return None
+        try:
+            first = _Found(self._run(releases, COARSE), releases)
+        except NoRunError:
+            return None
+        if first.run.has_worse_than_lateness or not first.run.solution:
+            return None
+        promises = {s: self._promise(first.run, s, r.position_m) for s, r in releases.items()}
+        binding = {s: release for s, release in releases.items() if promises[s] is not None}
+        if not binding:
+            return None
+        found = first = _Found(first.run, binding)
+        for rank, signal in enumerate(sorted(binding, key=lambda s: -(promises[s] or 0.0))):
+            if (promises[signal] or 0.0) > (_WORTH_POLISHING if rank else 1):
+                known = found if found is first else None
+                found = self._descend(signal, found.releases, COARSE, True, known) or found
+        if not all(self._is_rolled_through(s, r.position_m) for s, r in found.releases.items()):
+            return None
+        return self._sketched(found, waiting, {Cause.LATE})
+
+    def _promise(self, run: SolvedRun, signal: Obstacle, at_m: float) -> float | None:
+        """What moving a release point by the tolerance may save, in units of what is enough.
+        None if the signal is not in the run's way."""
+        enough, per_m = self._enough(run, signal), slope_at(run, at_m, *signal).per_m
+        promise = abs(per_m) * self.style.release_tolerance_m / 2 / enough
+        second = run.signal_prices_w[signal.clear_s] / self.train.inertia_kg / enough
+        return promise if max(promise, second) > _FREE else None
+
+    def _is_rolled_through(self, signal: Obstacle, at_m: float) -> bool:
+        """Whether a release point lies ahead, and so far from the signal that a stop is dearer."""
+        last_m = min(signal.position_m - signal.curve.distances_m[0], self.points[-1].position_m)
+        is_call = any(p.is_stop and at_m < p.position_m < signal.position_m for p in self.points)
+        tolerance_m = self.style.release_tolerance_m
+        return (
+            not is_call
+            and self.points[0].position_m + 1 < at_m < last_m - _NEAR_STOP_M - 2 * tolerance_m
+        )
+
+    def _sketched(
+        self, start: _Found, waiting: Sequence[Obstacle], usual: set[Cause]
+    ) -> _Found | None:
         """Give a release point to each signal in the way. They are placed for energy, which is
-        far quicker than for prices. The coarse grid is trusted unless the run is at a limit of
-        what the train can do, where the two grids may disagree."""
-        usual = {Cause.LATE, *(notice.cause for notice in free.notices)}
+        far quicker than for prices. None if the run has more than the `usual` notices: it is then
+        at a limit of what the train can do, where the two grids may disagree."""
         with suppress(NoRunError):
             sketch, releases = self._search_all(start, waiting, COARSE)
             causes = {notice.cause for notice in sketch.plan.notices}
@@ -162,20 +219,26 @@ class Section:
                 run = self._run(releases, FINE)
                 if {n.cause for n in run.plan.notices} <= causes and not run.jumps_signal:
                     return self._polished(_Found(run, releases))
-        return self._search_all(start, waiting, FINE)
+        return None
 
     def _polished(self, found: _Found) -> _Found:
         """Search again on the fine grid wherever the coarse grid's error would be dear."""
         for signal, release in found.releases.items():
             if not release.stops and found.run.solution:
                 per_m = slope_at(found.run, release.position_m, *signal).per_m
-                if abs(per_m) * _COARSE_ERROR_M > _WORTH_POLISHING * self._drawn(found.run):
+                if abs(per_m) * _COARSE_ERROR_M > _WORTH_POLISHING * self._enough(
+                    found.run, signal
+                ):
                     found = self._descend(signal, found.releases, FINE, True, found) or found
         return found
 
-    def _drawn(self, run: SolvedRun) -> float:
-        """The scale of a run's cost, in J/kg."""
-        return max(run.plan.drawn_kwh * KWH / self.train.inertia_kg, 10.0)
+    def _enough(self, run: SolvedRun, signal: Obstacle) -> float:
+        """What a further trial must promise, in J/kg."""
+        inertia_kg = self.train.inertia_kg
+        enough = _ENOUGH * max(run.plan.drawn_kwh * KWH / inertia_kg, 10.0)
+        if run.plan.lateness_s:
+            enough += _ENOUGH_S * run.signal_prices_w.get(signal.clear_s, 0.0) / inertia_kg
+        return enough * (self.style.release_tolerance_m / _USUAL_TOLERANCE_M) ** 2
 
     def _search_all(self, found: _Found, waiting: Sequence[Obstacle], spacing: Spacing) -> _Found:
         hints_m = {r.signal_m: r.position_m for r in self.earlier.releases} if self.earlier else {}
@@ -203,7 +266,7 @@ class Section:
             best = self._descend(signal, others | {signal: release}, spacing, hint_m is not None)
         if (
             best is None
-            or best.run.plan.notices
+            or best.run.has_worse_than_lateness
             or best.releases[signal].position_m > last_m - 2 * self.style.release_tolerance_m
             or any(p.is_stop and p.position_m == halt_m for p in self.points)
             or halt_m > last_m + _NEAR_STOP_M
@@ -248,7 +311,7 @@ class Section:
         slope = slope_at(known.run, at_m, *signal) if known else trial(at_m)
         if is_near and math.isfinite(slope.per_m):
             slope = slope._replace(stride_m=min(max(slope.stride_m, -tolerance_m), tolerance_m))
-        enough = _ENOUGH * self._drawn(tried[0].run) if tried else 0.0
+        enough = self._enough(tried[0].run, signal) if tried else 0.0
         at_m = descend(trial, slope, self._span_m(signal), tolerance_m, enough)
         if spacing is FINE and all(found.releases != moved(at_m) for found in tried):
             trial(at_m)
