@@ -20,6 +20,7 @@ USUAL_DECEL_MPS2 = 1.1
 STAND_OFF_M = 25.0
 """How far short of a signal at danger a train is advised to stop."""
 _TYPICAL_SPEED_SHARE = 0.8  # of the first speed: where the electric brake's force is taken
+_KNEE = 0.95
 _STRETCHES_M = np.cumsum(np.geomspace(15, 250, 100))
 
 
@@ -71,6 +72,13 @@ class BrakeCurve:
         if isinstance(distance_m, float):
             return _one_extended(distance_m, self.distances_m, self.speeds_mps)
         return _extended(distance_m, *self._arrays[::-1])
+
+    @cached_property
+    def knees_m(self) -> list[float]:
+        """The distances at which the curve bends so that a chord would pass inside it."""
+        speeds, distances = self._arrays
+        slopes = (distances[1:] - distances[:-1]) / (speeds[1:] - speeds[:-1])
+        return list(distances[1:-1][slopes[1:] < _KNEE * slopes[:-1]].tolist())
 
     @cached_property
     def _arrays(self) -> tuple[Floats, Floats]:

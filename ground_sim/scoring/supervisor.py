@@ -63,11 +63,10 @@ class Supervisor:
         """Place, speed, and the time until the brake bites. A platform is judged by sight."""
         train, at_m = self._train, self._train.motion.position_m
         delay_s = train.reaction_s + train.motion.train.lags.brake_build_up_s / 2
-        first, last = (bisect_right(self._starts_m, m) for m in (at_m, at_m + _LOOKS_AHEAD_M))
-        ahead = [
-            *self._rows[first:last],
-            *((t.from_m, t.speed_mps) for t in train.temporary_limits),
-        ]
+        first = bisect_right(self._starts_m, at_m)
+        ahead = self._rows[first : bisect_right(self._starts_m, at_m + _LOOKS_AHEAD_M, first)]
+        for limit in train.temporary_limits:
+            ahead += ((limit.from_m, limit.speed_mps),)
         for place_m, speed_mps in (*ahead, (red_m, 0.0)):
             if speed_mps < below_mps and at_m < place_m < math.inf:
                 yield place_m, speed_mps, delay_s

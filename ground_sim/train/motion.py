@@ -74,25 +74,38 @@ class Motion:
         self.apply_rate_nps, self.release_rate_nps = full_n / build_up_s, full_n / release_s
 
     def resistance_n(self, position_m: float, speed_mps: float) -> float:
-        k = min(int((position_m - self._from_m) / _SAMPLE_M), len(self._line_n) - 1)
-        return self.train.resistance_n(speed_mps) + self._line_n[k] + self._tunnel[k] * speed_mps**2
+        k, (constant, linear, square) = (
+            int((position_m - self._from_m) / _SAMPLE_M),
+            self.train.davis,
+        )
+        k = k if k < len(self._line_n) else -1
+        running_n = constant + (linear + square * speed_mps) * speed_mps
+        return running_n + self._line_n[k] + self._tunnel[k] * speed_mps**2
 
     def coasting_mps2(self) -> float:
         return -self.resistance_n(self.position_m, self.speed_mps) / self.train.inertia_kg
 
     def electric_brake_n(self, speed_mps: float) -> float:
         """The most that the motors can brake. It fades away as the train comes to rest."""
-        most_n = min(self.train.regen_n, self.train.regen_w / max(speed_mps, 0.01))
+        most_n = self._rated_brake_n(speed_mps)
         return most_n if speed_mps >= FADE_MPS else most_n * speed_mps / FADE_MPS
 
     def brakes_n(self, speed_mps: float) -> float:
         """Both brakes together. Friction stands in for what fades."""
+        return self._rated_brake_n(speed_mps) + self.train.friction_n
+
+    def _rated_brake_n(self, speed_mps: float) -> float:
+        """This runs several times a step, where a comparison is much quicker than `min`."""
         train = self.train
-        return min(train.regen_n, train.regen_w / max(speed_mps, 0.01)) + train.friction_n
+        by_power_n = train.regen_w / (speed_mps if speed_mps > 0.01 else 0.01)
+        return by_power_n if by_power_n < train.regen_n else train.regen_n
 
     def least_line_n(self, from_m: float, to_m: float) -> float:
         """The force of gradient and curves where it helps braking least."""
-        first, last = (int((m - self._from_m) / _SAMPLE_M) for m in (from_m, to_m))
+        first, last = (
+            int((from_m - self._from_m) / _SAMPLE_M),
+            int((to_m - self._from_m) / _SAMPLE_M),
+        )
         return min(self._line_n[first : last + 1 : _COARSE_STEPS] or self._line_n[-1:])
 
     def advance(self, wanted_mps2: float, step_s: float) -> None:

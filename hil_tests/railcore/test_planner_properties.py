@@ -14,7 +14,7 @@ from railcore.planner.signals import Obstacle, Style
 from railcore.track import Stop, Track
 from railcore.train import Train
 
-ONCE_FAULTY = [154, 191, 202, 208, 320, 700, 2606, 3461, 4383]
+ONCE_FAULTY = [154, 191, 202, 208, 320, 494, 700, 2606, 3461, 4383]
 
 
 def test_random_cases():

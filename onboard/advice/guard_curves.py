@@ -19,6 +19,7 @@ class GuardCurves:
     def __init__(self, track: Track, train: Train) -> None:
         self.train, self._rows = train, track.limits
         self._starts_m = [start_m for start_m, _ in track.limits]
+        self._limits_mps = [min(limit, train.max_speed_mps) for _, limit in track.limits]
         self._gradients = rows = track.gradients
         self._gradient_starts_m = [start_m for start_m, _ in rows]
         rises_m = (slope * (end_m - start_m) for (start_m, slope), (end_m, _) in pairwise(rows))
@@ -29,8 +30,7 @@ class GuardCurves:
     def limit_mps(self, rear_m: float, front_m: float) -> float:
         """The lowest limit under a train whose front is anywhere between two places."""
         first = bisect_right(self._starts_m, rear_m - self.train.length_m, 1) - 1
-        rows = self._rows[first : bisect_right(self._starts_m, front_m, 1)]
-        return min(self.train.max_speed_mps, *(speed_mps for _, speed_mps in rows))
+        return min(self._limits_mps[first : bisect_right(self._starts_m, front_m, 1)])
 
     def limits_between(self, from_m: float, to_m: float) -> tuple[tuple[float, float], ...]:
         """Where each begins, and its speed."""

@@ -14,7 +14,7 @@ _PLATFORM_M = 30.0  # a train that stands this near to a stop has made it
 class Progress:
     def __init__(self, journey: Journey) -> None:
         self._points = journey.points
-        self._next = 1
+        self._go_to(1)
         self.last_stop = journey.points[0]
         self._standing = False
         self._ready_s = -math.inf if math.isfinite(self.last_stop.departure_s[0]) else 0.0
@@ -22,16 +22,18 @@ class Progress:
         self.at_stop = False
         self.arrived = False
 
-    @property
-    def next_stop(self) -> TimingPoint:
+    def _go_to(self, point: int) -> None:
+        self._next = point
+        self.next_stop: TimingPoint = next(
+            (p for p in self._points[point:] if p.is_stop), self._points[-1]
+        )
         """Or the end of the journey, if that is no stop."""
-        return next((p for p in self._points[self._next :] if p.is_stop), self._points[-1])
 
     def revise(self, journey: Journey) -> None:
         """The same stops with other times, and perhaps other points between them."""
         passed_m = self._points[self._next - 1].position_m
         self._points = points = journey.points
-        self._next = sum(point.position_m <= passed_m for point in points)
+        self._go_to(sum(point.position_m <= passed_m for point in points))
         self.last_stop = next(p for p in points if p.position_m == self.last_stop.position_m)
 
     def update(self, fix: Fix, now_s: float) -> None:
@@ -52,7 +54,7 @@ class Progress:
             if point.is_stop:
                 self.last_stop, self._ready_s = point, now_s + point.min_dwell_s
             self.arrived = self._next == len(self._points) - 1
-            self._next += not self.arrived
+            self._go_to(self._next + (not self.arrived))
         self._overrun_factor = 10
         at_platform = abs(fix.position_m - self.last_stop.position_m) < platform_m
         self.at_stop = self._standing and at_platform and self.last_stop.is_stop

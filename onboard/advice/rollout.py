@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -121,6 +122,11 @@ def vehicle_of(train: Train) -> KernelVehicle:
     )
 
 
+def _table(rows: Sequence[Sequence[float]], kind: type[NamedTuple]) -> Floats:
+    """`np.array` takes several times as long over named tuples."""
+    return np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), len(kind._fields))
+
+
 class Rollout:
     """A script on a course. It can be run again and again, from any start."""
 
@@ -141,10 +147,10 @@ class Rollout:
         job.segments, job.targets, job.gates = len(script), len(targets), len(gates)
         job.most_segments, job.most_orders = len(script) + len(_SPARE), _MOST_ORDERS
         self._script, self.targets = (
-            np.array([*script, *_SPARE], float),
-            np.array(targets, float),
+            _table([*script, *_SPARE], Segment),
+            _table(targets, BrakeTarget),
         )
-        self._gates, self._orders = np.array(gates, float), np.empty((_MOST_ORDERS, 8))
+        self._gates, self._orders = _table(gates, Gate), np.empty((_MOST_ORDERS, 8))
         self._shown: tuple[Order, ...] = ()
         self._job.set(script=self._script, target=self.targets, curve_m=curves_m)
         self._job.set(gate=self._gates, order=self._orders)
@@ -181,4 +187,4 @@ class Rollout:
         job.leaves_s = max(job.leaves_s, start.may_leave_s)
         if start.shown is not self._shown:
             self._shown, job.shown = start.shown, len(start.shown)
-            self._job.set(on_screen=np.array(start.shown, float))
+            self._job.set(on_screen=_table(start.shown, Order))

@@ -120,7 +120,7 @@ class Locator:
         if self.odometer.last is None:
             self._wheel_lag_s = self.time_s(host_s) or self._latest_s
         pulses = self.direction.forwards(reading.pulses, reading.boot)
-        if self.positioner.count(reading._replace(pulses=pulses), host_s):
+        if self.positioner.count(Odometry(pulses, reading.ticks_ms, reading.boot), host_s):
             self._wheel_host_s, self._raw = host_s, reading
 
     def pass_balise(self, reading: BalisePassage) -> None:
@@ -176,7 +176,9 @@ class Locator:
             if wheel_works:
                 return Reason.NO_POSITION
             return Reason.NO_FIX if self.receiver else Reason.NO_ODOMETRY
-        fix = self._at_platform(fix._replace(speed_mps=max(fix.speed_mps, 0.0)), time_s, by_wheel)
+        if fix.speed_mps < 0:
+            fix = fix._replace(speed_mps=0.0)
+        fix = self._at_platform(fix, time_s, by_wheel)
         if by_wheel and (silent_s := host_s - self._wheel_host_s) > 1.5 * PERIOD_S:
             fix = fix._replace(error_m=fix.error_m + fix.speed_mps * silent_s)  # it has run on
         return self._never_back(fix, time_s) if tracker else fix

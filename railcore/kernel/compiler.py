@@ -16,7 +16,14 @@ FOLDER = Path(__file__).parent
 DECLARATIONS = ".ffi"
 """The suffix of the file, beside the library, that tells cffi what the library holds."""
 # No fused multiply-add, so that every processor rounds alike.
-_FLAGS = ("-std=c11", "-O3", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden")
+_FLAGS = (
+    "-std=c11",
+    "-O3",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=off",
+    "-fvisibility=hidden",
+)
 _DECLARED = re.compile(
     r"^(?:typedef struct \{.*?^\} \w+;|typedef [\w ]+;|enum \{.*?\};)|^EXPORT (.*?\)) \{",
     re.DOTALL | re.MULTILINE,

@@ -6,6 +6,7 @@
 #define BRIEF_S 9.0          /* a script pays more for one that is shorter than this */
 #define JOINED_WITHIN_S 10.0 /* a target whose braking is due this soon is braked for with the first */
 #define MOST_AHEAD 64
+#define QUIET_MARGIN_M 200.0 /* several cells */
 #define OVERLOOKED_S 15.0
 #define OVERLOOKED_SHARE 0.03 /* the chance of that, times the share of the energy that is then wasted */
 #define SCATTER 0.25         /* of the reaction time, by which a driver may be sooner or later */
@@ -100,8 +101,24 @@ static int suffices(const Job *job, const State *s, double soon, const Target *l
     return coasted(job, s, until_of(job, limit) - s->x) <= limit->speed * limit->speed;
 }
 
+/* Note how far every target stays too distant for `scan` to report, at up to this speed. */
+static void look_ahead(const Job *job, State *s, double speed, const Gate *gates) {
+    double slack_m = INFINITY, lead_m = speed * (lead_s(job) + job->vehicle->ramp_s) + job->error_m;
+    for (index_t k = s->first_target; k < job->targets; k++) {
+        const Target *target = &job->target[k];
+        double room_m = until_of(job, target) - s->x, shed = speed * speed - target->speed * target->speed;
+        int is_over = k >= job->fixed_targets && s->t >= least(target->clear_s, target->binds_s) &&
+                      (target->gate < 0 || gates[(int)target->gate].met_m <= s->x);
+        if (shed <= 0 || is_over || (target->kind == LIMIT && room_m <= 0)) continue;
+        slack_m = least(slack_m, target->at_m - s->x - curve_at(job, k, speed) - lead_m);
+        slack_m = least(slack_m, room_m - shed / (2 * target->decel));
+    }
+    s->quiet_m = s->x + slack_m - JOINED_WITHIN_S * speed - QUIET_MARGIN_M;
+    s->quiet_mps = speed, s->looks_m = s->x + QUIET_MARGIN_M;
+}
+
 /* For a state that is only supposed, `gates` is NULL and the train is really at `real_m`. */
-static Braking scan(const Job *job, const State *s, double real_m, Gate *gates) {
+static Braking scan(const Job *job, State *s, double real_m, Gate *gates) {
     const Vehicle *train = job->vehicle;
     Braking found = {0, 0, -1, -INFINITY, INFINITY};
     double late_s = lead_s(job), drag = drag_at(job, s->cell, s->v), soon = s->v, cut_s = 0;
@@ -113,6 +130,8 @@ static Braking scan(const Job *job, const State *s, double real_m, Gate *gates) 
     } else if (s->kind == COAST) {
         soon += most(-drag, 0) * late_s;
     }
+    if (gates && s->x >= s->looks_m && !(s->x < s->quiet_m && soon <= s->quiet_mps)) look_ahead(job, s, soon + 2, gates);
+    if (s->x < s->quiet_m && soon <= s->quiet_mps) return found;
     int ahead[MOST_AHEAD], count = 0;
     double furthest_m = -INFINITY, reach_m = 300 + soon * (late_s + cut_s + train->build_up_s + 25 * soon);
     for (index_t k = s->first_target; k < job->targets; k++) {
@@ -464,6 +483,7 @@ static void overrun(const Job *job, State *s) {
 void begin(const Job *job, State *s) {
     const Course *course = job->course;
     *s = (State){.t = job->now_s, .x = job->position_m, .v = job->speed, .a = job->accel, .target = -1};
+    s->quiet_m = s->looks_m = -INFINITY;
     s->cell = (int)most(least((s->x - course->start_m) / course->cell_m, (double)course->cells - 1), 0);
     if (s->v == 0) return;
     double force = s->a + drag_at(job, s->cell, s->v), electric = electric_at(job->vehicle, s->v);
@@ -471,7 +491,7 @@ void begin(const Job *job, State *s) {
     s->friction = most(-force - electric, 0);
 }
 
-void cross_cell(Job *job, State *s, Gate *gates) {
+__attribute__((flatten)) void cross_cell(Job *job, State *s, Gate *gates) {
     const Course *course = job->course;
     int is_last = s->cell + 1 == course->cells;
     double edge_m = is_last ? course->end_m : course->start_m + (s->cell + 1) * course->cell_m;

@@ -79,6 +79,7 @@ typedef struct {
 typedef struct {
     double t, x, v, a, motor, friction, energy, fines;
     double speed, until_m, since_s, done_s, offset; /* of the order being followed */
+    double quiet_m, quiet_mps, looks_m; /* no target matters before this place, below this speed; where to ask again */
     int kind, target, reason, segment, cell, limit, first_target, gate, shown, ended;
 } State;
 

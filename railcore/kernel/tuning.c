@@ -73,6 +73,7 @@ static double attempt(Tuner *tuner, double from_m, double to_m, double to_beat) 
     const Course *course = job->course;
     int start = (int)bounded((from_m - 1 - course->start_m) / course->cell_m, tuner->first, tuner->last - 1), k = start;
     State *best = tuner->best, *trial = tuner->trial, s = best[start];
+    s.quiet_m = s.looks_m = -INFINITY; /* a target may have changed */
     Gate *gates = tuner->trial_gates;
     memcpy(gates, tuner->gates, (size_t)job->gates * sizeof *gates);
     for (index_t g = 0; g < job->gates; g++)

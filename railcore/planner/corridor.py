@@ -147,6 +147,8 @@ def _curve_nodes_m(approaches: Sequence[Approach], line: Line, spacing: Spacing)
         steps = math.ceil(max(until_m - begins_m, 1) / step_m)
         nodes_m += [until_m - step_m * k for k in range(steps)]
         nodes_m += [until_m + offset_m for offset_m in around_m]
+        if spacing is FINE:
+            nodes_m += [signal_m - m for m in curve.knees_m if begins_m < signal_m - m < until_m]
     return nodes_m
 
 

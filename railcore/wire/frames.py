@@ -55,8 +55,20 @@ Reading = Odometry | BalisePassage | Clock | Effort | Heartbeat
 _DATABASE = cantools.database.can.Database()
 _DATABASE.add_dbc_string(files(__package__).joinpath("coastwise.dbc").read_text("ascii"))
 _READINGS: tuple[type[Reading], ...] = (Odometry, BalisePassage, Clock, Effort, Heartbeat)
-_MESSAGES = {kind: _DATABASE.get_message_by_name(kind.__name__) for kind in _READINGS}
-_KIND_BY_IDENTIFIER = {message.frame_id: kind for kind, message in _MESSAGES.items()}
+
+
+def _layout(kind: type[Reading]) -> tuple[int, list[tuple[int, int, int]]]:
+    """The identifier, and for each field its first bit, its mask, and half its range if it is
+    signed. All are whole numbers with the low byte first, and shifting them is five times quicker
+    than the library's general coder."""
+    message = _DATABASE.get_message_by_name(kind.__name__)
+    signals = map(message.get_signal_by_name, kind._fields)
+    fields = [(s.start, 2**s.length - 1, s.is_signed << (s.length - 1)) for s in signals]
+    return message.frame_id, fields
+
+
+_LAYOUTS = {kind: _layout(kind) for kind in _READINGS}
+_KIND_BY_IDENTIFIER = {identifier: kind for kind, (identifier, _) in _LAYOUTS.items()}
 
 
 def _checksum(identifier: int, data: bytes) -> int:
@@ -65,18 +77,24 @@ def _checksum(identifier: int, data: bytes) -> int:
 
 
 def encode(reading: Reading) -> Frame:
-    message = _MESSAGES[type(reading)]
-    data = message.encode(reading._asdict() | {"checksum": 0}, scaling=False, strict=False)
-    return Frame(message.frame_id, data[:-1] + bytes([_checksum(message.frame_id, data)]))
+    identifier, fields = _LAYOUTS[type(reading)]
+    bits = 0
+    for value, (start, mask, half) in zip(reading, fields, strict=True):
+        if not 0 <= value + half <= mask:
+            raise OverflowError(f"{reading} does not fit its frame")
+        bits |= (value & mask) << start
+    data = bits.to_bytes(DATA_BYTES, "little")
+    return Frame(identifier, data[:-1] + _checksum(identifier, data).to_bytes())
 
 
 def decode(frame: Frame) -> Reading | None:
     """None for a frame that is damaged or not ours."""
-    kind = _KIND_BY_IDENTIFIER.get(frame.identifier)
-    if kind is None or len(frame.data) != DATA_BYTES or frame.data[-1] != _checksum(*frame):
+    identifier, data = frame
+    kind = _KIND_BY_IDENTIFIER.get(identifier)
+    if kind is None or len(data) != DATA_BYTES or data[-1] != _checksum(identifier, data):
         return None
-    values = _MESSAGES[kind].decode_simple(frame.data, decode_choices=False, scaling=False)
-    return kind._make(values[name] for name in kind._fields)
+    bits, fields = int.from_bytes(data, "little"), _LAYOUTS[kind][1]
+    return kind(*[((bits >> start) + half & mask) - half for start, mask, half in fields])
 
 
 def counted(later: int, earlier: int) -> int:
