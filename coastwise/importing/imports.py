@@ -139,7 +139,7 @@ def import_route(
 ) -> Imported:
     service = route_service(osm, vias, options, start_s, supplement)
     track, (first, *_, last) = service.line.track, service.calls
-    origin = Provenance(f"{track.name}, from {label(osm.name)}.", [OSM_CREDIT])
+    origin = Provenance(f"The route from {track.name}, on {label(osm.name)}.", [OSM_CREDIT])
     facts = {
         "from": first.stop.name,
         "departure": clock_text(first.departure_s),
