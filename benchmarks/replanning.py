@@ -9,13 +9,14 @@ from benchmarks.long_trip import long_trip
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.scenario import DEMO, Scenario, load_scenario
 from onboard.screen import Screen
+from railcore.wire.frames import Frame
 from wayside.settings import Hold
 
 SEEDS = range(3)
 
 
 class Timed(DirectLoop):
-    """A re-plan is the answer to a request and all of the next step, which first shows its
+    """A re-plan is the answer to a request and the unit's next step, which first shows its
     instructions. This is processor time, so that other work on the machine matters less."""
 
     def __init__(self, scenario: Scenario, driver: str, seed: int) -> None:
@@ -23,21 +24,30 @@ class Timed(DirectLoop):
         self.replans: list[tuple[float, int, bool]] = []
         """The time in ms, the number of signals in the way, and whether the optimum was solved."""
         self._unshown: tuple[float, int, bool] | None = None
+        self._began_s = 0.0
 
     def plan(self, now_s: float, solved: bool = True) -> None:
+        self._note_shown()
         request, began_s = self.runner.request, time.thread_time()
         guidance = self.runner.solve(now_s, solved)
         if request and request.earlier and guidance:
             is_solved = guidance.plan is not request.earlier.plan
             self._unshown = time.thread_time() - began_s, len(guidance.plan.releases), is_solved
+            self._began_s = 0.0
 
-    def step(self) -> Screen:
-        unshown, self._unshown, began_s = self._unshown, None, time.thread_time()
-        screen = super().step()
-        if unshown:
-            step_s = time.thread_time() - began_s - (self._unshown[0] if self._unshown else 0.0)
-            self.replans.append((1e3 * (unshown[0] + step_s), *unshown[1:]))
+    def wire(self, frames: list[Frame]) -> list[Frame]:
+        self._began_s = time.thread_time()
+        return frames
+
+    def shown(self, screen: Screen) -> Screen:
+        self._note_shown()
         return screen
+
+    def _note_shown(self) -> None:
+        if self._unshown and self._began_s:
+            took_s = self._unshown[0] + time.thread_time() - self._began_s
+            self.replans.append((1e3 * took_s, *self._unshown[1:]))
+            self._unshown = None
 
 
 def four_signals() -> Scenario:
