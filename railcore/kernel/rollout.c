@@ -442,12 +442,17 @@ static void move(const Job *job, State *s, double most_m, double most_s) {
         s->t += step_s, s->a = s->motor = 0;
         return;
     }
-    double force = least(most(accel + drag, -electric - train->friction), pull_at(train, middle));
-    double asked = most(-force - electric, 0), rate = asked > s->friction ? train->apply_rate : train->release_rate;
-    double friction = ramped(&s->friction, asked, rate * step_s);
-    if (force < 0) force = least(most(force + friction, -electric), 0);
-    double motor = ramped(&s->motor, force, train->motor_rate * step_s);
-    s->a = motor - friction - drag;
+    double motor = 0;
+    if (s->kind == COAST && s->motor == 0 && s->friction == 0 && accel == -drag) {
+        s->a = -drag; /* most of a run, and much quicker than the general case */
+    } else {
+        double force = least(most(accel + drag, -electric - train->friction), pull_at(train, middle));
+        double asked = most(-force - electric, 0), rate = asked > s->friction ? train->apply_rate : train->release_rate;
+        double friction = ramped(&s->friction, asked, rate * step_s);
+        if (force < 0) force = least(most(force + friction, -electric), 0);
+        motor = ramped(&s->motor, force, train->motor_rate * step_s);
+        s->a = motor - friction - drag;
+    }
     double v = s->v + s->a * step_s, run_m = (s->v + v) / 2 * step_s, square = s->v * s->v + 2 * s->a * most_m;
     if ((lands || run_m > most_m) && square > 0 && (v > s->v / 2 || run_m > most_m)) {
         v = sqrt(square), run_m = most_m, step_s = 2 * most_m / (s->v + v);

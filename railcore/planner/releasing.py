@@ -62,6 +62,19 @@ def slope_at(
     return Slope(at_m, run.cost, per_m, balance, stride_m)
 
 
+def suited_m(
+    run: SolvedRun, at_m: float, signal_m: float, clear_s: float, curve: BrakeCurve
+) -> float:
+    """A release point that the run suits just as well, with the bound that binds it loosened:
+    where it is at the clear time if only the curve binds, or halfway to the curve if only the time
+    does."""
+    reached_m, speed_mps = run.plan.state_at(clear_s)
+    if reached_m < at_m - 1:
+        return reached_m
+    room_m = signal_m - float(curve.distance_m(speed_mps)) - at_m
+    return at_m + room_m / 2 if room_m > 1 and not run.jumps_signal else at_m
+
+
 def descend(
     trial: Callable[[float], Slope],
     slope: Slope,

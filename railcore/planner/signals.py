@@ -21,7 +21,7 @@ from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corri
 from railcore.planner.grid import COARSE, FINE, Spacing
 from railcore.planner.optimise import Aim, SolvedRun, optimise
 from railcore.planner.pricing import cheapest
-from railcore.planner.releasing import Slope, descend, slope_at
+from railcore.planner.releasing import Slope, descend, slope_at, suited_m
 from railcore.planner.result import Cause, Notice, Plan, Release
 from railcore.planner.timing import NodeTimes
 from railcore.tariff import Tariff
@@ -103,7 +103,8 @@ class Section:
         found = self._resumed(waiting) or _Found(self._run({}, FINE, self.style.tariff), {})
         usual = {Cause.LATE, *(notice.cause for notice in found.run.plan.notices)}
         while _worst_offence(found, waiting):
-            found = self._sketched(found, waiting, usual) or self._search_all(found, waiting, FINE)
+            sketched = self._sketched(found, waiting, usual)
+            found = self._polished(sketched) if sketched else self._search_all(found, waiting, FINE)
             if tariff := self.style.tariff:
                 found = found._replace(run=self._run(found.releases, FINE, tariff))
         run, releases = found
@@ -160,41 +161,61 @@ class Section:
         return cheapest(corridor, clock, aim, run, tariff, self.earlier)
 
     def _resumed(self, waiting: Sequence[Obstacle]) -> _Found | None:
-        """Start from all the earlier plan's release points at once, and move those that are worth
-        it. None if that plan had none to roll through, or they no longer serve."""
+        """Start from all the earlier plan's release points at once. Only the one that promises
+        most is searched for, and any that the train would reach too soon; the rest follow the run.
+        None if that plan had no points to roll through, or they no longer serve."""
         earlier = {r.signal_m: r for r in self.earlier.releases} if self.earlier else {}
         releases = {s: earlier[s.position_m] for s in waiting if s.position_m in earlier}
-        if not releases or self.style.tariff or self.style.fastest:
+        if self.style.tariff or self.style.fastest or not self._are_rolled_through(releases):
             return None
-        for signal, release in releases.items():
-            if release.stops or not self._is_rolled_through(signal, release.position_m):
+        with suppress(NoRunError):
+            run = self._run(releases, COARSE)
+            if not run.solution:  # it runs flat out, so the curves hold it back for too long
+                releases = self._following(run, releases)
+                if not self._are_rolled_through(releases):
+                    return None
+                run = self._run(releases, COARSE)
+            if run.has_worse_than_lateness or not run.solution:
                 return None
-        try:
-            first = _Found(self._run(releases, COARSE), releases)
-        except NoRunError:
-            return None
-        if first.run.has_worse_than_lateness or not first.run.solution:
-            return None
-        promises = {s: self._promise(first.run, s, r.position_m) for s, r in releases.items()}
-        binding = {s: release for s, release in releases.items() if promises[s] is not None}
-        if not binding:
-            return None
-        found = first = _Found(first.run, binding)
-        for rank, signal in enumerate(sorted(binding, key=lambda s: -(promises[s] or 0.0))):
-            if (promises[signal] or 0.0) > (_WORTH_POLISHING if rank else 1):
-                known = found if found is first else None
-                found = self._descend(signal, found.releases, COARSE, True, known) or found
-        if not all(self._is_rolled_through(s, r.position_m) for s, r in found.releases.items()):
-            return None
-        return self._sketched(found, waiting, {Cause.LATE})
+            promises = self._promises(run, releases)
+            if not promises:
+                return None
+            best = max(promises, key=promises.__getitem__)
+            following = self._following(run, {s: releases[s] for s in promises if s is not best})
+            found = _Found(run, following | {best: releases[best]})
+            known = found if found.releases == releases else None
+            for signal, promise in promises.items():
+                if promise == math.inf or (signal is best and promise > 1):
+                    found = self._descend(signal, found.releases, COARSE, True, known) or found
+                    known = None
+            if self._are_rolled_through(found.releases):
+                return self._sketched(found, waiting, {Cause.LATE})
+        return None
 
-    def _promise(self, run: SolvedRun, signal: Obstacle, at_m: float) -> float | None:
-        """What moving a release point by the tolerance may save, in units of what is enough.
-        None if the signal is not in the run's way."""
-        enough, per_m = self._enough(run, signal), slope_at(run, at_m, *signal).per_m
-        promise = abs(per_m) * self.style.release_tolerance_m / 2 / enough
-        second = run.signal_prices_w[signal.clear_s] / self.train.inertia_kg / enough
-        return promise if max(promise, second) > _FREE else None
+    @staticmethod
+    def _following(run: SolvedRun, releases: Releases) -> Releases:
+        """Move the points as far as this run allows, the way that frees it."""
+        return {
+            signal: release._replace(position_m=suited_m(run, release.position_m, *signal))
+            for signal, release in releases.items()
+        }
+
+    def _promises(self, run: SolvedRun, releases: Releases) -> dict[Obstacle, float]:
+        """For each signal that is in the run's way: what moving its release point by the tolerance
+        may save, in units of what is enough."""
+        promises = {}
+        for signal, release in releases.items():
+            enough, slope = self._enough(run, signal), slope_at(run, release.position_m, *signal)
+            promise = abs(slope.per_m) * self.style.release_tolerance_m / 2 / enough
+            second = run.signal_prices_w[signal.clear_s] / self.train.inertia_kg / enough
+            if max(promise, second) > _FREE:
+                promises[signal] = promise
+        return promises
+
+    def _are_rolled_through(self, releases: Releases) -> bool:
+        return bool(releases) and all(
+            not r.stops and self._is_rolled_through(s, r.position_m) for s, r in releases.items()
+        )
 
     def _is_rolled_through(self, signal: Obstacle, at_m: float) -> bool:
         """Whether a release point lies ahead, and so far from the signal that a stop is dearer."""
@@ -218,7 +239,7 @@ class Section:
             if causes <= usual - {Cause.OVERRUN} and not sketch.jumps_signal:
                 run = self._run(releases, FINE)
                 if {n.cause for n in run.plan.notices} <= causes and not run.jumps_signal:
-                    return self._polished(_Found(run, releases))
+                    return _Found(run, releases)
         return None
 
     def _polished(self, found: _Found) -> _Found:
