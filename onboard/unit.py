@@ -60,6 +60,8 @@ from railcore.wire.duty import duty_document
 from railcore.wire.messages import Message, PositionReport
 from railcore.wire.serial_framing import Unpacker
 
+_SILENT = (Reason.NO_ODOMETRY, Reason.NO_FIX)
+_OVER = (DutyMode.ARRIVED, DutyMode.FINISHED)
 _REPORT_EVERY_S = 2.0
 _LATE_BULLETIN_S = 5.0
 _EXPECTED_TO_S = 5.0  # the list of calls is sent again when the lateness has changed by this much
@@ -222,11 +224,11 @@ class Unit:
             roster.keep_up(now_s, self._clock.source, self._locator.fresh_sighting(host_s))
         self._follow_day()
         found = self._locator.locate(host_s)
-        if found in (Reason.NO_ODOMETRY, Reason.NO_FIX) and self._setup.has_wheel:
+        if found in _SILENT and self._setup.has_wheel:
             found, now_s = Reason.NO_ODOMETRY, None
         self._fix = found if isinstance(found, Fix) else None
         if now_s is None:
-            silent = (each for each in (Reason.NO_ODOMETRY, Reason.NO_FIX) if each is found)
+            silent = (each for each in _SILENT if each is found)
             screen = Screen(Advice(None, next(silent, Reason.NO_CLOCK)))
         else:
             screen = self._advised(found, now_s)
@@ -246,7 +248,7 @@ class Unit:
         roster, assignment = self._roster, self._assignment
         if self._fix and self._fix.speed_mps > 1:
             self._has_moved = True
-        if roster.mode in (DutyMode.ARRIVED, DutyMode.FINISHED):
+        if roster.mode in _OVER:
             return self._withheld(Reason.ARRIVED, now_s)
         if roster.calendar.is_far(now_s):
             return self._withheld(Reason.CLOCK_FAR, now_s)

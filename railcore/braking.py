@@ -66,22 +66,23 @@ class BrakeCurve:
     def distance_m(self, speed_mps: Floats | float) -> Floats:
         if isinstance(speed_mps, float):
             return _one_extended(speed_mps, self.speeds_mps, self.distances_m)
-        return _extended(speed_mps, *self._arrays)
+        return _extended(speed_mps, *self.arrays)
 
     def speed_mps(self, distance_m: Floats | float) -> Floats:
         if isinstance(distance_m, float):
             return _one_extended(distance_m, self.distances_m, self.speeds_mps)
-        return _extended(distance_m, *self._arrays[::-1])
+        return _extended(distance_m, *self.arrays[::-1])
 
     @cached_property
     def knees_m(self) -> list[float]:
         """The distances at which the curve bends so that a chord would pass inside it."""
-        speeds, distances = self._arrays
+        speeds, distances = self.arrays
         slopes = (distances[1:] - distances[:-1]) / (speeds[1:] - speeds[:-1])
         return list(distances[1:-1][slopes[1:] < _KNEE * slopes[:-1]].tolist())
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats]:
+    def arrays(self) -> tuple[Floats, Floats]:
+        """The speeds and the distances."""
         return np.array(self.speeds_mps, float), np.array(self.distances_m, float)
 
     def or_longer(self, other: "BrakeCurve") -> "BrakeCurve":

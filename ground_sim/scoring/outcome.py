@@ -101,9 +101,11 @@ class Scorer:
     def observe(self, now_s: float, advice: Advice | None, red: Collection[str]) -> None:
         train = self._train
         speed, limit = train.motion.speed_mps, self._supervisor.limit_mps()
-        self._overspeed_mps = max(self._overspeed_mps, speed - limit)
+        if speed - limit > self._overspeed_mps:
+            self._overspeed_mps = speed - limit
         if advice and advice.action:
-            self._changes += bool(self._last and advice.instruction != self._last.instruction)
+            if self._last and advice is not self._last:
+                self._changes += advice.instruction != self._last.instruction
             self._last = advice
             reds = train.red_ahead(red)
             red_m = reds[0].position_m if reds else math.inf

@@ -14,6 +14,7 @@ from railcore.planner.phases import Action
 
 _LOOKS_AHEAD_M = 6000.0
 _SLIGHT_MPS = 0.5
+_BRAKING = (Action.BRAKE, Action.WAIT)
 _ROUGHLY_MPS = 1.0
 
 
@@ -29,7 +30,8 @@ class Supervisor:
         rear_m = front_m - motion.train.length_m
         first = bisect_right(self._starts_m, rear_m, 1) - 1
         for _, speed_mps in self._rows[first : bisect_right(self._starts_m, front_m, 1)]:
-            lowest = min(lowest, speed_mps)
+            if speed_mps < lowest:
+                lowest = speed_mps
         for limit in self._train.temporary_limits:
             if limit.from_m <= front_m and rear_m < limit.to_m:
                 lowest = min(lowest, limit.speed_mps)
@@ -41,7 +43,7 @@ class Supervisor:
         motion, wanted = self._train.motion, (advice.target_kmh or 0) / 3.6
         if wanted > limit_mps + 0.01:
             return True
-        speed, brakes = motion.speed_mps, advice.action in (Action.BRAKE, Action.WAIT)
+        speed, brakes = motion.speed_mps, advice.action in _BRAKING
         for place_m, speed_there, delay_s in self._targets(red_m, max(speed, wanted)):
             room_m = place_m - motion.position_m
             decel = self._decel_mps2(room_m)
@@ -49,13 +51,15 @@ class Supervisor:
                 return True
             if 0 < wanted <= speed_there + 0.01 and speed < speed_there + _ROUGHLY_MPS:
                 continue  # the driver is told to keep this limit, and holds it roughly
+            if brakes:
+                continue
             accel = min(motion.accel_mps2, 0.0)
             if advice.action is Action.COAST:  # judged by what coasting will do
                 resistance_n = motion.resistance_n(motion.position_m + room_m / 2, speed)
                 accel = min(accel, -resistance_n / motion.train.inertia_kg)
             later = speed + accel * min(delay_s, room_m / max(speed, 0.1))
             needs_m = delay_s * (speed + later) / 2 + (later**2 - speed_there**2) / (2 * decel)
-            if not brakes and later > speed_there + _SLIGHT_MPS and needs_m > room_m:
+            if later > speed_there + _SLIGHT_MPS and needs_m > room_m:
                 return True
         return False
 

@@ -16,7 +16,8 @@ def surplus_mps(motion: Motion, wanted_mps2: float) -> float:
 
 def settling_s(motion: Motion, step_s: float) -> float:
     """The time over which a driver takes out an error of speed."""
-    return max(0.5 + motion.train.lags.traction_ramp_s / 4, step_s)
+    usual_s = 0.5 + motion.train.lags.traction_ramp_s / 4
+    return usual_s if usual_s > step_s else step_s
 
 
 def holding_mps2(motion: Motion, speed_mps: float, step_s: float = 0.0) -> float:

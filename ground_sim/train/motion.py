@@ -41,6 +41,8 @@ class Catenary:
 
 def _ramped(now_n: float, asked_n: float, rate_nps: float, step_s: float) -> tuple[float, float]:
     """A force at the end of a step, and its mean over the step."""
+    if now_n == asked_n:
+        return asked_n, asked_n
     gap_n, most_n = asked_n - now_n, rate_nps * step_s
     if abs(gap_n) <= most_n:
         return asked_n, asked_n - gap_n * abs(gap_n) / most_n / 2
@@ -64,7 +66,7 @@ class Motion:
 
     def be(self, train: Train, seed: int) -> None:
         """Become this train, which must feel the line as the last one did."""
-        self.train = train
+        self.train, self._coasting = train, (math.nan, math.nan, math.nan)
         self.rise_k = self.hottest_k = train.motors.start_k if train.motors else 0.0
         self.catenary = Catenary(train.supply, seed) if train.supply else None
         self.hardest_mps2 = min(train.max_decel_mps2, GRAVITY_MPS2)
@@ -83,7 +85,12 @@ class Motion:
         return running_n + self._line_n[k] + self._tunnel[k] * speed_mps**2
 
     def coasting_mps2(self) -> float:
-        return -self.resistance_n(self.position_m, self.speed_mps) / self.train.inertia_kg
+        """Drivers ask several times a step, so the last answer is kept."""
+        at_m, speed, accel = self._coasting
+        if at_m != self.position_m or speed != self.speed_mps:
+            accel = -self.resistance_n(self.position_m, self.speed_mps) / self.train.inertia_kg
+            self._coasting = self.position_m, self.speed_mps, accel
+        return accel
 
     def electric_brake_n(self, speed_mps: float) -> float:
         """The most that the motors can brake. It fades away as the train comes to rest."""
@@ -112,10 +119,11 @@ class Motion:
         """One midpoint step. The handle asks for the force that gives this acceleration, and the
         forces follow it with their lags. A train at rest is held, and never rolls back."""
         train, speed = self.train, self.speed_mps
-        wanted_mps2 = min(max(wanted_mps2, -self.hardest_mps2), train.max_accel_mps2)
+        if not -self.hardest_mps2 < wanted_mps2 < train.max_accel_mps2:
+            wanted_mps2 = min(max(wanted_mps2, -self.hardest_mps2), train.max_accel_mps2)
         force_n = (wanted_mps2 - self.coasting_mps2()) * train.inertia_kg
         middle = max(speed + self.accel_mps2 * step_s / 2, 0.0)
-        if speed == 0 and wanted_mps2 <= 0:
+        if force_n == 0 or (speed == 0 and wanted_mps2 <= 0):
             motors_n = brake_n = 0.0
         elif force_n > 0:
             motors_n, brake_n = self._traction_n(force_n, middle), 0.0

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from hil_tests.railcore.ipopt_punctual import gap_percent
+
 SAMPLES = Path(__file__).parents[1] / "railcore" / "samples"
 PLAN = ("plan", "--track", SAMPLES / "track_v1.json", "--train", SAMPLES / "train_v1.json")
 BEYOND_A_PUNCTUAL_PLAN = {"CH_Stadelhofen_Altstetten-virm-0m-125s": 0.32}
@@ -22,6 +24,12 @@ def test_the_referee_passes_every_case(shared):
     over = dict(re.findall(r"^OVER +(\S+): .* gap (\S+) %", done.stdout, re.MULTILINE))
     assert all(float(gap) <= BEYOND_A_PUNCTUAL_PLAN.get(case, 0) for case, gap in over.items())
     assert f"{37 - len(over)} of 37 plans drivable" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("case", BEYOND_A_PUNCTUAL_PLAN)
+def test_ipopt_finds_no_punctual_plan_within_the_referees_allowance(shared, case):
+    """Finer steps, down to 1 m, change the figure by under 0.01 %; see `ipopt_punctual`."""
+    assert 0.25 < gap_percent(case, step_m=8) < BEYOND_A_PUNCTUAL_PLAN[case]
 
 
 def test_ttobench_own_journey_is_refused_with_the_window_that_cannot_be_met(shared, coastwise):

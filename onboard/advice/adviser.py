@@ -31,6 +31,7 @@ _PLAN_OVERDUE_S = 5.0
 _OBEYED_S = 25.0  # after this long even a driver who overlooked "Coast" is taken to be coasting
 _MASS_STEP = 0.04  # the curves are made afresh for each such share of added mass
 _NO_PLAN = Prompt(Advice(None, Reason.NO_PLAN), drift_s=math.inf)
+_OWN_REASONS = (Reason.TIMETABLE, Reason.DEPARTURE, Reason.TARIFF)
 _JUST_ARRIVED = Prompt(Advice(Action.WAIT, Reason.DEPARTURE))
 
 
@@ -103,7 +104,9 @@ class Adviser:
             self._prompter.forget()
         self._ask_if_needed(fix, now_s, prompt.drift_s)
 
-        announces = prompt.next_action and advice.instruction == prompt.advice.instruction
+        announces = prompt.next_action and (
+            as_prompted or advice.instruction == prompt.advice.instruction
+        )
         plan, late_s = self.guidance and self.guidance.plan, prompt.arrives_s - stop.arrival_s[1]
         rear_m, front_m = fix.position_m - fix.error_m, fix.position_m + fix.error_m
         return Screen(
@@ -204,8 +207,7 @@ class Adviser:
 
     def _explained(self, advice: Advice, fix: Fix) -> Advice:
         """Name the centre's reason while its times bear on this leg."""
-        own = (Reason.TIMETABLE, Reason.DEPARTURE, Reason.TARIFF)
-        if advice.reason not in own or not self._orders.windows:
+        if not self._orders.windows or advice.reason not in _OWN_REASONS:
             return advice
         progress = self._progress
         from_m = progress.last_stop.position_m - 1 if progress.at_stop else fix.position_m

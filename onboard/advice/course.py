@@ -119,7 +119,7 @@ class Course:
             if end.is_stop and at_m > end.position_m:
                 kind, until_m = BrakesFor.PLATFORM, end.position_m
             targets.append(BrakeTarget(at_m, 0.0, kind, until_m, math.inf, clear_s or 0.0))
-            curves_m.append(np.array([curve_m]))
+            curves_m.append(self._brakes.before_signal(at_m).arrays[1][None])
         return targets, np.concatenate(curves_m)
 
     @staticmethod

@@ -59,6 +59,8 @@ class ScreenMemory:
     def show(self, advice: Advice, now_s: float, target_m: float) -> bool:
         """Whether this is a new instruction. `target_m` is the place of what it brakes for."""
         last, self.advice = self.advice, advice
+        if advice is last:
+            return False
         is_new = advice.instruction != last.instruction or advice.restrained != last.restrained
         brakes, waits = advice.action is Action.BRAKE, advice.action is Action.WAIT
         if is_new:

@@ -18,6 +18,7 @@ _SPEED_WINDOW_S = 1.0
 _FEWEST_SAMPLES = 4
 _AT_REST_S = 0.5  # without a pulse
 _JITTER_TO_SCATTER = 40.0  # four standard deviations of the acceleration between half windows
+_LEAST_NOISE_MPS2 = 0.1
 _CREEP_FADES_S = 6.0
 _TOP_SPEED_MPS = 170.0
 _DOUBTS_BEFORE_RESTART = 3
@@ -250,11 +251,13 @@ class Odometer:
 
     def _jump(self, sample: _Sample) -> int:
         """1 if the wheel speeds up faster than the train can, -1 if it slows faster, else 0."""
+        if not abs(sample.accel_mps2) > _LEAST_NOISE_MPS2:
+            return 0
         train = self._train
         pull_n = min(train.traction_n, train.traction_w / max(self._history[0].speed_mps, 1))
         fastest = min(1.2 * pull_n / train.inertia_kg + _UNSEEN_MPS2, train.max_accel_mps2)
         scatter_m = max(8 * self._pulse_m, _JITTER_TO_SCATTER * self._filter.jitter_m)
-        noise = 0.1 + scatter_m / _SPEED_WINDOW_S**2
+        noise = _LEAST_NOISE_MPS2 + scatter_m / _SPEED_WINDOW_S**2
         if sample.accel_mps2 > fastest + noise:
             return 1
         return -1 if sample.accel_mps2 < -self._hardest_brake_mps2 - noise else 0

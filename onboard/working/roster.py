@@ -46,7 +46,7 @@ class Roster:
         """The time on the duty's clock."""
         if (offset_s := clock.offset_s) is None:
             return None
-        calendar, finished = self.calendar, self.mode is DutyMode.FINISHED
+        calendar, finished = self.calendar, self.day.state.mode is DutyMode.FINISHED
         read = calendar.from_utc if clock.tells_utc else calendar.from_timetable
         had_date, now_s = calendar.date is not None, read(sensed_s + offset_s, finished)
         if calendar.duty is not self.day.duty:
@@ -91,6 +91,7 @@ class Roster:
         day, stepped_s, self._now_s = self.day, now_s - self._now_s, now_s
         if self.mode is DutyMode.RUNNING and stepped_s < _CLOCK_LEAP_S:
             self.calendar.run_on_to(now_s)
+            return
         if self.mode is DutyMode.FINISHED and now_s < self._since_s - _EARLIER_S:
             self._begin_again()
         if self.mode is DutyMode.ARRIVED and abs(now_s - self._since_s) >= _ARRIVED_S:
@@ -120,7 +121,7 @@ class Roster:
             moved = fix.position_m > self._from_m + _DEPARTED_M and not at_destination
             if moved or (at_destination and len(self.day.duty.services) == 1):
                 self.day.enter(DutyMode.RUNNING)
-        if self.mode is DutyMode.RUNNING and at_destination:
+        if at_destination and self.mode is DutyMode.RUNNING:
             self.day.enter(DutyMode.ARRIVED)
             self._since_s = now_s
 

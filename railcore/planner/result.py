@@ -177,11 +177,11 @@ class Plan:
         return list((self.time_s - self.fastest_s).tolist())
 
     def _behind_fastest_s(self, position_m: float) -> float:
-        k, run_m, _ = self._within_step(position_m)
         positions_m, lags_s = self._lists[0], self._lags_s
-        if not run_m:
-            return lags_s[k]
-        share = run_m / (positions_m[k + 1] - positions_m[k])
+        k = bisect_left(positions_m, position_m) - 1
+        if not 0 <= k < len(positions_m) - 1:
+            return lags_s[max(k, 0)]
+        share = (position_m - positions_m[k]) / (positions_m[k + 1] - positions_m[k])
         return lags_s[k] + share * (lags_s[k + 1] - lags_s[k])
 
     def _within_step(self, position_m: float) -> tuple[int, float, float]:
