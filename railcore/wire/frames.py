@@ -67,8 +67,8 @@ def _layout(kind: type[Reading]) -> tuple[int, list[tuple[int, int, int]]]:
     return message.frame_id, fields
 
 
-_LAYOUTS = {kind: _layout(kind) for kind in _READINGS}
-_KIND_BY_IDENTIFIER = {identifier: kind for kind, (identifier, _) in _LAYOUTS.items()}
+_FIELDS_OF = {kind: _layout(kind) for kind in _READINGS}
+_KIND_BY_IDENTIFIER = {identifier: kind for kind, (identifier, _) in _FIELDS_OF.items()}
 
 
 def _checksum(identifier: int, data: bytes) -> int:
@@ -77,7 +77,7 @@ def _checksum(identifier: int, data: bytes) -> int:
 
 
 def encode(reading: Reading) -> Frame:
-    identifier, fields = _LAYOUTS[type(reading)]
+    identifier, fields = _FIELDS_OF[type(reading)]
     bits = 0
     for value, (start, mask, half) in zip(reading, fields, strict=True):
         if not 0 <= value + half <= mask:
@@ -93,7 +93,7 @@ def decode(frame: Frame) -> Reading | None:
     kind = _KIND_BY_IDENTIFIER.get(identifier)
     if kind is None or len(data) != DATA_BYTES or data[-1] != _checksum(identifier, data):
         return None
-    bits, fields = int.from_bytes(data, "little"), _LAYOUTS[kind][1]
+    bits, fields = int.from_bytes(data, "little"), _FIELDS_OF[kind][1]
     return kind(*[((bits >> start) + half & mask) - half for start, mask, half in fields])
 
 
