@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 
 from ground_sim.train.handling import even_braking_mps2, settling_s, surplus_mps
-from ground_sim.train.motion import Motion
+from ground_sim.train.motion import FADE_MPS, Motion
 from railcore.braking import USUAL_DECEL_MPS2
 from railcore.line import Line
 
@@ -73,6 +73,14 @@ class Lookout:
             short_mps = min((room_m * room_m * jerk / 2) ** (1 / 3), math.sqrt(decel * room_m))
             allowed_mps = max(allowed_mps, min(short_mps, DRAWING_UP_MPS, room_m / step_s))
         return min(wish_mps2, (allowed_mps - speed) / step_s)
+
+    def for_platform(self, wish_mps2: float, place_m: float) -> float:
+        """The last metres are braked evenly, since a slow brake cannot be taken back in time."""
+        motion, lowered = self._motion, self.for_place(wish_mps2, place_m)
+        if lowered < wish_mps2 and motion.friction_n and motion.speed_mps < 2 * FADE_MPS:
+            even = -even_braking_mps2(motion, place_m - motion.position_m, 0.0)
+            return self.for_place(min(wish_mps2, even), place_m)
+        return lowered
 
     def _keeping_under(self, limit_mps: float) -> float:
         """Ahead of a descent the driver leaves room for what the brake will need to build up."""

@@ -106,7 +106,9 @@ class RunningTrain:
         wish = driver.wish_mps2(motion, self.leg, self._believed(advice, red_m), now_s)
         if driver.looks_out:
             wish = self._for_signal(self._lookout.for_limits(wish), red_m)
-        if driver.stops_at_platforms and end.speed_mps[1] < math.inf:
+        if driver.stops_at_platforms and end.is_stop:
+            wish = self._lookout.for_platform(wish, end.position_m)
+        elif driver.stops_at_platforms and end.speed_mps[1] < math.inf:
             wish = self._lookout.for_place(wish, end.position_m, end.speed_mps[1])
         motion.advance(wish, self.step_s)
 
