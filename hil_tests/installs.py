@@ -32,7 +32,9 @@ def build_wheel(folder, **variables):
 
 def install(requirement, folder):
     run(sys.executable, "-m", "venv", folder, cwd=folder.parent)
-    run(folder / "bin" / "python", *PIP, "install", *PINNED, requirement, cwd=folder)
+    run(
+        folder / "bin" / "python", *PIP, "install", "--no-compile", *PINNED, requirement, cwd=folder
+    )
     return folder / "bin"
 
 
