@@ -157,6 +157,8 @@ class Centre:
 
     def _step(self, now_s: float) -> list[Message]:
         interval_s, self.now_s, duties = min(now_s - self.now_s, 10.0), now_s, self._duties
+        if self.routes:
+            self.routes.start(now_s)
         self._take_reports()
         if self.routes and not self.routes.census:
             self._dispatch()

@@ -53,6 +53,13 @@ class RouteSetting:
         self._is_resumed = True
         self.separation.resume(commanded)
 
+    def start(self, now_s: float) -> None:
+        """Before anything else at a tick, so that no track is changed ahead of a census."""
+        if self._started_s is None:
+            self._started_s = now_s
+            if not self._is_resumed and (census := Census(self._traffic, now_s)).missing:
+                self.census = census
+
     def hear(self, message: Message) -> float | None:
         topic, payload = message
         if topic == field.CLOCK_TOPIC:
@@ -66,7 +73,6 @@ class RouteSetting:
         return None
 
     def take(self, run: TrackedTrain, report: PositionReport, now_s: float) -> str:
-        self._start(now_s)
         if self.census:
             self.census.take(run, report, now_s)
             return ""
@@ -83,7 +89,6 @@ class RouteSetting:
         return ""
 
     def step(self, now_s: float, interval_s: float) -> list[Message]:
-        self._start(now_s)
         news, self._news, self.commanded = self._news, {}, {}
         if self.census:
             self.separation.statuses |= news
@@ -120,12 +125,6 @@ class RouteSetting:
                 piece = run.path.claims[bisect_left(run.path.edges_m, position_m - 1e-3)].piece
                 is_clear = self.separation.cleared_for(piece.area, piece.signal)
                 yield Aspect(name, "needed" if is_clear else "danger")
-
-    def _start(self, now_s: float) -> None:
-        if self._started_s is None:
-            self._started_s = now_s
-            if not self._is_resumed and (census := Census(self._traffic, now_s)).missing:
-                self.census = census
 
     def _learn_from(self, run: TrackedTrain, report: PositionReport, now_s: float) -> None:
         experience, passed, last_s = self._traffic.experience, len(run.passed_s), run.reported_s

@@ -107,6 +107,13 @@ def test_without_the_store_a_silent_train_stops_all_grants(control):
         assert_all_through(world)
 
 
+def test_nothing_is_dispatched_before_a_census_even_if_the_first_tick_brings_no_report():
+    fresh = start(chase().varied(dispatching=True))[1]
+    fresh.tick(70)
+    assert fresh.routes.census
+    assert fresh.dispatcher.changes == 0
+
+
 def test_the_dispatcher_accounts_for_a_train_that_never_comes():
     world, centre = start(chase(late_s={"slow": 5000}), step_s=2.0)
     fresh = world.run(centre, 100).restarted()
