@@ -97,6 +97,13 @@ def test_the_speed_of_a_coasting_train_tells_when_it_will_arrive(off_s):
     assert leg.arrives_s == pytest.approx(arrives_s, abs=1)
 
 
+def test_only_legs_that_touch_the_section_are_moved():
+    section = FeedingSection(Feeding(from_m=2000, to_m=3000), suburb.timetable(1, 45))
+    north, south = Coordinator(section).schedule.legs
+    assert [leg.movable for leg in north] == [False, True, True, False]
+    assert [leg.movable for leg in south] == [False, True, True, False]
+
+
 def test_in_closed_loop_the_cab_shows_the_reason():
     result = loop.run_section((FeedingSection(Feeding(), suburb.timetable(1, 45)), 0, True))
     assert result["all_arrived"]

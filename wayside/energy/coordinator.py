@@ -57,7 +57,9 @@ class Coordinator:
                 self._follow(report)
                 self._speeds_mps[report.train_id] = report.speed_mps
         self._reports.clear()
-        self._doubtful = {leg for leg in self._doubtful if leg.leaves_s > now_s - _POWERING_S}
+        self._doubtful = {
+            leg for leg in self._doubtful if leg.movable and leg.leaves_s > now_s - _POWERING_S
+        }
         due = (leg for leg in self._doubtful if leg.leaves_s < now_s + _COORDINATION_HORIZON_S)
         for leg in sorted(due, key=lambda leg: (leg.leaves_s, leg.member))[:_LEGS_PER_STEP]:
             self._doubtful.remove(leg)
@@ -92,7 +94,7 @@ class Coordinator:
                 self._leaves(leg, set_off_s)
             elif set_off_s + leg.runs.least_s > leg.arrives_s + _LATE_S:
                 self._arrives(leg, set_off_s + leg.runs.least_s)
-            elif report.speed_mps <= self._speeds_mps.get(report.train_id, 0.0):
+            elif leg.is_fed and report.speed_mps <= self._speeds_mps.get(report.train_id, 0.0):
                 self._foresee(leg, report)
             self._begun.add(leg)
 

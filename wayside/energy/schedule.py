@@ -57,6 +57,8 @@ class Leg:
     leaves_s: float
     arrives_s: float
     movable: bool
+    is_fed: bool
+    """Whether any of it lies in the section. The times of the others can save nothing."""
     delayed: bool = False
     """Its departure is then a forecast, not a choice."""
     before: "Leg | None" = None
@@ -74,7 +76,7 @@ class Schedule:
         """The cab allows for its driver's `reaction_s`, so that moves no time. But the slower
         drivers are, the more they scatter; at 0 they are exact."""
         self.feeding, self.members, self.reaction_s = feeding, members, reaction_s
-        self.legs = [list(_legs(k, member)) for k, member in enumerate(members)]
+        self.legs = [list(_legs(k, member, feeding)) for k, member in enumerate(members)]
         for first, second in (pair for legs in self.legs for pair in pairwise(legs)):
             first.after, second.before = second, first
 
@@ -99,6 +101,8 @@ class Schedule:
     def improve(self, leg: Leg, not_before_s: float = -math.inf) -> bool:
         """Whether other times save enough, after the traction that a shorter run costs. Either the
         leg's two ends move, or the stop after it moves with its dwell."""
+        if not leg.movable:
+            return False
         moved = self._choose([leg], self._own_times(leg, not_before_s))
         if leg.after:
             moved |= self._choose([leg, leg.after], self._stop_times(leg, leg.after))
@@ -120,7 +124,7 @@ class Schedule:
         others = [
             self._trace(k, edges_s)
             for k, own in enumerate(self.legs)
-            if k != legs[0].member and own[0].leaves_s < last_s and own[-1].arrives_s > edges_s[0]
+            if k != legs[0].member and _is_fed_between(own, edges_s[0], last_s)
         ]
         shifts = sorted({-spread, 0, spread})
         rows = np.empty((2, len(others) + 1, len(shifts), len(choices), len(edges_s) - 1))
@@ -203,6 +207,11 @@ class Schedule:
         return sum(leg.runs.net_j(leg.arrives_s - leg.leaves_s) for leg in self.all_legs())
 
 
+def _is_fed_between(legs: Sequence[Leg], from_s: float, to_s: float) -> bool:
+    fed = [leg for leg in legs if leg.is_fed]
+    return bool(fed) and fed[0].leaves_s < to_s and fed[-1].arrives_s > from_s
+
+
 def _times_s(window: Window, alone_s: float, now_s: float) -> list[float]:
     """Across the window, and close around the time that holds now."""
     low, high = max(window[0], alone_s - _FURTHEST_S), min(window[1], alone_s + _FURTHEST_S)
@@ -210,7 +219,7 @@ def _times_s(window: Window, alone_s: float, now_s: float) -> list[float]:
     return sorted(time_s for time_s in times_s if low <= time_s <= high)
 
 
-def _legs(index: int, member: Member) -> Iterator[Leg]:
+def _legs(index: int, member: Member, feeding: Feeding) -> Iterator[Leg]:
     """A leg with a timed passing point keeps its times, as does one that starts on the move."""
     points = member.journey.points
     alone = plan(member.track, in_service(member.train), member.journey)
@@ -226,5 +235,10 @@ def _legs(index: int, member: Member) -> Iterator[Leg]:
             leaves_s = max(leaves_s, start.departure_s[0])
             leaves_s = min(leaves_s, start.departure_s[1]) if alone.keeps_timetable else leaves_s
         is_free = start.is_stop and all(point.arrival_s == ANY_TIME for point in between)
-        movable = is_free and member.takes_orders
-        yield Leg(index, start, end, runs, (leaves_s, arrives_s), leaves_s, arrives_s, movable)
+        ends_m = np.clip((start.position_m, end.position_m), *member.on_route_m)
+        low_m, high_m = sorted(member.place_m(ends_m))
+        is_fed = bool(low_m < high_m and low_m < feeding.to_m and high_m > feeding.from_m)
+        movable = is_free and member.takes_orders and is_fed
+        yield Leg(
+            index, start, end, runs, (leaves_s, arrives_s), leaves_s, arrives_s, movable, is_fed
+        )
