@@ -44,6 +44,7 @@ campaign: setup
 	$(BIN)/python -m hil_tests.ground_sim.campaign
 	$(BIN)/python -m hil_tests.onboard.sensing.campaign
 	$(BIN)/python -m hil_tests.network.campaign
+	$(BIN)/python -m hil_tests.network.caltrain
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Coastwise needs Python 3.11 or later; try: make PYTHON=python3.11")'
