@@ -7,6 +7,7 @@ wires, with one train on the bench, while it watches the dispatcher's page.
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -61,16 +62,15 @@ def on_the_bench(scenario, control):
     scenario.write_text(text.replace('others = "human"', 'others = "light"'))
     flags = "--control", control, "--driver", "human", "--link", "can", "--speed", "50", "--json"
     command, most = [sys.executable, "-m", "coastwise", "run", scenario, *flags], 0
-    with tempfile.TemporaryFile("w+") as out:
-        with subprocess.Popen(command, stdout=out, stderr=subprocess.PIPE, text=True) as run:
-            page = next(line for line in run.stderr if "dispatcher's page" in line).split()[-1]
-            while run.poll() is None:
-                state = page.partition("#")[0] + "state?route=0"
+    said = scenario.with_name("said.txt")
+    with said.open("w") as out, subprocess.Popen(command, stdout=out, stderr=out) as run:
+        while run.poll() is None:
+            time.sleep(5)
+            if page := re.search(r"dispatcher's page is at ([^#]+)#", said.read_text()):
+                state = f"{page[1]}state?route=0"
                 with suppress(OSError), urllib.request.urlopen(state, timeout=30) as answer:
                     most = max(most, sum(bool(t["past"]) for t in json.load(answer)["trains"]))
-                time.sleep(5)
-        out.seek(0)
-        print(f"{control}, up to {most} trains on the page: {out.read()}", flush=True)
+    print(f"{control}, up to {most} trains on the page:\n{said.read_text()}", flush=True)
     return run.returncode == 0 and most > 1
 
 
