@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import msgspec
 
@@ -40,6 +41,7 @@ class Adviser:
 
     def __init__(self, setup: Setup, signals: SignalWatch, learner: TrainLearner) -> None:
         self._timetabled, self._signals = setup, signals
+        self._place_name = cache(setup.track.place_name)
         self.setup = setup
         """With the orders that hold."""
         self._orders, self._revised = Orders(0, -math.inf), False
@@ -120,7 +122,7 @@ class Adviser:
             next_action=prompt.next_action if announces else None,
             next_in_s=max(prompt.next_at_s - now_s, 0.0) if announces else None,
             next_target_kmh=prompt.next_target_kmh if announces else None,
-            stop=self.setup.track.place_name(stop.position_m),
+            stop=self._place_name(stop.position_m),
             stop_m=stop.position_m,
             late_s=late_s if math.isfinite(late_s) else None,
             position_error_m=fix.error_m,
