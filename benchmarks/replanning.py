@@ -69,6 +69,7 @@ def main() -> None:
         ("with no signal in the way", signals == 0),
         ("with signals in the way", signals > 0),
         ("  of those, with a new optimum", (signals > 0) & (is_solved > 0)),
+        ("  of those, with one signal", signals == 1),
         ("  of those, with several signals", signals > 1),
     ):
         median, p99 = np.percentile(times_ms[chosen], (50, 99))

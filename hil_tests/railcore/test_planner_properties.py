@@ -14,7 +14,8 @@ from railcore.planner.signals import Obstacle, Style
 from railcore.track import Stop, Track
 from railcore.train import Train
 
-ONCE_FAULTY = [154, 191, 202, 208, 320, 494, 700, 2606, 3461, 4383]
+ONCE_FAULTY = [154, 191, 202, 208, 320, 494, 700, 792, 907, 2606, 2627, 3461, 4383]
+ONCE_FAULTY += [4391, 4520, 4868]
 
 
 def test_random_cases():

@@ -21,6 +21,7 @@ from railcore.units import Floats, Ints
 _CURVE_STEP_SHARE = 0.4  # of the longest step
 _FINE_CURVE_NODES_M = (-2.0, -5.0, -10.0, -17.0, -27.0, -55.0, -100.0)  # from the release point
 _COARSE_CURVE_NODES_M = (120.0, 50.0, 10.0, -10.0, -40.0, -110.0)
+_WALKING_MPS, _LONG_AT_A_WALK_M = 2.0, 120.0
 _INCHING_MPS = 0.2  # allowed inside a curve, to a train that could not stop outside it
 _SPEED_SLACK_MPS = 0.01
 _NO_ROOM_E = 1e-3
@@ -140,9 +141,11 @@ def find_corridor(
 def _curve_nodes_m(approaches: Sequence[Approach], line: Line, spacing: Spacing) -> list[float]:
     """Each approach's end, and closer nodes before it, so that no chord cuts the curve."""
     nodes_m: list[float] = []
-    step_m = _CURVE_STEP_SHARE * spacing.longest_m
     around_m = _FINE_CURVE_NODES_M if spacing is FINE else _COARSE_CURVE_NODES_M
     for curve, signal_m, until_m in approaches:
+        step_m = _CURVE_STEP_SHARE * spacing.longest_m
+        if curve.distance_m(_WALKING_MPS) > _LONG_AT_A_WALK_M:  # chords cut deeper at low speeds
+            step_m /= 2
         begins_m = signal_m - float(curve.distance_m(float(line.limits_mps.max())))
         steps = math.ceil(max(until_m - begins_m, 1) / step_m)
         nodes_m += [until_m - step_m * k for k in range(steps)]
@@ -158,7 +161,9 @@ def _ceiling_e(
     ceiling_e = grid.limit_e.copy()
     for curve, signal_m, until_m in approaches:
         under = slice(grid.nodes_m.searchsorted(until_m + SAME_PLACE_M, "right"))
-        allowed_mps = np.maximum(curve.speed_mps(signal_m - grid.nodes_m[under]), _INCHING_MPS)
+        room_m = signal_m - grid.nodes_m[under]
+        least_mps = np.where(room_m < curve.distances_m[0] + 1, _INCHING_MPS, _INCHING_MPS / 10)
+        allowed_mps = np.maximum(curve.speed_mps(room_m), least_mps)
         ceiling_e[under] = np.minimum(ceiling_e[under], allowed_mps**2 / 2)
     for node, point in zip(nodes[1:], points[1:], strict=True):
         ceiling_e[node] = min(ceiling_e[node], point.speed_mps[1] ** 2 / 2)

@@ -37,6 +37,7 @@ _WORTH_POLISHING = 20  # times what is enough
 _FREE = 0.1  # of what is enough: a signal whose seconds cost less is not in the way
 _NEW_PRICE = 0.15  # of all the signals' prices
 _NEAR_STOP_M = 3.0
+_LONG_CRAWL_M = 100.0
 _SLOWING = 0.3  # the release speed goes about with this power of the mean speed before it
 
 
@@ -189,7 +190,9 @@ class Section:
                     found = self._descend(signal, found.releases, COARSE, True, known) or found
                     known = None
             if self._are_rolled_through(found.releases):
-                return self._sketched(found, waiting, {Cause.LATE})
+                fine = self._sketched(found, waiting, {Cause.LATE})
+                if fine and not any(_too_soon_s(fine.run.plan, s) for s in fine.releases):
+                    return fine
         return None
 
     @staticmethod
@@ -271,7 +274,11 @@ class Section:
         for signal in [] if hints_m else list(placed_w)[:-1]:
             prices_w = found.run.signal_prices_w
             moved_w = abs(prices_w.get(signal.clear_s, 0.0) - placed_w[signal])
-            if not found.releases[signal].stops and moved_w > _NEW_PRICE * sum(prices_w.values()):
+            if found.releases[signal].stops:
+                if found.run.plan.lateness_s:
+                    again = self._search(signal, found, self._span_m(signal)[1], spacing)
+                    found = min(found, again, key=lambda each: each.run.cost)
+            elif moved_w > _NEW_PRICE * sum(prices_w.values()):
                 found = self._descend(signal, found.releases, spacing, is_near=True) or found
         return found
 
@@ -287,20 +294,23 @@ class Section:
             best = self._descend(signal, others | {signal: release}, spacing, hint_m is not None)
         if (
             best is None
-            or best.run.has_worse_than_lateness
+            or best.run.plan.notices
             or best.releases[signal].position_m > last_m - 2 * self.style.release_tolerance_m
             or any(p.is_stop and p.position_m == halt_m for p in self.points)
             or halt_m > last_m + _NEAR_STOP_M
         ):
-            releases = others | {signal: Release(signal.position_m, halt_m, True)}
-            try:
-                run = self._run(releases, spacing)
-            except NoRunError:
-                if best is None:
-                    raise
-            else:
-                if not run.jumps_signal and (best is None or run.cost < best.run.cost):
-                    best = _Found(run, releases)
+            short_m = self._open_halt_m(signal)  # slow brakes make the way to a platform a crawl
+            is_far = self.points[0].position_m + _NEAR_STOP_M < short_m < halt_m - _LONG_CRAWL_M
+            for at_m in (halt_m, short_m) if is_far else (halt_m,):
+                releases = others | {signal: Release(signal.position_m, at_m, True)}
+                try:
+                    run = self._run(releases, spacing)
+                except NoRunError:
+                    if best is None:
+                        raise
+                else:
+                    if not run.jumps_signal and (best is None or run.cost < best.run.cost):
+                        best = _Found(run, releases)
         if best:
             return best
         # The optimiser could not keep the other release points either: stop for them all.
@@ -359,7 +369,12 @@ class Section:
         for asked, made in zip(self.points[1:], self._free.points[1:], strict=True):
             if asked.is_stop and halt_m - _NEAR_STOP_M <= made.position_m <= furthest_m:
                 return asked.position_m
-        halt_m = max(halt_m, braked_m)
+        return self._open_halt_m(signal)
+
+    def _open_halt_m(self, signal: Obstacle) -> float:
+        """Where to stand on the open line."""
+        halt_m = signal.position_m - float(signal.curve.distance_m(self.style.crawl_mps))
+        halt_m = max(halt_m, self._nearest_halt_m)
         while any(abs(point.position_m - halt_m) < 0.1 for point in self.points):
             halt_m += 0.2
         return halt_m
