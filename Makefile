@@ -24,6 +24,7 @@ lint: setup .venv/pico
 
 bench: setup
 	$(BIN)/python -m benchmarks.planner
+	$(BIN)/python -m benchmarks.signals
 	$(BIN)/python -m benchmarks.replanning
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.start_up
