@@ -1,4 +1,4 @@
-"""Check what users install: `python -m hil_tests.installs`. It downloads packages.
+"""Check what users install: `python -m hil_tests.installs [wheel] [git]`. It downloads packages.
 
 Coastwise is installed outside the checkout three times: from the wheel with extras, from the wheel
 bare, as in a cab, and from a git URL.
@@ -83,14 +83,16 @@ def from_the_wheel(folder):
 
 def from_git(folder):
     """This installs the last commit, without changes that are not yet committed."""
-    requirement = f"coastwise[bench,maps] @ git+{ROOT.resolve().as_uri()}"
+    url = ROOT.resolve().as_uri().replace("://", "://localhost")  # an older pip needs a host
+    requirement = f"coastwise[bench,maps] @ git+{url}"
     coastwise = install(requirement, folder / "desk") / "coastwise"
     demo_and_import(coastwise, folder)
     assert bench(coastwise, folder, "--only", "sensor")["passed"]
 
 
 if __name__ == "__main__":
-    for check in (from_the_wheel, from_git):
-        print(f"Installed {check.__name__.replace('_', ' ')}:")
+    checks = {"wheel": from_the_wheel, "git": from_git}
+    for source in sys.argv[1:] or checks:
+        print(f"Installed from: {source}")
         with tempfile.TemporaryDirectory() as name:
-            check(Path(name))
+            checks[source](Path(name))
