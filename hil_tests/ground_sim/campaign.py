@@ -126,7 +126,7 @@ def safety(each):
     """10,000 approaches with a unit that is handed its position, and 200 through its sensors."""
     met = True
     for way, count in ((located_approach, 10_000), (sensed_approach, 200)):
-        results = np.array(list(each(way, range(100_000, 100_000 + count), chunksize=20)))
+        results = np.array(list(each(way, range(200_000, 200_000 + count), chunksize=20)))
         (passed, _, unsafe_s), over_kmh = results.sum(axis=0), results[:, 1].max()
         print(
             f"  {count} by {way.__name__}: {passed:g} passed at danger, at most {over_kmh:g} km/h "
@@ -134,7 +134,7 @@ def safety(each):
             flush=True,
         )
         if (failed := (results > (0, 2, 0)).any(axis=1)).any():
-            print("  seeds:", 100_000 + np.flatnonzero(failed)[:20])
+            print("  seeds:", 200_000 + np.flatnonzero(failed)[:20])
             met = False
     return met
 

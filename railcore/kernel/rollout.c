@@ -224,6 +224,14 @@ static int rolls_over(const Job *job, const State *s, double cap, double within_
 
 static Wish present(const State *s) { return (Wish){s->kind, s->target, s->speed, s->until_m}; }
 
+/* Coasting, unless a descent would then carry the train over the limit. */
+static Wish coasting(const Job *job, const State *s, double cap, int *at_once) {
+    double within_s = s->kind == COAST ? lead_s(job) : lead_s(job) + BRIEF_S * (s->v > cap - 0.5 ? 2.5 : 1.2);
+    if (!rolls_over(job, s, cap, within_s)) return (Wish){COAST, -1, 0, NAN};
+    *at_once = s->kind == COAST;
+    return runs(s->kind) && s->speed <= cap + TINY ? present(s) : (Wish){RUN, -1, cap, NAN};
+}
+
 /* What the script asks for here, within the limits. `at_once` is set if safety asks for it. */
 static Wish scripted(const Job *job, State *s, double cap, int *at_once) {
     index_t k = s->segment;
@@ -243,15 +251,8 @@ static Wish scripted(const Job *job, State *s, double cap, int *at_once) {
         wish = coast; /* nobody holds a speed that is far below the train's */
     if (wish.kind == COAST) {
         int crawls = s->v < DRAWING_UP_MPS || (s->kind == RUN && s->speed < 3 * STEP_MPS + TINY && s->v < 3);
-        double within_s = s->kind == COAST ? lead_s(job) : lead_s(job) + BRIEF_S * (s->v > cap - 0.5 ? 2.5 : 1.2);
-        if (crawls && drag_at(job, s->cell, s->v) > -0.05) {
-            wish = (Wish){RUN, -1, least(3 * STEP_MPS, cap), NAN};
-        } else if (rolls_over(job, s, cap, within_s)) {
-            *at_once = s->kind == COAST;
-            wish = runs(s->kind) && s->speed <= cap + TINY ? present(s) : (Wish){RUN, -1, cap, NAN};
-        } else {
-            wish = coast;
-        }
+        int draws_up = crawls && drag_at(job, s->cell, s->v) > -0.05;
+        wish = draws_up ? (Wish){RUN, -1, least(3 * STEP_MPS, cap), NAN} : coasting(job, s, cap, at_once);
     }
     if (runs(s->kind) && s->speed > cap + TINY) *at_once = 1;
     int red = red_ahead(job, s);
@@ -261,7 +262,7 @@ static Wish scripted(const Job *job, State *s, double cap, int *at_once) {
     if (worth >= wish.speed - TINY) return wish;
     if (runs(s->kind) && s->speed <= wish.speed + TINY) return present(s);
     wish.speed = worth;
-    return worth > s->v ? wish : coast;
+    return worth > s->v ? wish : coasting(job, s, cap, at_once);
 }
 
 static Wish braking_for(const Job *job, int k) {

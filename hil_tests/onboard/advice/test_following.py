@@ -88,7 +88,7 @@ def test_a_signal_last_heard_at_danger_stays_so_without_the_radio():
     assert reasons[at + 1] is Reason.SIGNAL_UNKNOWN  # the driver has seen it clear, and moved off
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", [*range(14), 108525])  # the last coasts down a hill to it
 def test_every_kind_of_train_stops_for_a_signal_whatever_was_predicted(seed):
     passed, over_kmh, unsafe_s = located_approach(seed)
     assert (passed, unsafe_s) == (0, 0) and over_kmh <= 2
