@@ -76,7 +76,7 @@ class Wavering(Injector):
 def real_time() -> None:
     """Four minutes of a 20 km leg towards a red signal that is in the way; then a restart."""
     script = FaultScript(
-        faults=(Fault(kind=FaultKind.UNIT_KILLED, at_s=_KILLED_S, for_s=1),), until_s=246
+        faults=(Fault(kind=FaultKind.UNIT_KILLED, at_s=_KILLED_S, for_s=1),), until_s=255
     )
     scenario = replace(long_trip(0.25), holds=(Hold(signal="9", until_s=450),), script=script)
     injector, answers_s = Wavering(script.faults), list[float]()
