@@ -1,4 +1,5 @@
-"""Train physics that shares no code with the planner: the line is sampled every metre."""
+"""Train physics that shares no code with the planner: the line is sampled every metre, and
+at each tunnel portal."""
 
 import math
 
@@ -11,8 +12,10 @@ class Physics:
     def __init__(self, track, train, until_m):
         self.track, self.train = track, train
         self.inertia = train.mass_kg * (1 + train.rotating_share)
-        self._edges = np.arange(-_MARGIN_M, math.ceil(until_m) + _MARGIN_M + 1.0)
-        at = self._edges[:-1] + 0.5
+        portals = [start + m for start, length, _ in track.tunnels for m in (0, length)]
+        metres = np.arange(-_MARGIN_M, math.ceil(until_m) + _MARGIN_M + 1.0)
+        self._edges = np.union1d(metres, [m for m in portals if m < metres[-1]])
+        at = (self._edges[:-1] + self._edges[1:]) / 2
         slope = np.full(len(at), float(track.gradients[0][1]))
         for start, value in track.gradients:
             slope[at > start] = value
@@ -31,10 +34,11 @@ class Physics:
 
     def _summed(self, per_metre):
         """The running integral of a value's mean under the train."""
-        total = np.concatenate(([0.0], np.cumsum(per_metre)))
+        widths = np.diff(self._edges)
+        total = np.concatenate(([0.0], np.cumsum(per_metre * widths)))
         if length := self.train.length_m:
             mean = (total - np.interp(self._edges - length, self._edges, total)) / length
-            total = np.concatenate(([0.0], np.cumsum((mean[1:] + mean[:-1]) / 2)))
+            total = np.concatenate(([0.0], np.cumsum((mean[1:] + mean[:-1]) / 2 * widths)))
         return total
 
     def resistances(self, nodes):
