@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ground_sim.direct import DirectLoop
+from ground_sim.direct import DirectLoop, unit_setup
 from ground_sim.scenario.imperfections import RadioFaults, Truth
 from hil_tests.ground_sim.approaches import located_approach
 from hil_tests.ground_sim.stopping import spells_s
 from hil_tests.scenes import assert_safe, short_trip
 from onboard.advice.guard import Guard
+from onboard.events import Resumed
+from onboard.runner import UnitRunner
 from onboard.screen import Reason
 from railcore import TimingPoint
 from railcore.planner.phases import Action
@@ -102,6 +104,16 @@ def test_a_timing_point_is_passed_at_no_less_than_its_lowest_speed():
     steps, outcome = drive(replace(trip, advised=advised))
     assert next(screen.speed_kmh for at_m, screen in steps if at_m > 2400) > 88
     assert_safe(outcome)
+
+
+def test_a_unit_that_restarts_on_the_way_never_gives_the_origin_as_its_position():
+    loop = DirectLoop(trip := short_trip(), "ideal")
+    while loop.world.now_s < 59.95:  # so that the time comes with the first frame after the restart
+        loop.step()
+    killed, loop.runner = loop.runner.unit, UnitRunner(unit_setup(trip, "ideal"))
+    loop.runner.receive(Resumed(loop.world.now_s, killed.bookmark, killed.memory))
+    positions_m = [m for _ in range(20) if (m := loop.step().position_m) is not None]
+    assert positions_m and min(positions_m) > 500
 
 
 def test_a_stopping_service_has_no_brief_instructions():
