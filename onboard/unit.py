@@ -226,8 +226,6 @@ class Unit:
         found = self._locator.locate(host_s)
         if found in _SILENT and self._setup.has_wheel:
             found, now_s = Reason.NO_ODOMETRY, None
-        elif self._resuming and self._locator.hears_wheel(host_s) and not self._odometer.has_speed:
-            found = Reason.NO_POSITION  # not the origin: the next frame will place the bookmark
         self._fix = found if isinstance(found, Fix) else None
         if now_s is None:
             silent = (each for each in _SILENT if each is found)
