@@ -346,9 +346,10 @@ class Unit:
             ):
                 bookmark = None  # it is a place on another service
         self._resuming = Resumed(resumed.host_s, bookmark) if bookmark else None
+        self.bookmark = bookmark  # so that it is not lost if the unit stops again at once
         if bookmark and self._odometer.has_speed:
             self._locator.resume(bookmark, now_s)
-            self.bookmark, self._resuming = bookmark, None
+            self._resuming = None
 
     def _remember(self, learnt: Learnt) -> None:
         if learnt.pulse_m == self._setup.wheel.pulse_m:

@@ -30,6 +30,7 @@ class FaultyLoop(DirectLoop):
         self._setup, self._sequence = unit_setup(scenario, driver), 0
         self._injector = Injector(scenario.script.faults, scenario.advised.train_id, seed)
         self._solved_s = math.inf
+        self._stored = self.runner.unit.bookmark, self.runner.unit.memory
         self._judge = Judge(scenario.script)
 
     def step(self) -> Screen:
@@ -47,7 +48,9 @@ class FaultyLoop(DirectLoop):
             if fault.kind is FaultKind.UNIT_KILLED and not begins:
                 killed, self._solved_s = self.runner.unit, math.inf
                 self.runner = UnitRunner(self._setup)  # the killed unit's log has ended
-                inputs.append(Resumed(now_s, killed.bookmark, killed.memory))
+                if killed.bookmark or killed.memory:  # or else its file is as it found it
+                    self._stored = killed.bookmark, killed.memory
+                inputs.append(Resumed(now_s, *self._stored))
         line = b""
         for item in injector.spoil_frames(frames):
             self._sequence += 1

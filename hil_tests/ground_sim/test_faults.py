@@ -58,6 +58,16 @@ def test_a_restarted_unit_does_not_take_the_train_to_be_at_the_origin():
     assert (seen[48], seen[100]) == (Reason.NO_POSITION, Reason.TIMETABLE)
 
 
+@pytest.mark.parametrize("back_s", [45.25, 45.95])  # before and just after it has the time
+def test_nor_does_one_that_stops_again_at_once(back_s):
+    spans_s = (40, back_s - 40), (back_s + 0.1, 5)
+    kills = tuple(Fault(kind=FaultKind.UNIT_KILLED, at_s=at_s, for_s=s) for at_s, s in spans_s)
+    loop = FaultyLoop(short_trip(script=FaultScript(faults=kills)), "ideal")
+    while loop.world.now_s < 55:
+        screen = loop.step()
+    assert screen.position_m == pytest.approx(loop.world.train.motion.position_m, abs=30)
+
+
 def test_a_bookmark_is_for_one_trip_and_replaces_no_other_file(tmp_path):
     setup, path = unit_setup(short_trip(), "ideal"), tmp_path / "bookmark"
     path.write_text('{"version":1,"tr')
