@@ -11,6 +11,7 @@
 
 #define STEP_MPS (5 / 3.6)
 #define ON_TIME_S 0.4
+#define FAR_EARLY_S 5.0
 /* The stiffness of the times: it grows from round to round, so that the order of the
  * instructions is settled before the last seconds are. */
 #define LOOSE 0.013
@@ -292,13 +293,14 @@ static void reprice(Tuner *tuner, double stiffness) {
     tuner->cost = lagrangian(tuner, &tuner->best[tuner->last], tuner->gates);
 }
 
-/* Late is positive. A time whose price has reached its bound is given up, and does not count. */
+/* Late is positive. A time whose price has reached its bound is given up, and does not count,
+ * unless the train is far too early. */
 static double worst_miss_s(const Tuner *tuner) {
     double worst_s = 0;
     for (index_t k = 0; k < tuner->job->gates; k++) {
         const Gate *gate = &tuner->gates[k];
         double late_s = least(gate->time_s - gate->due_s, 1e5);
-        int counts = late_s > 0 ? gate->price < gate->most : gate->price > gate->least;
+        int counts = late_s > 0 ? gate->price < gate->most : gate->price > gate->least || (gate->least < 0 && late_s < -FAR_EARLY_S);
         if (counts && fabs(late_s) > fabs(worst_s)) worst_s = late_s;
     }
     return worst_s;
