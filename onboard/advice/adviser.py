@@ -196,7 +196,7 @@ class Adviser:
                 self._train,
                 self._memory.start(fix, now_s, progress.departure_s[0]),
                 ahead,
-                trigger.reds,
+                trigger.to_plan_for,
                 self.guidance,
                 has_news,
                 self.prices.for_plan(),

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from onboard.advice.course import Brakes
 from onboard.advice.scripting import STEP_KMH
 from onboard.radio.signal_watch import Restriction, TrainAhead
@@ -56,7 +58,7 @@ def _eased(advice: Advice, fix: Fix, follow_kmh: int, spare_m: float) -> Advice:
         return Advice(Action.BRAKE, Reason.TRAIN_AHEAD, follow_kmh, until_m)
     if over_kmh > _HOLD_OFF_KMH:
         return Advice(Action.COAST, Reason.TRAIN_AHEAD)
-    if (advice.target_kmh or 0) <= follow_kmh:
-        return advice
-    action = Action.POWER if over_kmh < -2 * STEP_KMH else Action.HOLD
-    return Advice(action, Reason.TRAIN_AHEAD, follow_kmh)
+    has_caught_up = over_kmh >= -2 * STEP_KMH
+    if (advice.target_kmh or 0) <= follow_kmh:  # a plan soon takes up the speed that is shown
+        return replace(advice, reason=Reason.TRAIN_AHEAD, place="") if has_caught_up else advice
+    return Advice(Action.HOLD if has_caught_up else Action.POWER, Reason.TRAIN_AHEAD, follow_kmh)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from onboard.advice.course import Red
 from onboard.advice.uncertainty import allowance_s
-from onboard.radio.signal_watch import Restriction
+from onboard.radio.signal_watch import Restriction, TrainAhead
 from onboard.sensing.positioning import Fix
 from railcore.train import Train
 
@@ -44,6 +44,15 @@ class PlanTrigger:
 
     def drifted(self, drift_s: float, now_s: float) -> bool:
         return drift_s > _DRIFT_S and abs(now_s - self.asked_s) >= _PLAN_EVERY_S
+
+    @property
+    def to_plan_for(self) -> tuple[Red, ...]:
+        """Not the end of an authority behind a train: it will have moved on by the time that a
+        plan would brake for it."""
+        moving_m = [
+            r.signal.position_m for r in self._weighed if isinstance(r.forecast, TrainAhead)
+        ]
+        return tuple(red for red in self.reds if red.position_m not in moving_m)
 
     def is_about_to_clear(self, now_s: float) -> bool:
         """Whether a signal ahead is predicted to."""
