@@ -13,7 +13,7 @@ demo: .venv/bench.stamp
 # There are more workers than two cores need, because the tests over wires spend much time waiting.
 test: setup hil_tests/node/node_modules .venv/mf4
 	$(BIN)/python -m compileall -q coastwise ground_sim onboard railcore wayside
-	$(BIN)/pytest -n 4
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: setup .venv/pico
 	$(BIN)/ruff check .
@@ -36,16 +36,13 @@ bench: setup
 	$(BIN)/python -m benchmarks.forecast
 	$(BIN)/python -m benchmarks.fleet
 
+# Every campaign runs, even after one has missed its target.
 campaign: setup
-	$(BIN)/python -m hil_tests.railcore.campaign --cases 5000
-	$(BIN)/python -m hil_tests.ground_sim.cluster
-	$(BIN)/python -m hil_tests.installs
-	$(BIN)/python -m hil_tests.coastwise.importing.campaign
-	$(BIN)/python -m hil_tests.emulated_pi
-	$(BIN)/python -m hil_tests.ground_sim.campaign
-	$(BIN)/python -m hil_tests.onboard.sensing.campaign
-	$(BIN)/python -m hil_tests.network.campaign
-	$(BIN)/python -m hil_tests.network.caltrain
+	@missed=; for name in railcore.campaign mutation ground_sim.cluster installs \
+		coastwise.importing.campaign emulated_pi ground_sim.campaign onboard.sensing.campaign \
+		network.campaign network.caltrain; do \
+		echo "hil_tests.$$name"; $(BIN)/python -m hil_tests.$$name || missed="$$missed $$name"; \
+	done; [ -z "$$missed" ] || { echo "Missed:$$missed"; exit 1; }
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Coastwise needs Python 3.11 or later; try: make PYTHON=python3.11")'
