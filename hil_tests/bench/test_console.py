@@ -123,6 +123,7 @@ def test_a_short_trip_is_driven_by_keyboard_to_its_result(browser, tmp_path):
         expect(page.locator("#hold-text")).to_contain_text("Holding")
         run_until(lambda ahead: ahead["position_m"] + ahead["handle"]["stops_in_m"] > 600)
         press("ArrowDown", 3, "Brake 3")
+        expect(page.locator("#pause")).to_have_text("Resume")  # or the key would pause it
         page.keyboard.press("p")
         expect(page.locator("#debrief")).to_be_visible(timeout=SLOW_MS)
 
