@@ -149,6 +149,16 @@ def test_a_red_signal_is_approached_without_stopping():
     assert not plan.notices
 
 
+def test_a_run_without_a_deadline_takes_as_long_as_a_second_is_worth_its_price():
+    journey = Journey(points=(stop_at(0, departure_s=(0, 0)), stop_at(10_000)))
+    priced = plan_on(Line(LEVEL, TRAIN), TRAIN, journey, (), Style(time_price=10))
+    sooner_j, later_j = (
+        railcore.plan(LEVEL, TRAIN, end_to_end(LEVEL, priced.time_s[-1] + by_s)).energy_j.sum()
+        for by_s in (-0.5, 0.5)
+    )
+    assert (sooner_j - later_j) / TRAIN.inertia_kg == pytest.approx(10, rel=0.05)
+
+
 @pytest.mark.parametrize("clear_s", [260, 1500])
 def test_planning_again_and_again_keeps_outside_the_curve_and_arrives_on_time(clear_s):
     line, style = Line(LEVEL, TRAIN), Style(crawl_mps=4)

@@ -67,6 +67,8 @@ class Aim(NamedTuple):
     pins: tuple[TimeConstraint, ...] = ()
     near: SolvedRun | None = None
     """A run through the same corridor to start from."""
+    time_price: float | None = None
+    """In J/kg for each second of the run, in place of the planner's own choice."""
 
 
 def optimise(corridor: Corridor, clock: NodeTimes, aim: Aim) -> SolvedRun:
@@ -100,7 +102,7 @@ def _optimise(corridor: Corridor, clock: NodeTimes, aim: Aim, heat_nodes: Ints) 
     dwells_s = clock.needed_dwells_s(running_s, clock.no_dwells_s)
     prices, notices = [0.0] * len(bounds), list(corridor.notices)
     penalties = _penalties(bounds)
-    time_price = LATE_PRICE if fastest else _time_price(corridor, bounds)
+    time_price = LATE_PRICE if fastest else aim.time_price or _time_price(corridor, bounds)
     if aim.weights is not None:
         time_price *= float(aim.weights[0] @ grid.steps_m / grid.steps_m.sum())
 

@@ -73,6 +73,8 @@ class Style:
     fastest: bool = False
     tariff: Tariff | None = None
     """Plan for the least cost, as far as these prices reach."""
+    time_price: float | None = None
+    """What a second is worth, in J/kg, for a run that has no deadline."""
 
 
 Releases = dict[Obstacle, Release]
@@ -155,7 +157,8 @@ class Section:
             for signal, release in releases.items()
             if release.position_m < end_m
         ]
-        clock, aim = NodeTimes(corridor, self.start_s, held), Aim(self.style.fastest, self.rise_k)
+        clock = NodeTimes(corridor, self.start_s, held)
+        aim = Aim(self.style.fastest, self.rise_k, time_price=self.style.time_price)
         run = optimise(corridor, clock, aim)
         if tariff is None or aim.fastest:
             return run
