@@ -14,7 +14,7 @@ from onboard.advice.course import Brakes, Course, Red
 from onboard.advice.rollout import Do, Gate, KernelVehicle, Rollout, Segment, Start, vehicle_of
 from onboard.advice.scripting import Script, first_script
 from railcore.braking import BrakeCurve, in_service
-from railcore.journey import Journey, TimingPoint, stop_at
+from railcore.journey import ANY_TIME, Journey, TimingPoint, stop_at
 from railcore.line import Line
 from railcore.planner.api import plan_on
 from railcore.planner.phases import Phase
@@ -46,6 +46,8 @@ _LATENESS_PRICE = 1.5
 _MISS_PRICE = 0.7
 _CHEAPEST_SECOND = 4.0
 _CATCHING_UP = 2.0  # times what a second was worth when the leg was first planned
+_FAR_BEHIND_S = 30.0
+_RECOVERY_S = 1.0  # of full power: what a train that is far behind spends to win a second
 
 
 class CabPlanner:
@@ -153,7 +155,9 @@ class PlanRequest:
         leg = ahead[: next((k + 1 for k, point in enumerate(ahead) if point.is_stop), len(ahead))]
         course = self.planner.course(self.start.position_m, leg)
         old = earlier.script if earlier else None
-        plan, phases = self._optimum(course)
+        if is_far_behind := not self.rules and self._is_out_of_reach(leg[-1]):
+            ahead = leg = (*leg[:-1], replace(leg[-1], arrival_s=ANY_TIME))
+        plan, phases = self._optimum(course, ahead, is_far_behind)
         fresh = Guidance(plan, course, None, self.planner.reaction_s, self.start.now_s)
         if not phases:
             return fresh
@@ -190,9 +194,24 @@ class PlanRequest:
         assert moved.script
         return moved if age_s < _OPTIMUM_EVERY_S or moved.script.miss_s < _KEPT_WITHIN_S else None
 
-    def _optimum(self, course: Course) -> tuple[Plan, Sequence[Phase]]:
+    def _is_out_of_reach(self, end: TimingPoint) -> bool:
+        """Whether the train would be far behind even if it could run at the limit all the way,
+        from here or from a signal as that clears. The fastest run would pay any price for its last
+        seconds, so the deadline then gives way to a price for time."""
+        starts = [(self.start.position_m, self.start.now_s), *self.reds]
+        for from_m, from_s in starts:
+            if from_s is not None and from_m < end.position_m:
+                limits_mps = self.planner.line.limit_mps(np.linspace(from_m, end.position_m, 50))
+                soonest_s = from_s + (end.position_m - from_m) * np.mean(1 / limits_mps)
+                if soonest_s > end.arrival_s[1] + _FAR_BEHIND_S:
+                    return True
+        return False
+
+    def _optimum(
+        self, course: Course, ahead: Sequence[TimingPoint], prices_time: bool
+    ) -> tuple[Plan, Sequence[Phase]]:
         planner, train = self.planner, _derated(self.train)
-        journey = self._journey(course)
+        journey = self._journey(course, ahead)
         if self.rules:
             return follow_rules(self.rules, planner.track, planner.line, train, journey)
         obstacles = [
@@ -201,10 +220,14 @@ class PlanRequest:
             if clear_s is not None
         ]
         style, earlier = replace(_STYLE, tariff=self.tariff), self.earlier and self.earlier.plan
+        if prices_time:
+            speeds_mps = np.linspace(1, train.max_speed_mps, 20)
+            full_w = float((train.traction_limit_n(speeds_mps) * speeds_mps).max())
+            style = replace(style, time_price=_RECOVERY_S * full_w / train.inertia_kg)
         plan = plan_on(planner.line, train, journey, obstacles, style, earlier, self.rise_k)
         return plan, plan.phases if len(plan.position_m) > 1 else ()
 
-    def _journey(self, course: Course) -> Journey:
+    def _journey(self, course: Course, ahead: Sequence[TimingPoint]) -> Journey:
         """From where the train will be once the driver can act on the plan."""
         start, reaction_s = self.start, self.planner.reaction_s
         targets, curves_m = course.with_signals(())
@@ -228,7 +251,7 @@ class PlanRequest:
         elif start.may_leave_s > -math.inf:
             leaves_s = max(free_s, start.may_leave_s)
             here = replace(here, departure_s=(leaves_s, max(leaves_s, self.leave_by_s)))
-        return Journey(points=(here, *(p for p in self.ahead if p.position_m > at_m + 0.5)))
+        return Journey(points=(here, *(p for p in ahead if p.position_m > at_m + 0.5)))
 
     def _curve_for_planner(self, signal_m: float) -> BrakeCurve:
         curve = self.planner.brakes.before_signal(signal_m)

@@ -18,6 +18,7 @@ from onboard.runner import UnitRunner
 from onboard.screen import Reason
 from railcore.formats.rules import load_rules
 from railcore.journey import Journey, TimingPoint, end_to_end
+from railcore.planner.phases import Action
 from railcore.rules import Drive, fit_rules, score
 from railcore.tariff import Tariff
 from railcore.wire import messages
@@ -45,6 +46,18 @@ def recorded(running_s):
 @pytest.fixture(scope="module")
 def rules():
     return fit_rules(SHORT_LINE, [recorded(running_s) for running_s in (310, 340, 380, 430)])
+
+
+def test_a_train_that_is_far_behind_does_not_pay_any_price_for_its_last_seconds():
+    fastest = railcore.plan(SHORT_LINE, EXPRESS, end_to_end(SHORT_LINE, 100))
+    loop = DirectLoop(short_trip(100), "ideal")
+    while (screen := loop.step()).late_s is None:
+        pass
+    assert 0 < screen.late_s - fastest.lateness_s < 0.1 * fastest.time_s[-1]
+    actions = set()
+    while screen.advice.reason is not Reason.STOP:
+        actions.add((screen := loop.step()).advice.action)
+    assert Action.COAST in actions
 
 
 def test_prices_from_the_centre_lower_the_bill_and_are_named_as_the_reason():
