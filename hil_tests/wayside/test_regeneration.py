@@ -22,6 +22,7 @@ from railcore.wire.mqtt import Mqtt
 from railcore.wire.prices import Prices, prices_topic
 from wayside.energy.coordinator import Coordinator, FeedingSection
 from wayside.energy.feeding import Feeding
+from wayside.energy.meetings import Meetings
 from wayside.service import serve
 from wayside.timetabling.departures import Request, best_slots, choose, least_gap_s
 
@@ -50,6 +51,31 @@ def test_a_section_needs_less_although_its_shifts_cost_traction():
     assert after["substation_kwh"] < 0.99 * before["substation_kwh"]
     assert result["windows_broken"] == 0
     assert result["imbalance"] < 1e-3
+
+
+def spared_kwh(reaction_s=0.0, now_s=-1e3, **feeding):
+    """By 1 MW for 10 s, from each second on, while another train brakes from second 100 to 110."""
+    own, other = np.zeros((2, 2, 200))
+    other[0, 100:110] = -1e6
+    section = Feeding(auxiliary_kw=0, **feeding)
+    meetings, power_w = (
+        Meetings(section, [own, other], (1e6, 1e6), reaction_s, now_s),
+        np.full(10, 1e6),
+    )
+    return (1e7 - meetings.usual_j(power_w) + meetings.gains_j(power_w, np.arange(190))) / 3.6e6
+
+
+def test_a_meeting_counts_for_less_the_less_sure_it_is():
+    assert spared_kwh()[[50, 95, 100, 110]] == pytest.approx([0, 5 / 3.6, 10 / 3.6, 0], abs=1e-9)
+    planned, foreseen = spared_kwh(5), spared_kwh(5, now_s=80)
+    assert planned.argmax() == foreseen.argmax() == 100
+    assert planned[100] < 0.7 * foreseen[100] < 0.7 * spared_kwh()[100]
+
+
+def test_a_meeting_is_worth_only_what_a_store_would_not_save():
+    whole = spared_kwh()[100]
+    assert spared_kwh(storage_kwh=10)[100] == pytest.approx(0.15 * whole)
+    assert spared_kwh(storage_kwh=0.1)[100] > 0.9 * whole
 
 
 def test_a_train_that_is_held_changes_the_orders_but_breaks_no_window():

@@ -7,9 +7,8 @@ from typing import NamedTuple
 from railcore.units import STANDING_MPS
 from railcore.wire.messages import PositionReport, TimeWindow
 from wayside.energy.feeding import Feeding
-from wayside.energy.schedule import Leg, Member, Schedule
+from wayside.energy.schedule import NOTICE_S, Leg, Member, Schedule
 
-_NOTICE_S = 12.0  # times nearer than this are not changed: the driver must be able to react
 _POWERING_S = 15.0  # for this long after a departure, the run can still be changed cheaply
 _ROLLING_S = 30.0  # by now the driver has shut off, unless the run needs power for longer
 _COORDINATION_HORIZON_S = 120.0
@@ -21,7 +20,8 @@ _SLOWEST_ROLL_S = 20.0  # beyond the train's own running time; a slower one has 
 _UNDER_WAY_M = 15.0
 _AT_STATION_M = 40.0
 _OLDEST_REPORT_S = 30.0
-_LEGS_PER_STEP = 2  # so that a step stays short beside the centre's work on the signals
+_CHOOSES_EVERY_S = 10.0
+_TRAINS_PER_STEP = 2  # so that a step stays short beside the centre's work on the signals
 
 
 class FeedingSection(NamedTuple):
@@ -33,19 +33,17 @@ class FeedingSection(NamedTuple):
 class Coordinator:
     def __init__(self, section: FeedingSection) -> None:
         self.schedule = Schedule(*section)
-        legs = self.schedule.all_legs()
-        settled_s = legs[0].leaves_s + _SETTLED_AT_START_S
-        self.schedule.settle(settled_s)
+        self.schedule.settle(self.schedule.all_legs()[0].leaves_s + _SETTLED_AT_START_S)
         self._legs = {
             member.train_id: legs
             for member, legs in zip(section.members, self.schedule.legs, strict=True)
         }
         self._reports: dict[str, PositionReport] = {}
         self._speeds_mps: dict[str, float] = {}
-        self._doubtful = {leg for leg in legs if leg.leaves_s >= settled_s}
+        self._chosen_s: dict[int, float] = {}
         self._begun, self._ended = set[Leg](), set[Leg]()
         self.revisions = 0
-        """How often a leg's times have been chosen anew, since the start."""
+        """How often a train's times have been chosen anew, since the start."""
 
     def report(self, report: PositionReport) -> None:
         if report.train_id in self._legs:
@@ -57,15 +55,15 @@ class Coordinator:
                 self._follow(report)
                 self._speeds_mps[report.train_id] = report.speed_mps
         self._reports.clear()
-        self._doubtful = {
-            leg for leg in self._doubtful if leg.movable and leg.leaves_s > now_s - _POWERING_S
-        }
-        due = (leg for leg in self._doubtful if leg.leaves_s < now_s + _COORDINATION_HORIZON_S)
-        for leg in sorted(due, key=lambda leg: (leg.leaves_s, leg.member))[:_LEGS_PER_STEP]:
-            self._doubtful.remove(leg)
-            if self.schedule.improve(leg, now_s + _NOTICE_S):
-                self._doubtful.update(self.schedule.near(leg))
-                self.revisions += 1
+        due = (
+            (self._chosen_s.get(leg.member, -math.inf), leg.member, leg)
+            for legs in self._legs.values()
+            if (leg := _still_open(legs, now_s))
+        )
+        for chosen_s, member, leg in sorted(due)[:_TRAINS_PER_STEP]:
+            if abs(now_s - chosen_s) >= _CHOOSES_EVERY_S:
+                self._chosen_s[member] = now_s
+                self.revisions += self.schedule.improve(leg, now_s)
 
     def windows(self, train_id: str, now_s: float) -> tuple[TimeWindow, ...]:
         legs = self._legs.get(train_id)
@@ -101,31 +99,32 @@ class Coordinator:
     def _foresee(self, leg: Leg, report: PositionReport) -> None:
         """A driver shuts off some seconds early or late, and so misses the chosen arrival. But
         from then on the train's speed tells when it will brake, and others can still meet that."""
-        if report.time_s > leg.arrives_s - 2 * _NOTICE_S or not _is_rolling(leg, report.time_s):
+        if report.time_s > leg.arrives_s - 2 * NOTICE_S or not _is_rolling(leg, report.time_s):
             return
         longest_s = leg.alone_s[1] - leg.alone_s[0] + _SLOWEST_ROLL_S
         to_go_s = leg.runs.rolling_s(report.position_m, report.speed_mps, longest_s)
         if to_go_s and abs(report.time_s + to_go_s - leg.arrives_s) > _FORESEEN_WITHIN_S:
-            self._doubtful.update(self.schedule.near(leg))
             self._arrives(leg, report.time_s + to_go_s)
 
     def _leaves(self, leg: Leg, time_s: float) -> None:
         """A train that is behind keeps its running time as far as its window lets it, since
         hurrying costs more than most meetings save."""
         late_s, leg.leaves_s = time_s - leg.leaves_s, time_s
-        if abs(late_s) > _NOTEWORTHY_S:
-            self._doubtful.add(leg)
         if late_s > _NOTEWORTHY_S:
             leg.delayed = True
             easy_s = max(min(leg.arrives_s + late_s, leg.end.arrival_s[1]), leg.arrives_s)
             self._arrives(leg, max(easy_s, time_s + self.schedule.reaction_s + leg.runs.least_s))
 
     def _arrives(self, leg: Leg, time_s: float) -> None:
-        if abs(time_s - leg.arrives_s) > _NOTEWORTHY_S:
-            self._doubtful.update(self.schedule.near(leg))
         leg.arrives_s = time_s
         if leg.after and leg.after.ready_s > leg.after.leaves_s:
             self._leaves(leg.after, leg.after.ready_s)
+
+
+def _still_open(legs: Sequence[Leg], now_s: float) -> Leg | None:
+    """The first whose times can still be changed, if it is soon enough to be worth choosing."""
+    leg = next((leg for leg in legs if leg.movable and leg.leaves_s > now_s - _POWERING_S), None)
+    return leg if leg and leg.leaves_s < now_s + _COORDINATION_HORIZON_S else None
 
 
 def _is_rolling(leg: Leg, now_s: float) -> bool:

@@ -33,6 +33,7 @@ class Runs:
             raise InputError(f"{train.name} cannot run on {track.name}: {self.fastest.notices[0]}")
         self.least_s = float(self.fastest.time_s[-1])
         self._plans = {0: self.fastest}
+        self._powers_w: dict[int, Floats] = {}
 
     def _planned(self, running_s: float) -> Plan:
         first, *between, last = self._points
@@ -71,6 +72,12 @@ class Runs:
 
     def net_j(self, running_s: float) -> float:
         return sum(share * float(plan.energy_j.sum()) for share, plan in self._blend(running_s))
+
+    def power_w(self, running_s: int) -> Floats:
+        """In each second of a run that takes this long, or of the fastest if that takes longer."""
+        if (running_s := max(running_s, math.ceil(self.least_s))) not in self._powers_w:
+            self._powers_w[running_s] = self.trace(0, running_s, np.arange(running_s + 1.0))[0]
+        return self._powers_w[running_s]
 
     def trace(self, leaves_s: float, arrives_s: float, edges_s: Floats) -> tuple[Floats, Floats]:
         """Mean power and position from each edge to the next. In a blend, traction keeps its time

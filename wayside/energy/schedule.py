@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,14 +16,19 @@ from railcore.track import Track
 from railcore.train import Train
 from railcore.units import KWH, Floats
 from wayside.energy.feeding import Feeding, Flows
+from wayside.energy.meetings import Meetings
 from wayside.energy.runs import Runs, runs_between
 
+NOTICE_S = 12.0
+"""Times nearer than this are not changed: the driver must be able to react."""
 _STEP_S = 1.0
 _FURTHEST_S = 30.0  # from the time that the train would choose alone
-_CHOICES = 5
+_LEGS_AT_ONCE = 3
+_MARGIN_S = 15
 _IN_HAND_S = 2.0  # no run is made tighter than this: a driver could not keep it
-_SCATTER_SHARE = 0.4  # of the reaction time: a choice is judged that much early, on time and late
-_HURRY = 0.3  # drivers spend this share more on a shorter run than its plan does
+# The share of departures that are late for each cause, and by how many seconds:
+_HELD = 0.15, 25.0
+_OVERLOOKED = 0.1, 15.0
 _WORTH_J = 0.05 * KWH
 _MOST_SWEEPS = 8
 
@@ -70,7 +76,7 @@ class Leg:
 
 
 class Schedule:
-    """Improves one leg at a time, with all others held, so it can be stopped at any point."""
+    """Improves one train at a time, with all others held, so it can be stopped at any point."""
 
     def __init__(self, feeding: Feeding, members: Sequence[Member], reaction_s: float = 0.0):
         """The cab allows for its driver's `reaction_s`, so that moves no time. But the slower
@@ -98,80 +104,88 @@ class Schedule:
                 else:
                     doubtful.remove(leg)
 
-    def improve(self, leg: Leg, not_before_s: float = -math.inf) -> bool:
-        """Whether other times save enough, after the traction that a shorter run costs. Either the
-        leg's two ends move, or the stop after it moves with its dwell."""
-        if not leg.movable:
+    def improve(self, leg: Leg, now_s: float = -math.inf) -> bool:
+        """Whether other times for this leg and the next few save enough. The best for the train
+        are found by dynamic programming over whole seconds."""
+        legs = self.legs[leg.member][self.legs[leg.member].index(leg) :][:_LEGS_AT_ONCE]
+        options = [_options_s(each, each is leg, each is legs[-1], now_s) for each in legs]
+        if not leg.movable or all(len(times_s) == 1 for both in options for times_s in both):
             return False
-        moved = self._choose([leg], self._own_times(leg, not_before_s))
-        if leg.after:
-            moved |= self._choose([leg, leg.after], self._stop_times(leg, leg.after))
-        return moved
-
-    def _choose(self, legs: list[Leg], choices: list[list[Window]]) -> bool:
-        choices = [
-            times_s
-            for times_s in choices
-            if all(self._allows(leg, *own_s) for leg, own_s in zip(legs, times_s, strict=True))
-        ]
-        if not choices:
+        from_s = round(options[0][0].min()) - _MARGIN_S
+        meetings = self._meetings(legs, from_s, options[-1][1].max() + _MARGIN_S, now_s)
+        best_j, present_j, steps = np.zeros(1), 0.0, []
+        ready_s = np.array([min(leg.ready_s, leg.leaves_s)])
+        for each, (leaves_s, arrives_s) in zip(legs, options, strict=True):
+            runs_j, held_j = self._costs_j(each, leaves_s, arrives_s, ready_s, meetings, from_s)
+            is_ready = ready_s[:, None] <= leaves_s + 1e-6
+            is_ready[0, 0] = True
+            to_leave_j = np.where(is_ready, (best_j + held_j)[:, None], np.inf)
+            to_arrive_j = to_leave_j.min(axis=0)[:, None] + runs_j
+            steps.append((to_leave_j.argmin(axis=0), to_arrive_j.argmin(axis=0)))
+            best_j, present_j = to_arrive_j.min(axis=0), present_j + held_j[0] + runs_j[0, 0]
+            ready_s = arrives_s + each.end.min_dwell_s
+        arrival = int(best_j.argmin())
+        if best_j[arrival] > present_j - _WORTH_J:
             return False
-        choices.insert(0, [(leg.leaves_s, leg.arrives_s) for leg in legs])
-        spread = round(_SCATTER_SHARE * self.reaction_s / _STEP_S)
-        margin_s = 3 + spread * _STEP_S
-        last_s = np.max(choices) + margin_s
-        edges_s = np.arange(np.min(choices) // 1 - margin_s, last_s, _STEP_S)
-        others = [
-            self._trace(k, edges_s)
-            for k, own in enumerate(self.legs)
-            if k != legs[0].member and _is_fed_between(own, edges_s[0], last_s)
-        ]
-        shifts = sorted({-spread, 0, spread})
-        rows = np.empty((2, len(others) + 1, len(shifts), len(choices), len(edges_s) - 1))
-        for k, times_s in enumerate(choices):
-            first, *rest = (self._run(o, *t, edges_s) for o, t in zip(legs, times_s, strict=True))
-            for run in rest:
-                first = np.stack(
-                    (first[0] + run[0], np.where(run[1] == run[1, 0], first[1], run[1]))
-                )
-            rows[:, 0, 0, k] = first
-        rows[:, 0] = np.stack([np.roll(rows[:, 0, 0], shift, axis=-1) for shift in shifts], axis=1)
-        for k, other in enumerate(others, 1):
-            rows[:, k] = other[:, None, None]
-        flows = self.feeding.flows(rows[0], rows[1], _STEP_S)
-        supplied_j = (flows.substation_j + _HURRY * bool(spread) * flows.needed_j).mean(axis=0)
-        best = int(np.argmin(supplied_j))
-        if supplied_j[best] > supplied_j[0] - _WORTH_J:
-            return False
-        for leg, own_s in zip(legs, choices[best], strict=True):
-            leg.delayed &= own_s[0] == leg.leaves_s
-            leg.leaves_s, leg.arrives_s = own_s
+        for each, (leaves_s, arrives_s), (arrivals, departures) in reversed(
+            list(zip(legs, options, steps, strict=True))
+        ):
+            departure = departures[arrival]
+            each.delayed &= not departure
+            each.leaves_s, each.arrives_s = float(leaves_s[departure]), float(arrives_s[arrival])
+            arrival = arrivals[departure]
         return True
 
-    def _allows(self, leg: Leg, leaves_s: float, arrives_s: float) -> bool:
+    def _meetings(self, legs: Sequence[Leg], from_s: int, to_s: float, now_s: float) -> Meetings:
+        edges_s, own = np.arange(from_s, to_s, _STEP_S), legs[0].member
+        others = (
+            k for k, fed in enumerate(self.legs) if k != own and _is_fed_between(fed, from_s, to_s)
+        )
+        traces = [self._trace(k, edges_s) for k in (own, *others)]
+        (known,) = np.isfinite(traces[0][1]).nonzero()  # for times before it sets off, or after
+        if known.size:
+            traces[0][1] = traces[0][1][np.clip(np.arange(len(edges_s) - 1), known[0], known[-1])]
+        power_w = np.concatenate([leg.runs.power_w(0) for leg in legs])
+        most_w = max(-power_w.min(), 1.0), max(power_w.max(), 1.0)
+        return Meetings(self.feeding, traces, most_w, self.reaction_s, now_s - from_s)
+
+    def _costs_j(
+        self,
+        leg: Leg,
+        leaves_s: Floats,
+        arrives_s: Floats,
+        ready_s: Floats,
+        meetings: Meetings,
+        from_s: int,
+    ) -> tuple[Floats, Floats]:
+        """Of each departure with each arrival; and of being ready to leave at each time, since a
+        train whose doors are held has to make up what it has not in hand."""
+        starts = np.rint(leaves_s).astype(np.intp)
+        seconds = np.rint(arrives_s).astype(np.intp) - starts[:, None]
         least_s = leg.runs.least_s + _IN_HAND_S + self.reaction_s
-        return leg.movable and arrives_s - leaves_s >= min(least_s, leg.arrives_s - leg.leaves_s)
+        is_allowed = arrives_s - leaves_s[:, None] >= min(least_s, leg.arrives_s - leg.leaves_s)
 
-    def _own_times(self, leg: Leg, not_before_s: float) -> list[list[Window]]:
-        opens_s = max(leg.start.departure_s[0], leg.ready_s, not_before_s)
-        closes_s = leg.end.arrival_s[1]
-        if leg.after:
-            closes_s = min(closes_s, leg.after.leaves_s - leg.end.min_dwell_s)
-        leaves_s = _times_s((opens_s, leg.start.departure_s[1]), leg.alone_s[0], leg.leaves_s)
-        if leg.leaves_s < not_before_s:
-            leaves_s = [leg.leaves_s]
-        arrives_s = _times_s((leg.end.arrival_s[0], closes_s), leg.alone_s[1], leg.arrives_s)
-        now_s = (leg.leaves_s, leg.arrives_s)
-        return [[(a, b)] for a in leaves_s for b in arrives_s if math.dist((a, b), now_s) > 0.1]
+        @cache
+        def usual_j(running_s: int) -> float:
+            return meetings.usual_j(leg.runs.power_w(running_s))
 
-    def _stop_times(self, leg: Leg, after: Leg) -> list[list[Window]]:
-        dwell_s, stop = after.leaves_s - leg.arrives_s, leg.end
-        opens_s = max(stop.arrival_s[0], stop.departure_s[0] - dwell_s)
-        closes_s = min(stop.arrival_s[1], stop.departure_s[1] - dwell_s)
-        return [
-            [(leg.leaves_s, time_s), (time_s + dwell_s, after.arrives_s)]
-            for time_s in _times_s((opens_s, closes_s), leg.alone_s[1], leg.arrives_s)
-        ]
+        def delayed_j(times_s: Floats, share: float, by_s: float) -> Floats:
+            """Half of the delay is made up on this leg, or more if its window ends sooner."""
+            due_s = min(leg.alone_s[1] + by_s / 2, leg.end.arrival_s[1])
+            running_s = np.maximum(due_s - by_s - times_s, leg.runs.least_s)
+            return share * np.array([usual_j(round(each_s)) for each_s in running_s])
+
+        runs_j, held_j = np.full(seconds.shape, np.inf), np.zeros(len(ready_s))
+        may_slip = bool(self.reaction_s) and len(leaves_s) > 1
+        as_chosen = 1 - may_slip * (_HELD[0] + _OVERLOOKED[0])
+        for running_s in np.unique(seconds[is_allowed]).tolist():
+            rows, columns = (is_allowed & (seconds == running_s)).nonzero()
+            gains_j = meetings.gains_j(leg.runs.power_w(running_s), starts[rows] - from_s)
+            runs_j[rows, columns] = as_chosen * usual_j(running_s) - gains_j
+        if may_slip:
+            runs_j += delayed_j(leaves_s, *_OVERLOOKED)[:, None]
+            held_j = delayed_j(np.maximum(ready_s, leaves_s.min()), *_HELD)
+        return runs_j, held_j
 
     def _run(self, leg: Leg, leaves_s: float, arrives_s: float, edges_s: Floats) -> Floats:
         member = self.members[leg.member]
@@ -212,11 +226,25 @@ def _is_fed_between(legs: Sequence[Leg], from_s: float, to_s: float) -> bool:
     return bool(fed) and fed[0].leaves_s < to_s and fed[-1].arrives_s > from_s
 
 
-def _times_s(window: Window, alone_s: float, now_s: float) -> list[float]:
-    """Across the window, and close around the time that holds now."""
-    low, high = max(window[0], alone_s - _FURTHEST_S), min(window[1], alone_s + _FURTHEST_S)
-    times_s = {*np.linspace(low, high, _CHOICES).tolist(), now_s - 1, now_s, now_s + 1}
-    return sorted(time_s for time_s in times_s if low <= time_s <= high)
+def _options_s(leg: Leg, is_first: bool, is_last: bool, now_s: float) -> tuple[Floats, Floats]:
+    """The departures and the arrivals to choose from. The present ones come first."""
+    leaves_s, arrives_s = [leg.leaves_s], [leg.arrives_s]
+    if leg.movable and leg.leaves_s >= now_s + NOTICE_S:
+        opens_s, closes_s = leg.start.departure_s
+        opens_s = max(opens_s, now_s + NOTICE_S, leg.ready_s if is_first else -math.inf)
+        leaves_s += _seconds(opens_s, closes_s, leg.alone_s[0])
+    if leg.movable:
+        opens_s, closes_s = leg.end.arrival_s
+        opens_s = max(opens_s, min(leaves_s) + leg.runs.least_s)
+        if is_last and leg.after:
+            closes_s = min(closes_s, leg.after.leaves_s - leg.end.min_dwell_s)
+        arrives_s += _seconds(opens_s, closes_s, leg.alone_s[1])
+    return np.array(leaves_s), np.array(arrives_s)
+
+
+def _seconds(opens_s: float, closes_s: float, alone_s: float) -> range:
+    low_s, high_s = max(opens_s, alone_s - _FURTHEST_S), min(closes_s, alone_s + _FURTHEST_S)
+    return range(math.ceil(low_s), math.floor(high_s) + 1)
 
 
 def _legs(index: int, member: Member, feeding: Feeding) -> Iterator[Leg]:

@@ -81,6 +81,16 @@ def _compared(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
     } | {"saving_percent": saving.mean, "saving_half_width": saving.half_width, "runs": rows}
 
 
+def sections(feeding: Feeding, count: int, fixed_stops: bool, seed: int) -> list[FeedingSection]:
+    """Their timetables differ in the offset between the directions."""
+    shift = seed * _GOLDEN % 1
+    offsets_s = [round((k + shift) * suburb.HEADWAY_S / count) for k in range(count)]
+    return [
+        FeedingSection(feeding, suburb.timetable(EACH_WAY, offset_s, fixed_stops))
+        for offset_s in offsets_s
+    ]
+
+
 def study(
     feeding: Feeding,
     weights: Weights,
@@ -93,14 +103,9 @@ def study(
     rows = list(
         each(pairs.one_pair, [(feeding, weights, k) for k in range(len(pairs.PUBLISHED_PAIRS))])
     )
-    count, shift = max(timetables, 1), seed * _GOLDEN % 1
-    offsets_s = [round((k + shift) * suburb.HEADWAY_S / count) for k in range(count)]
-    sections = [
-        FeedingSection(feeding, suburb.timetable(EACH_WAY, offset_s, fixed_stops))
-        for offset_s in offsets_s
-    ]
-    plans = list(each(planned, sections))
-    cases = [(s, k, on) for k, s in enumerate(sections[:timetables], seed) for on in (False, True)]
+    drawn = sections(feeding, max(timetables, 1), fixed_stops, seed)
+    plans = list(each(planned, drawn))
+    cases = [(s, k, on) for k, s in enumerate(drawn[:timetables], seed) for on in (False, True)]
     runs = list(each(loop.run_section, cases))
     driven = [
         {"uncoordinated": before, "coordinated": after}
