@@ -5,6 +5,10 @@
 #define SHORTEST_S 6.0       /* an instruction stays this long, unless safety calls for another */
 #define BRIEF_S 9.0          /* a script pays more for one that is shorter than this */
 #define JOINED_WITHIN_S 10.0 /* a target whose braking is due this soon is braked for with the first */
+#define STEP_S 1.25
+#define STEADY_STEP_S 8.0    /* where little changes, and the train will not be for some time */
+#define NEAR_S 30.0
+#define STRIDE 8             /* no step passes over every so many cells' edge, so that runs can be compared there */
 #define MOST_AHEAD 64
 #define QUIET_MARGIN_M 200.0 /* several cells */
 #define OVERLOOKED_S 15.0
@@ -54,17 +58,20 @@ static double pull_at(const Vehicle *train, double v) {
 
 static int runs(int kind) { return kind == RUN || kind == RESTRAIN; }
 
+static double height_at(const Course *course, double position_m) {
+    double cells = (position_m - course->start_m) / course->cell_m;
+    int cell = (int)most(least(cells, (double)course->cells - 1), 0);
+    return course->height[cell] + (cells - cell) * course->cell_m * course->slope[cell];
+}
+
+static double climb(const Job *job, const State *s, double run_m) {
+    return height_at(job->course, s->x + run_m) - height_at(job->course, s->x);
+}
+
 /* The square of the speed after coasting this far. */
 static double coasted(const Job *job, const State *s, double run_m) {
-    const Course *course = job->course;
-    double heights[2], places[2] = {s->x, s->x + run_m};
-    for (int k = 0; k < 2; k++) {
-        double cells = (places[k] - course->start_m) / course->cell_m;
-        int cell = (int)most(least(cells, (double)course->cells - 1), 0);
-        heights[k] = course->height[cell] + (cells - cell) * course->cell_m * course->slope[cell];
-    }
-    double running = drag_at(job, s->cell, s->v) - course->slope[s->cell];
-    return s->v * s->v - 2 * (heights[1] - heights[0] + running * run_m);
+    double running = drag_at(job, s->cell, s->v) - job->course->slope[s->cell];
+    return s->v * s->v - 2 * (climb(job, s, run_m) + running * run_m);
 }
 
 /* The speed that the train gains while its forces move to this one. */
@@ -344,7 +351,7 @@ static State supposed(const Job *job, const State *s, Wish wish) {
 
 /* Choose the instruction for this moment. Returns how far it is to the next choice. */
 static double decide(Job *job, State *s, Gate *gates) {
-    double next_m = INFINITY, cap = limit_cap(job, s, &next_m);
+    double next_m = INFINITY, cap = s->cap = limit_cap(job, s, &next_m);
     while (s->segment + 1 < job->segments && job->script[s->segment + 1].start_m <= s->x + 0.01) s->segment++;
     if (s->segment + 1 < job->segments) next_m = least(next_m, job->script[s->segment + 1].start_m - s->x);
     int brakes = still_brakes(job, s), is_young = s->t < s->since_s + SHORTEST_S - TINY, at_once = 0;
@@ -388,9 +395,9 @@ static double decide(Job *job, State *s, Gate *gates) {
     return least(next_m, scan(job, s, s->x, gates).slack_m);
 }
 
-static double holding(const Job *job, const State *s, double speed, double drag, double electric) {
+static double holding(const Job *job, const State *s, double speed, double drag, double electric, double step_s) {
     double settled = s->v + surplus(job->vehicle, s, drag, electric);
-    return (speed - settled) / most(0.5 + job->vehicle->ramp_s / 4, 1);
+    return (speed - settled) / most(0.5 + job->vehicle->ramp_s / 4, step_s > STEP_S ? step_s : 1);
 }
 
 static double braking_accel(const Job *job, const State *s, double drag, double electric) {
@@ -405,18 +412,18 @@ static double braking_accel(const Job *job, const State *s, double drag, double 
     double need = least(shed / room_m, train->decel);
     need = most(shed + s->v * surplus(train, s, drag - need, electric), 0) / room_m;
     if (s->reason == PLATFORM && need < least(DRIVERS_SHARE * train->decel, DRIVERS_SHARE * (electric + train->friction) + drag)) {
-        if (s->v < DRAWING_UP_MPS && need < 0.1) return least(holding(job, s, DRAWING_UP_MPS, drag, electric), 0.3);
+        if (s->v < DRAWING_UP_MPS && need < 0.1) return least(holding(job, s, DRAWING_UP_MPS, drag, electric, 0), 0.3);
         need = least(need, electric + drag);
     }
     return least(-need, -drag);
 }
 
 /* The acceleration that the driver asks for. */
-static double handle(const Job *job, const State *s, double drag, double electric) {
+static double handle(const Job *job, const State *s, double drag, double electric, double step_s) {
     if (s->kind == COAST) return -drag;
     if (s->kind == WAIT) return -0.5;
     if (s->kind == BRAKE) return braking_accel(job, s, drag, electric);
-    double accel = most(holding(job, s, s->speed + s->offset, drag, electric), least(-drag, 0) - EASING);
+    double accel = most(holding(job, s, s->speed + s->offset, drag, electric, step_s), least(-drag, 0) - EASING);
     if (s->kind != RESTRAIN || drag >= 0) return accel;
     return least(accel, most(-drag - electric * least(s->v / FADE_MPS, 1), 0));
 }
@@ -432,12 +439,13 @@ static double ramped(double *force, double asked, double most_change) {
     return gap == 0 ? asked : asked - gap * fabs(gap) / most_change / 2;
 }
 
-static void move(const Job *job, State *s, double most_m, double most_s) {
+/* `steeper` is the mean slope of the step less that of the cell in which it begins. */
+static void move(const Job *job, State *s, double most_m, double most_s, double steeper) {
     const Vehicle *train = job->vehicle;
     int lands = most_m < s->v * most_s;
     double step_s = lands ? most_m / s->v : most_s, middle = most(s->v + s->a * step_s / 2, 0);
-    double drag = drag_at(job, s->cell, middle), electric = electric_at(train, middle);
-    double accel = least(most(handle(job, s, drag, electric), -train->decel), train->accel);
+    double drag = drag_at(job, s->cell, middle) + steeper, electric = electric_at(train, middle);
+    double accel = least(most(handle(job, s, drag, electric, step_s), -train->decel), train->accel);
     if (s->v == 0 && accel <= 0) {
         ramped(&s->friction, 0, train->release_rate * step_s);
         s->t += step_s, s->a = s->motor = 0;
@@ -466,6 +474,21 @@ static void move(const Job *job, State *s, double most_m, double most_s) {
     s->t += step_s, s->x += run_m, s->v = v;
 }
 
+/* A train that coasts or runs to a speed needs fewer steps once its forces have settled, as long as
+ * it neither reaches that speed nor rolls up to the limit. */
+static double longest_step_s(const Job *job, const State *s) {
+    if (s->t < job->now_s + job->reaction_s + NEAR_S || s->v < 3 * DRAWING_UP_MPS) return STEP_S;
+    if (s->kind == COAST && s->motor == 0 && s->friction == 0) {
+        double span_s = STEADY_STEP_S + lead_s(job);
+        return s->v < s->cap - 0.3 * span_s || coasted(job, s, s->v * span_s) < s->cap * s->cap ? STEADY_STEP_S : STEP_S;
+    }
+    if (!runs(s->kind) || s->t < s->since_s + job->vehicle->ramp_s) return STEP_S;
+    double gap = s->speed + s->offset - s->v;
+    if (fabs(gap) < 0.1 && fabs(s->a) < 0.03) return STEADY_STEP_S;
+    double closes_s = gap * s->a > 0 ? gap / s->a - job->vehicle->ramp_s / 2 : INFINITY;
+    return most(least(closes_s, STEADY_STEP_S) / 2, STEP_S);
+}
+
 /* The time until something changes by the clock. A train that waits goes straight there. */
 static double next_moment_s(const Job *job, const State *s, double free_s) {
     double next_s = INFINITY;
@@ -476,7 +499,7 @@ static double next_moment_s(const Job *job, const State *s, double free_s) {
     for (index_t k = job->fixed_targets; k < job->targets; k++)
         if (job->target[k].clear_s > s->t + TINY) next_s = least(next_s, job->target[k].clear_s);
     if (s->since_s + SHORTEST_S > s->t + TINY) next_s = least(next_s, s->since_s + SHORTEST_S);
-    return s->v == 0 && s->kind == WAIT && next_s < INFINITY ? next_s - s->t : least(next_s - s->t, 1.25);
+    return s->v == 0 && s->kind == WAIT && next_s < INFINITY ? next_s - s->t : least(next_s - s->t, longest_step_s(job, s));
 }
 
 /* A train that reaches its platform too fast has arrived only when it stands. */
@@ -497,10 +520,10 @@ void begin(const Job *job, State *s) {
     s->friction = most(-force - electric, 0);
 }
 
-__attribute__((flatten)) void cross_cell(Job *job, State *s, Gate *gates) {
+__attribute__((flatten)) void cross_cells(Job *job, State *s, Gate *gates) {
     const Course *course = job->course;
-    int is_last = s->cell + 1 == course->cells;
-    double edge_m = is_last ? course->end_m : course->start_m + (s->cell + 1) * course->cell_m;
+    int is_last = s->cell + 1 == course->cells, next = s->cell + !is_last;
+    double edge_m = is_last ? course->end_m : course->start_m + next * course->cell_m;
     double free_s = job->now_s + job->reaction_s, entered_s = s->t;
     do {
         while (s->shown < job->shown && (!s->shown || job->on_screen[s->shown].start_s <= s->t + TINY)) {
@@ -513,7 +536,13 @@ __attribute__((flatten)) void cross_cell(Job *job, State *s, Gate *gates) {
         if (s->t >= free_s - TINY) most_m = most(decide(job, s, gates), 0.5);
         else still_brakes(job, s);
         if (s->kind == BRAKE && s->until_m > s->x + 0.01) most_m = least(most_m, s->until_m - s->x);
-        if (s->x < edge_m - TINY) move(job, s, least(most_m, edge_m - s->x), next_moment_s(job, s, free_s));
+        double most_s = next_moment_s(job, s, free_s), steeper = 0;
+        double reach_m = s->x + least(most_m, s->v * most_s) - course->cell_m;
+        if (most_s > STEP_S && edge_m < reach_m) {
+            while (edge_m < reach_m && next % STRIDE && next + 1 < course->cells) edge_m = course->start_m + ++next * course->cell_m;
+            steeper = climb(job, s, edge_m - s->x) / most(edge_m - s->x, TINY) - course->slope[s->cell];
+        }
+        if (s->x < edge_m - TINY) move(job, s, least(most_m, edge_m - s->x), most_s, steeper);
         if (s->kind == WAIT) entered_s = s->t;
         s->ended = s->x > course->end_m - (s->v < STANDING_MPS && s->kind == BRAKE && s->reason == PLATFORM ? 2 : TINY);
         if (s->ended && s->kind == BRAKE && s->reason == PLATFORM && s->v > 0.3) overrun(job, s);
@@ -528,7 +557,7 @@ __attribute__((flatten)) void cross_cell(Job *job, State *s, Gate *gates) {
             s->fines += TOO_SLOW_FINE * job->vehicle->drawn * lacks;
         }
     } while (s->x < edge_m - TINY && !s->ended);
-    if (!is_last) s->cell++;
+    s->cell = next;
 }
 
 /* Follow the script as it stands, and fill in the job's results. */
@@ -537,6 +566,6 @@ EXPORT void roll_out(Job *job) {
     begin(job, &s);
     job->orders = 0;
     for (index_t k = 0; k < job->gates; k++) job->gate[k].time_s = job->gate[k].met_m = INFINITY;
-    while (!s.ended) cross_cell(job, &s, job->gate);
+    while (!s.ended) cross_cells(job, &s, job->gate);
     job->end_s = s.fines < STALL_FINE ? s.t : INFINITY, job->energy = s.energy, job->cost = s.energy + s.fines;
 }

@@ -79,9 +79,11 @@ typedef struct {
 typedef struct {
     double t, x, v, a, motor, friction, energy, fines;
     double speed, until_m, since_s, done_s, offset; /* of the order being followed */
+    double cap;                                     /* the highest speed that may be shown */
     double quiet_m, quiet_mps, looks_m; /* no target matters before this place, below this speed; where to ask again */
     int kind, target, reason, segment, cell, limit, first_target, gate, shown, ended;
 } State;
 
 void begin(const Job *job, State *state);
-void cross_cell(Job *job, State *state, Gate *gates);
+/* Run to the end of the cell, or of a later one where little changes. */
+void cross_cells(Job *job, State *state, Gate *gates);

@@ -24,7 +24,7 @@
 
 typedef struct {
     Job *job;
-    State *best, *trial; /* at the start of each cell, and at the end */
+    State *best, *trial; /* at the start of each cell, or of the step that passes it; and at the end */
     Gate *gates, *trial_gates;
     int first, last;
     double cost, stiffness;
@@ -72,8 +72,9 @@ static void shift(State *state, const State *from, const State *to) {
 static double attempt(Tuner *tuner, double from_m, double to_m, double to_beat) {
     Job *job = tuner->job;
     const Course *course = job->course;
-    int start = (int)bounded((from_m - 1 - course->start_m) / course->cell_m, tuner->first, tuner->last - 1), k = start;
-    State *best = tuner->best, *trial = tuner->trial, s = best[start];
+    State *best = tuner->best, *trial = tuner->trial;
+    State s = best[(int)bounded((from_m - 1 - course->start_m) / course->cell_m, tuner->first, tuner->last - 1)];
+    int start = s.cell, k = start;
     s.quiet_m = s.looks_m = -INFINITY; /* a target may have changed */
     Gate *gates = tuner->trial_gates;
     memcpy(gates, tuner->gates, (size_t)job->gates * sizeof *gates);
@@ -81,9 +82,10 @@ static double attempt(Tuner *tuner, double from_m, double to_m, double to_beat) 
         if (gates[g].met_m >= s.x || start == tuner->first) gates[g].time_s = gates[g].met_m = INFINITY;
     int merged = 0;
     while (!s.ended && !merged) {
-        cross_cell(job, &s, gates);
-        trial[++k] = s;
-        merged = s.x > to_m && k < tuner->last && !s.ended && runs_alike(job, &s, &best[k]);
+        cross_cells(job, &s, gates);
+        for (k++; k < s.cell; k++) trial[k].cell = -1;
+        trial[k] = s;
+        merged = s.x > to_m && k < tuner->last && !s.ended && best[k].cell == k && runs_alike(job, &s, &best[k]);
     }
     State end = s, joined = best[k];
     if (merged) {
@@ -96,7 +98,7 @@ static double attempt(Tuner *tuner, double from_m, double to_m, double to_beat) 
     double cost = lagrangian(tuner, &end, gates);
     if (!(cost < to_beat)) return cost;
     for (int later = k + 1; merged && later <= tuner->last; later++) shift(&best[later], &joined, &s);
-    memcpy(best + start + 1, trial + start + 1, (size_t)(k - start) * sizeof *best);
+    for (int cell = start + 1; cell <= k; cell++) best[cell] = trial[cell].cell < 0 ? best[cell - 1] : trial[cell];
     tuner->trial_gates = tuner->gates, tuner->gates = gates, tuner->cost = cost;
     if (!merged) tuner->last = k;
     return cost;
