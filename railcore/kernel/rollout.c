@@ -474,16 +474,17 @@ static void move(const Job *job, State *s, double most_m, double most_s, double 
     s->t += step_s, s->x += run_m, s->v = v;
 }
 
-/* A train that coasts or runs to a speed needs fewer steps once its forces have settled, as long as
- * it neither reaches that speed nor rolls up to the limit. */
+/* A train needs fewer steps once its forces have settled, as long as it neither reaches the speed
+ * that it is told nor rolls up to the limit. */
 static double longest_step_s(const Job *job, const State *s) {
-    if (s->t < job->now_s + job->reaction_s + NEAR_S || s->v < 3 * DRAWING_UP_MPS) return STEP_S;
+    if (s->t < job->now_s + job->reaction_s + NEAR_S || s->v < 2 * DRAWING_UP_MPS) return STEP_S;
     if (s->kind == COAST && s->motor == 0 && s->friction == 0) {
         double span_s = STEADY_STEP_S + lead_s(job);
         return s->v < s->cap - 0.3 * span_s || coasted(job, s, s->v * span_s) < s->cap * s->cap ? STEADY_STEP_S : STEP_S;
     }
-    if (!runs(s->kind) || s->t < s->since_s + job->vehicle->ramp_s) return STEP_S;
+    if (s->kind == COAST || s->friction > 0 || s->t < s->since_s + job->vehicle->ramp_s) return STEP_S;
     double gap = s->speed + s->offset - s->v;
+    if (s->kind == BRAKE) return most(least(least(gap / least(s->a, -TINY), (s->until_m - s->x) / s->v) / 3, STEADY_STEP_S), STEP_S);
     if (fabs(gap) < 0.1 && fabs(s->a) < 0.03) return STEADY_STEP_S;
     double closes_s = gap * s->a > 0 ? gap / s->a - job->vehicle->ramp_s / 2 : INFINITY;
     return most(least(closes_s, STEADY_STEP_S) / 2, STEP_S);

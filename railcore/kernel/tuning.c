@@ -270,7 +270,7 @@ static double split_hold(Tuner *tuner, index_t k, int way, int keep) {
 
 static void split_best_hold(Tuner *tuner, int way) {
     Job *job = tuner->job;
-    index_t best = -1;
+    index_t best = -1, tried = 0;
     double least_cost = tuner->cost;
     for (index_t k = 0; k < job->segments && job->segments < job->most_segments; k++) {
         const Segment *segment = &job->script[k];
@@ -278,9 +278,10 @@ static void split_best_hold(Tuner *tuner, int way) {
         if (segment->kind != RUN || length_m < 60 * segment->speed || segment->speed < 3.5 * STEP_MPS) continue;
         double cost = split_hold(tuner, k, way, 0);
         if (cost < least_cost) best = k, least_cost = cost;
+        tried++;
     }
     if (best >= 0) split_hold(tuner, best, way, 1);
-    else run_afresh(tuner);
+    else if (tried) run_afresh(tuner);
 }
 
 static void reprice(Tuner *tuner, double stiffness) {
@@ -329,7 +330,8 @@ EXPORT int tune(Job *job, int is_new) {
             move_speeds(&tuner);
             move_points(&tuner, 3);
             reprice(&tuner, least(stiffness * GROW, STIFF));
-            if (fabs(worst_miss_s(&tuner)) > 3 * ON_TIME_S) split_best_hold(&tuner, worst_miss_s(&tuner) > 0 ? 1 : -1);
+            if (fabs(worst_miss_s(&tuner)) > 3 * ON_TIME_S && tuner.stiffness > TUNED_BEFORE)
+                split_best_hold(&tuner, worst_miss_s(&tuner) > 0 ? 1 : -1);
         }
         for (int round = 0; round < 3 && fabs(worst_miss_s(&tuner)) > ON_TIME_S; round++) {
             move_points(&tuner, 1.5);
