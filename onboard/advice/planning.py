@@ -30,7 +30,7 @@ OPTIMUM_LASTS_S = 60.0
 """After this a new one is solved, in case it gives a better script."""
 HOT_K = 1.0
 """A plan that comes this near to the motors' limit is shaped by it."""
-_STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0)
+_STYLE = Style(crawl_mps=4.0, release_tolerance_m=40.0, trials_again=2)
 _LIMIT_MARGIN_M = 25.0  # about what the roll-outs keep for the error of the position
 _SIGNAL_LEAD_S = 4.0  # and about what they keep before a signal's curve
 _HEAT_SHARE = 0.97  # of the motors' limit; the rest is for the driver and for the estimate
@@ -149,9 +149,10 @@ class PlanRequest:
     def solve(self) -> Guidance:
         """The script on the screen is kept, with its switching points moved, unless one from a
         new optimum gains more than it costs to disturb the driver."""
-        if moved := self._moved():
+        moved = self._moved()
+        if moved and self._will_do(moved):
             return moved
-        ahead, earlier = self.ahead, self.earlier
+        ahead, earlier = self.ahead, moved or self.earlier
         leg = ahead[: next((k + 1 for k, point in enumerate(ahead) if point.is_stop), len(ahead))]
         course = self.planner.course(self.start.position_m, leg)
         old = earlier.script if earlier else None
@@ -170,7 +171,7 @@ class PlanRequest:
         best, cost, announced = self._rolled(fresh, self._from_the_screen(script), is_new=True)
         if old and earlier and not earlier.is_hot:
             same = replace(script, segments=old.segments, decels_mps2=old.decels_mps2)
-            kept, kept_cost, kept_announced = self._rolled(fresh, same, is_new=False)
+            kept, kept_cost, kept_announced = self._rolled(fresh, same, None if moved else False)
             if kept_cost < cost + _DISTURBING_PRICE * script.power * (announced != kept_announced):
                 best = kept
         assert best.script
@@ -181,7 +182,7 @@ class PlanRequest:
         return best._replace(script=best.script.with_dearest_second(worth))
 
     def _moved(self) -> Guidance | None:
-        """The earlier guidance with its switching points moved, if that is all it takes."""
+        """The earlier guidance with its switching points moved, unless it is out of date."""
         earlier, now_s = self.earlier, self.start.now_s
         if self.has_news or self.rules or not (earlier and earlier.script) or earlier.is_hot:
             return None
@@ -190,9 +191,13 @@ class PlanRequest:
         if age_s >= OPTIMUM_LASTS_S or (age_s > _OPTIMUM_EVERY_S and not is_same_train):
             return None
         script = earlier.script.from_here(self.start.position_m)
-        moved = self._rolled(earlier, script, is_new=False)[0]
+        return self._rolled(earlier, script, is_new=False)[0]
+
+    def _will_do(self, moved: Guidance) -> bool:
+        """Whether it keeps its times, or else it is too soon for a new optimum."""
         assert moved.script
-        return moved if age_s < _OPTIMUM_EVERY_S or moved.script.miss_s < _KEPT_WITHIN_S else None
+        is_recent = abs(self.start.now_s - moved.solved_s) < _OPTIMUM_EVERY_S
+        return is_recent or moved.script.miss_s < _KEPT_WITHIN_S
 
     def _is_out_of_reach(self, end: TimingPoint) -> bool:
         """Whether the train would be far behind even if it could run at the limit all the way,

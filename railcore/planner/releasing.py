@@ -13,7 +13,7 @@ from typing import NamedTuple
 from railcore.braking import BrakeCurve
 from railcore.planner.optimise import SolvedRun
 
-_MOST_TRIALS = 12
+MOST_TRIALS = 12
 _FIRST_STRIDE = 0.45  # of the braking distance, if only one of the two pushes
 _LEAST_STRIDE_M = 15.0
 _ONE_SIDED = 0.9
@@ -81,12 +81,14 @@ def descend(
     span_m: tuple[float, float],
     tolerance_m: float,
     enough: float,
+    most_trials: int,
 ) -> float:
     """The cheapest place within the span, which need not be one that was tried. The search ends
-    when two trials within the tolerance enclose it, or when less than `enough` is left to gain."""
+    when two trials within the tolerance enclose it, or when less than `enough` is left to gain.
+    It makes more than `most_trials` only to find a place that the train can keep."""
     ends: dict[bool, Slope] = {}  # by whether the cheapest place lies further on
     before: Slope | None = None
-    for _ in range(_MOST_TRIALS):
+    for count in range(MOST_TRIALS):
         at_m, onwards = slope.at_m, slope.balance < 0
         ends[onwards] = slope
         if len(ends) == 2:
@@ -108,6 +110,8 @@ def descend(
             next_m = min(max(at_m + stride_m, span_m[0]), span_m[1])
             if abs(next_m - at_m) < 0.1 or abs(slope.per_m * (next_m - at_m)) < 2 * enough:
                 return at_m if abs(slope.balance) > _CORNER else next_m
+        if count >= most_trials and all(math.isfinite(end.cost) for end in ends.values()):
+            return next_m if len(ends) == 2 else at_m
         before, slope = slope, trial(next_m)
     return min(ends.values(), key=lambda end: end.cost).at_m
 

@@ -21,7 +21,7 @@ from railcore.planner.corridor import Approach, Corridor, NoRunError, find_corri
 from railcore.planner.grid import COARSE, FINE, Spacing
 from railcore.planner.optimise import Aim, SolvedRun, optimise
 from railcore.planner.pricing import cheapest
-from railcore.planner.releasing import Slope, descend, slope_at, suited_m
+from railcore.planner.releasing import MOST_TRIALS, Slope, descend, slope_at, suited_m
 from railcore.planner.result import Cause, Notice, Plan, Release
 from railcore.planner.timing import NodeTimes
 from railcore.tariff import Tariff
@@ -70,6 +70,8 @@ class Style:
     """Rather than run slower than this, the train stops."""
     release_tolerance_m: float = _USUAL_TOLERANCE_M
     """The energy that a search may leave unsaved goes with the square of this."""
+    trials_again: int = MOST_TRIALS
+    """The most trials for a release point when there is an earlier plan. Later ones go on."""
     fastest: bool = False
     tariff: Tariff | None = None
     """Plan for the least cost, as far as these prices reach."""
@@ -346,7 +348,8 @@ class Section:
         if is_near and math.isfinite(slope.per_m):
             slope = slope._replace(stride_m=min(max(slope.stride_m, -tolerance_m), tolerance_m))
         enough = self._enough(tried[0].run, signal) if tried else 0.0
-        at_m = descend(trial, slope, self._span_m(signal), tolerance_m, enough)
+        most = self.style.trials_again if self.earlier else MOST_TRIALS
+        at_m = descend(trial, slope, self._span_m(signal), tolerance_m, enough, most - len(tried))
         if spacing is FINE and all(found.releases != moved(at_m) for found in tried):
             trial(at_m)
         usable = (found for found in tried if not found.run.jumps_signal)
