@@ -21,6 +21,7 @@
 #define STIFF 0.8
 #define SAME_MPS 0.004
 #define WORTHWHILE 0.002 /* of the price of an instruction */
+#define SETTLED 0.5      /* of that price: a round that gains less, and keeps time, is the last */
 
 typedef struct {
     Job *job;
@@ -326,10 +327,13 @@ EXPORT int tune(Job *job, int is_new) {
         tidy(&tuner);
         if (is_new) move_points(&tuner, 4);
         for (double stiffness = tuner.stiffness; stiffness < STIFF; stiffness *= GROW) {
+            double before = tuner.cost;
             drop_segments(&tuner);
             move_speeds(&tuner);
             move_points(&tuner, 3);
+            int has_settled = before - tuner.cost < SETTLED * job->change_price;
             reprice(&tuner, least(stiffness * GROW, STIFF));
+            if (has_settled && fabs(worst_miss_s(&tuner)) < ON_TIME_S) break;
             if (fabs(worst_miss_s(&tuner)) > 3 * ON_TIME_S && tuner.stiffness > TUNED_BEFORE)
                 split_best_hold(&tuner, worst_miss_s(&tuner) > 0 ? 1 : -1);
         }
