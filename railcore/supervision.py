@@ -3,8 +3,6 @@
 import math
 from bisect import bisect_right
 
-import numpy as np
-
 from railcore.journey import TimingPoint
 from railcore.line import Line
 from railcore.planner.envelope import Dynamics
@@ -13,8 +11,7 @@ from railcore.train import Train
 
 
 class SpeedCeiling:
-    """From `start_m` to `end`, with all the braking that `train` has. Lookups are plain Python,
-    because they happen on every sensor frame."""
+    """From `start_m` to `end`, with all the braking that `train` has."""
 
     def __init__(self, line: Line, train: Train, start_m: float, end: TimingPoint) -> None:
         start = TimingPoint(position_m=min(start_m, end.position_m - 1))
@@ -22,8 +19,7 @@ class SpeedCeiling:
         limit_e = grid.limit_e.copy()
         limit_e[-1] = min(limit_e[-1], end.speed_mps[1] ** 2 / 2)
         e = Dynamics(grid).brakeable(limit_e)
-        anchors = np.flatnonzero(e >= limit_e)
-        self._anchors: list[int] = anchors[np.searchsorted(anchors, np.arange(len(e)))].tolist()
+        self._is_at_limit: list[bool] = (e >= limit_e).tolist()
         self._nodes_m: list[float] = grid.nodes_m.tolist()
         self._e: list[float] = e.tolist()
         self._limit_starts_m: list[float] = line.limit_starts_m.tolist()
@@ -40,7 +36,7 @@ class SpeedCeiling:
         k = self._step(position_m)
         before, after = self._e[k], self._e[k + 1]
         if after >= before:
-            return math.inf if self._anchors[k + 1] == k + 1 else math.sqrt(2 * before)
+            return math.inf if self._is_at_limit[k + 1] else math.sqrt(2 * before)
         share = (position_m - self._nodes_m[k]) / (self._nodes_m[k + 1] - self._nodes_m[k])
         return math.sqrt(2 * (before + (after - before) * min(max(share, 0), 1)))
 

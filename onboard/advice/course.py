@@ -114,12 +114,12 @@ class Course:
         """All targets and their curves. A signal beyond the platform is kept by stopping there."""
         targets, curves_m, end = list(self.targets), [self._curves_m], self.end
         for at_m, clear_s in reds:
-            curve_m = self._brakes.before_signal(at_m).distances_m
-            kind, until_m = BrakesFor.SIGNAL, at_m - curve_m[0]
+            curve_m = self._brakes.before_signal(at_m).arrays[1]
+            kind, until_m = BrakesFor.SIGNAL, at_m - float(curve_m[0])
             if end.is_stop and at_m > end.position_m:
                 kind, until_m = BrakesFor.PLATFORM, end.position_m
             targets.append(BrakeTarget(at_m, 0.0, kind, until_m, math.inf, clear_s or 0.0))
-            curves_m.append(self._brakes.before_signal(at_m).arrays[1][None])
+            curves_m.append(curve_m[None])
         return targets, np.concatenate(curves_m)
 
     @staticmethod
