@@ -8,7 +8,7 @@ import numpy as np
 from onboard.sensing.positioning import Fix
 from onboard.sensing.receiver import Sighting
 from railcore.gnss.geometry import Match, TrackShape
-from railcore.gnss.judgement import HARDEST_MPS2
+from railcore.gnss.judgement import HARDEST_MPS2, Step
 from railcore.units import STANDING_MPS
 
 BRIDGED_S = 8.0
@@ -197,7 +197,9 @@ class GnssTracker:
             self._heading(sighting, match),
         )
         placed = is_beside(match, sighting.sigma_m, _NEXT_TRACK_M)
-        if self._course and (
+        if sighting.step is Step.THAWED:
+            self._course = self._rival = self._lost = None
+        elif self._course and (
             time_s - self._course.time_s > BRIDGED_S
             or time_s - self._course.placed_s > 2 * _OUTVOTED_S
         ):
@@ -276,7 +278,7 @@ class GnssTracker:
     def _watch_route(self, sighting: Sighting, match: Match) -> None:
         """A train leaves its route smoothly. Fixes that jumped away are given longer to return."""
         time_s = sighting.time_s
-        self._jumped_s = time_s if sighting.jumped else self._jumped_s
+        self._jumped_s = time_s if sighting.step is Step.JUMP else self._jumped_s
         if is_beside(match, sighting.sigma_m):
             self._astray_at_s = math.inf
             self.off_route &= not is_beside(match, sighting.sigma_m, _NEXT_TRACK_M)

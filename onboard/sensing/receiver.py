@@ -21,7 +21,8 @@ class Sighting(NamedTuple):
     sigma_m: float
     speed_mps: float | None
     bearing_deg: float | None
-    jumped: bool
+    step: Step
+    """From the fix before."""
 
 
 class Receiver:
@@ -72,5 +73,4 @@ class Receiver:
         step = self._judge.judge(self.time_s, place_m.tolist(), report.sigma_m, moving_mps)
         if step is Step.FROZEN:
             return None
-        jumped = step is Step.JUMP
-        return Sighting(self.time_s, place_m, report.sigma_m, speed_mps, report.bearing_deg, jumped)
+        return Sighting(self.time_s, place_m, report.sigma_m, speed_mps, report.bearing_deg, step)

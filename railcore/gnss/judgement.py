@@ -18,6 +18,8 @@ class Step(Enum):
     """The fix is further from where the train was heading than it can have steered or braked."""
     FROZEN = auto()
     """The receiver repeats a place although the train cannot have stopped."""
+    THAWED = auto()
+    """It repeated a place as if the train stood, and now reports a speed that belies that."""
 
 
 class StepJudge:
@@ -28,7 +30,7 @@ class StepJudge:
         self._last: tuple[float, Sequence[float]] | None = None
         self._velocity: list[float] | None = None
         self._velocity_s = 0.0
-        self._frozen = False
+        self._frozen = self._repeated = False
 
     def judge(
         self,
@@ -44,12 +46,16 @@ class StepJudge:
             return Step.SOUND
         moved_m = [now - before for now, before in zip(place_m, last[1], strict=True)]
         known, age_s = self._velocity, time_s - self._velocity_s
-        if math.hypot(*moved_m) < _REPEATED_M:
+        repeated, self._repeated = self._repeated, math.hypot(*moved_m) < _REPEATED_M
+        if self._repeated:
             least_mps = math.hypot(*known) - HARDEST_MPS2 * age_s if known else 0.0
             self._frozen |= max(least_mps, speed_mps or 0.0) > _CREEPING_MPS
             if self._frozen:
                 return Step.FROZEN
         thawed, self._frozen = self._frozen, False
+        if repeated and not thawed and (speed_mps or 0.0) > _CREEPING_MPS + HARDEST_MPS2 * step_s:
+            self._velocity = None
+            return Step.THAWED
         if thawed or math.hypot(*moved_m) > TOP_MPS * step_s + _SCATTER_SIGMAS * sigma_m:
             return Step.JUMP
         if known:

@@ -11,7 +11,7 @@ from hil_tests.onboard.sensing.real_runs import nmea, sentence
 from hil_tests.onboard.working.cab import GNSS, WHEEL, Cab, setup_from, utc_s
 from onboard.screen import Condition, Reason
 from onboard.sensing.gnss import GnssTracker
-from onboard.sensing.receiver import Sighting
+from onboard.sensing.receiver import Receiver, Sighting
 from railcore.gnss.geometry import TrackShape, earth_centred_m
 from railcore.gnss.judgement import Step, StepJudge
 from railcore.gnss.reports import ReportReader
@@ -57,6 +57,23 @@ def test_a_step_is_judged_sound_a_jump_or_frozen():
     assert "".join(steps) == "SSSJSFFJS"
     standing = StepJudge()
     assert {standing.judge(k, [5.0], 1.0, 0.0) for k in range(5)} == {Step.SOUND}
+
+
+def test_a_receiver_that_froze_at_a_platform_is_followed_as_soon_as_it_thaws():
+    track = replace(SHUTTLE, coordinates=((0, 47, 8), (1112, 47.01, 8)))
+    tracker, receiver, outside_s = GnssTracker(TrackShape(track), 0.0, 0.0), Receiver(), []
+    for time_s in range(45):
+        moving_s = max(time_s - 12, 0)
+        true_m, speed_mps = 100 + 0.35 * moving_s**2, 0.7 * moving_s
+        sent = (100, 0) if time_s < 25 else (true_m, speed_mps)
+        line = nmea(NOON_S + time_s, 47 + sent[0] / 111_200, 8, sent[1])
+        for report in receiver.feed(line):
+            if receiver.keeps_time(report, time_s) and (sighting := receiver.sighting(None)):
+                tracker.see(sighting)
+        fix = tracker.fix(receiver.now_s(time_s))
+        if time_s > 25 and fix and abs(fix.position_m - true_m) > fix.error_m:
+            outside_s.append(time_s)
+    assert outside_s == [] and fix.position_m == pytest.approx(true_m, abs=5)
 
 
 def test_a_line_that_passes_a_place_twice_is_matched_where_the_train_is():
@@ -158,7 +175,7 @@ def tracked(places_and_speeds):
     tracker = GnssTracker(TrackShape(track), 0.0, 0.0)
     for k, (position_m, speed_mps) in enumerate(places_and_speeds):
         place_m = earth_centred_m(47 + position_m / 111_170, 8)
-        tracker.see(Sighting(0.4 * k, place_m, 2.5, speed_mps, None, False))
+        tracker.see(Sighting(0.4 * k, place_m, 2.5, speed_mps, None, Step.SOUND))
     return tracker, tracker.fix(0.4 * k)
 
 
