@@ -13,6 +13,7 @@ from ground_sim.scenario.imperfections import RadioFaults, Truth
 from hil_tests.ground_sim.approaches import located_approach
 from hil_tests.ground_sim.stopping import spells_s
 from hil_tests.scenes import assert_safe, short_trip
+from onboard.advice import replanning
 from onboard.advice.guard import Guard
 from onboard.events import Resumed
 from onboard.runner import UnitRunner
@@ -88,6 +89,18 @@ def test_a_signal_last_heard_at_danger_stays_so_without_the_radio():
     reasons = [reason for reason, _ in groupby(screen.advice.reason for _, screen in steps)]
     at = reasons.index(Reason.RED_SIGNAL)
     assert reasons[at + 1] is Reason.SIGNAL_UNKNOWN  # the driver has seen it clear, and moved off
+
+
+def test_drift_is_left_alone_while_coasting_to_a_signal_that_is_about_to_clear(monkeypatch):
+    monkeypatch.setattr(replanning, "_DRIFT_S", -1.0)  # so that there is always drift
+    loop, asked_s, coasting_s = DirectLoop(short_trip(360, 130), "ideal"), [], []
+    while loop.world.now_s < 130:
+        screen = loop.step()
+        if screen.advice.action is Action.COAST:
+            coasting_s.append(130 - screen.time_s)
+            asked_s += coasting_s[-1:] * screen.planning
+    assert sum(s < 20 for s in coasting_s) > 100
+    assert sum(s < 20 for s in asked_s) <= 1 < sum(s > 35 for s in asked_s)
 
 
 @pytest.mark.parametrize("seed", [*range(14), 108525])  # the last coasts down a hill to it
