@@ -7,12 +7,14 @@ import json
 import os
 import subprocess
 import sys
+from itertools import cycle, groupby
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 NO_SHARED = "needs the reference data in ../shared"
+SLOW_FOLDERS = ("bench", "manual", "ground_sim")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -49,6 +51,28 @@ def result_of(coastwise):
         return json.loads(done.stdout)
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """Each worker is handed an equal part of the list. Every part begins with its share of the slow
+    files, so that the run ends on quick tests and no core stands idle."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    if workers == 1:
+        return
+    parts, quick = [[] for _ in range(workers)], []
+    dealt = cycle(parts)
+    for path, group in groupby(items, lambda item: item.path):
+        tests = list(group)
+        runs_commands = any("coastwise" in test.fixturenames for test in tests)
+        is_slow = runs_commands or path.parent.name in SLOW_FOLDERS
+        (next(dealt) if is_slow else quick).extend(tests)
+    size = len(items) // workers
+    items.clear()
+    for part in parts:
+        room = max(size - len(part), 0)
+        items += part + quick[:room]
+        del quick[:room]
+    items += quick
 
 
 @pytest.hookimpl(wrapper=True)
