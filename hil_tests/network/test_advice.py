@@ -1,6 +1,9 @@
 """Advice in a network, from a unit on the bench and from units without sensors."""
 
 import json
+from itertools import groupby
+
+import pytest
 
 from ground_sim.direct import DirectLoop
 from ground_sim.scenario.scenario import on_the_bench
@@ -45,15 +48,18 @@ def test_behind_a_train_the_advice_eases_down_to_its_speed():
 
 
 def test_the_unit_follows_a_moving_authority_smoothly():
-    loop = DirectLoop(on_the_bench(chase(length_m=5000, bench="fast", others="light")), "ideal")
-    shown = []
+    loop = DirectLoop(on_the_bench(chase(length_m=8000, bench="fast", others="light")), "ideal")
+    shown, late_s = [], []
     while not loop.world.over:
-        shown.append(loop.step().advice)
+        shown.append((screen := loop.step()).advice)
+        late_s += [screen.late_s] * (screen.advice.reason is Reason.TRAIN_AHEAD)
     outcome = loop.run()
     assert_safe(outcome)
     assert outcome.network["violations"] == []
     assert sum(advice.reason is Reason.TRAIN_AHEAD for advice in shown) > 300
     assert not any(advice.reason is Reason.RED_SIGNAL for advice in shown)
+    assert len(list(groupby(advice.reason for advice in shown))) < 20
+    assert late_s == pytest.approx([outcome.arrival_error_s] * len(late_s), abs=25)
 
 
 def test_each_level_of_advice_is_scored_on_the_same_trouble():

@@ -109,7 +109,8 @@ class Adviser:
         announces = prompt.next_action and (
             as_prompted or advice.instruction == prompt.advice.instruction
         )
-        plan, late_s = self.guidance and self.guidance.plan, prompt.arrives_s - stop.arrival_s[1]
+        plan = self.guidance and self.guidance.plan
+        late_s = self._arrives_s(prompt) - stop.arrival_s[1]
         rear_m, front_m = fix.position_m - fix.error_m, fix.position_m + fix.error_m
         return Screen(
             self._explained(advice, fix),
@@ -139,6 +140,13 @@ class Adviser:
             ),
             aspects_unknown=self._signals.aspects_unknown,
         )
+
+    def _arrives_s(self, prompt: Prompt) -> float:
+        """A roll-out stops at the end of an authority, though one behind a train will move on."""
+        script = self.guidance and self.guidance.script
+        if script and prompt.arrives_s < math.inf and self._trigger.is_following:
+            return script.end_gate.time_s
+        return prompt.arrives_s
 
     def _equip(self) -> None:
         """Make what depends on the limits in force and on the brakes."""

@@ -46,6 +46,10 @@ class PlanTrigger:
         return drift_s > _DRIFT_S and abs(now_s - self.asked_s) >= _PLAN_EVERY_S
 
     @property
+    def is_following(self) -> bool:
+        return any(isinstance(r.forecast, TrainAhead) for r in self._weighed)
+
+    @property
     def to_plan_for(self) -> tuple[Red, ...]:
         """Not the end of an authority behind a train: it will have moved on by the time that a
         plan would brake for it."""
