@@ -121,6 +121,9 @@ def test_the_speed_of_a_coasting_train_tells_when_it_will_arrive(off_s):
         coordinator.report(PositionReport("N1", now_s, *driven.state_at(now_s)))
         coordinator.step(now_s)
     assert leg.arrives_s == pytest.approx(arrives_s, abs=1)
+    windows = coordinator.windows("N1", 70)
+    ordered_s = [w.arrival_s[1] for w in windows if w.position_m == 1600 and w.arrival_s]
+    assert ordered_s == ([pytest.approx(arrives_s + 2, abs=1)] if off_s < 0 else [])
 
 
 def test_only_legs_that_touch_the_section_are_moved():

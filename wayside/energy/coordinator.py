@@ -16,6 +16,7 @@ _SETTLED_AT_START_S = 1200.0  # later legs are chosen as they come within the ho
 _LATE_S = 4.0
 _NOTEWORTHY_S = 2.0
 _FORESEEN_WITHIN_S = 1.0
+_LEEWAY_S = 2.0  # after a foreseen arrival, so that the train never has to chase it
 _SLOWEST_ROLL_S = 20.0  # beyond the train's own running time; a slower one has been checked
 _UNDER_WAY_M = 15.0
 _AT_STATION_M = 40.0
@@ -103,6 +104,7 @@ class Coordinator:
             return
         longest_s = leg.alone_s[1] - leg.alone_s[0] + _SLOWEST_ROLL_S
         to_go_s = leg.runs.rolling_s(report.position_m, report.speed_mps, longest_s)
+        leg.is_foreseen |= bool(to_go_s)
         if to_go_s and abs(report.time_s + to_go_s - leg.arrives_s) > _FORESEEN_WITHIN_S:
             self._arrives(leg, report.time_s + to_go_s)
 
@@ -138,14 +140,18 @@ def _windows(legs: Sequence[Leg], rolling: Sequence[Leg]) -> tuple[TimeWindow, .
     timetable. The rest follows from them, and the cab stays free to spread a delay.
 
     An arrival is no longer ordered once its train is `rolling`: the meeting is worth less than the
-    second burst of power with which a driver who is a little behind would chase it."""
+    second burst of power with which a driver who is a little behind would chase it. The foreseen
+    arrival then takes its place, or the cab would spend the time in hand on braking early."""
     arrivals, departures = {}, {}
     for leg in legs:
         (opens_s, closes_s), (soonest_s, latest_s) = leg.start.departure_s, leg.end.arrival_s
         if max(opens_s, leg.alone_s[0] + 0.5) < leg.leaves_s <= closes_s and not leg.delayed:
             departures[leg.start.position_m] = (leg.leaves_s, _finite(closes_s))
-        if soonest_s <= leg.arrives_s < min(latest_s, leg.alone_s[1]) - 0.5 and leg not in rolling:
+        own_s = min(latest_s, leg.alone_s[1])
+        if soonest_s <= leg.arrives_s < own_s - 0.5 and leg not in rolling:
             arrivals[leg.end.position_m] = (_finite(soonest_s), leg.arrives_s)
+        elif leg.is_foreseen and (by_s := max(leg.arrives_s + _LEEWAY_S, soonest_s)) < own_s:
+            arrivals[leg.end.position_m] = (_finite(soonest_s), by_s)
     places_m = sorted({*arrivals, *departures})
     return tuple(TimeWindow(m, arrivals.get(m), departures.get(m)) for m in places_m)
 

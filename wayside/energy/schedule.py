@@ -67,6 +67,8 @@ class Leg:
     """Whether any of it lies in the section. The times of the others can save nothing."""
     delayed: bool = False
     """Its departure is then a forecast, not a choice."""
+    is_foreseen: bool = False
+    """Its train is rolling, and its arrival has been worked out from the speed."""
     before: "Leg | None" = None
     after: "Leg | None" = None
 
