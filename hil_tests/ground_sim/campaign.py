@@ -37,7 +37,14 @@ from wayside.traffic.service import Service
 
 LINES = ("CH_Fribourg_Bern", "CH_StGallen_Wil", "SE_Vasteras_Kolback")
 TRAINS = ("NL_Intercity_VIRM6", "CH_Stadler_KISS_SBB", "CH_Stadler_FLIRT_TPF")
-HELD_OUT_LINES = ("SE_Vasteras_Kolback", "00_var_speed_limit_wind", "00_reference_with_tunnels")
+HELD_OUT_LINES = (
+    "SE_Vasteras_Kolback",
+    "00_var_speed_limit_wind",
+    "00_reference_with_tunnels",
+    "00_var_speed_limit_120",
+    "00_var_gradient_minusplus_6",
+    "00_var_gradient_plus_5",
+)
 HELD_OUT_TRAINS = ("CH_Stadler_KISS_SBB", "emu", "intercity")
 
 
@@ -74,34 +81,41 @@ def following(each):
 
 
 def held_out_trip(case):
+    """The trip, and by driver the % above the plan for a clear line."""
     line, train, red_signal_chance, seed = case
     trip = real_trip(line, train, Conditions(0.15, 0.15, red_signal_chance), seed)
-    driven, best = drive_all(trip, seed, ("human", "experienced", "unadvised")), true_plan(trip)
-    human = driven.outcomes["human"]
-    on_time_kwh = human.net_kwh + driven.kwh_per_s * human.arrival_error_s
-    return driven, 100 * (on_time_kwh - best.net_kwh) / best.drawn_kwh
+    advised = ("human",) if red_signal_chance else ("human", "ideal")
+    driven, best = drive_all(trip, seed, (*advised, "experienced", "unadvised")), true_plan(trip)
+    on_time_kwh = {
+        name: run.net_kwh + driven.kwh_per_s * run.arrival_error_s
+        for name, run in driven.outcomes.items()
+    }
+    return driven, {
+        name: 100 * (kwh - best.net_kwh) / best.drawn_kwh for name, kwh in on_time_kwh.items()
+    }
 
 
 def savings(each):
     """Advised humans on lines, trains and seeds that the advice was not tuned on."""
     met = True
     for line in HELD_OUT_LINES:
-        for chance, traffic in ((0, "clear"), (1, "conflict")):
-            cases = [(line, train, chance, 1000 + k) for k, train in enumerate(HELD_OUT_TRAINS * 2)]
+        for chance, traffic, rounds in ((0, "clear", 4), (1, "conflict", 2)):
+            trains = HELD_OUT_TRAINS * rounds
+            cases = [(line, train, chance, 2000 + k) for k, train in enumerate(trains)]
             trips, above = zip(*each(held_out_trip, cases), strict=True)
             human = summarise(trips)["human"]
             worst_s = max(abs(trip.outcomes["human"].arrival_error_s) for trip in trips)
             print(
                 f"  {line}, {traffic}: saves {human['saving_percent']} % on unadvised and "
-                f"{human['saving_on_experienced_percent']} % on experienced; within {worst_s:.0f} s"
-                + f"; {estimate(above)} % above the plan, at most {max(above):.1f}"
-                * (not chance),
+                f"{human['saving_on_experienced_percent']} % on experienced; within {worst_s:.0f} s",
                 flush=True,
             )
-            met &= human["saving_on_experienced_percent"].mean > 0 and (
-                chance or np.mean(above) <= 2
-            )
+            met &= human["saving_on_experienced_percent"].mean > 0
             met &= not any(trip.outcomes["human"].unsafe_advice_s for trip in trips)
+            if not chance:
+                excess = {name: estimate([row[name] for row in above]) for name in above[0]}
+                print("    % above the plan:", ", ".join(f"{n} {e}" for n, e in excess.items()))
+                met &= excess["human"].mean <= 2
     return met
 
 
