@@ -37,14 +37,15 @@ from wayside.traffic.service import Service
 
 LINES = ("CH_Fribourg_Bern", "CH_StGallen_Wil", "SE_Vasteras_Kolback")
 TRAINS = ("NL_Intercity_VIRM6", "CH_Stadler_KISS_SBB", "CH_Stadler_FLIRT_TPF")
-HELD_OUT_LINES = (
-    "SE_Vasteras_Kolback",
-    "00_var_speed_limit_wind",
-    "00_reference_with_tunnels",
-    "00_var_speed_limit_120",
-    "00_var_gradient_minusplus_6",
-    "00_var_gradient_plus_5",
-)
+HELD_OUT_LINES = {
+    "SE_Vasteras_Kolback": 16,
+    "00_var_speed_limit_wind": 16,
+    "00_reference_with_tunnels": 3,
+    "00_var_speed_limit_120": 3,
+    "00_var_gradient_minusplus_6": 3,
+    "00_var_gradient_plus_5": 3,
+}
+"""With each train's trips on a clear line. On a short one, an overlooked departure weighs more."""
 HELD_OUT_TRAINS = ("CH_Stadler_KISS_SBB", "emu", "intercity")
 
 
@@ -81,15 +82,17 @@ def following(each):
 
 
 def held_out_trip(case):
-    """The trip, and by driver the % above the plan for a clear line."""
+    """The trip, and by driver the % above the plan for a clear line. The ideal driver
+    hardly varies, so six trips do."""
     line, train, red_signal_chance, seed = case
     trip = real_trip(line, train, Conditions(0.15, 0.15, red_signal_chance), seed)
-    advised = ("human",) if red_signal_chance else ("human", "ideal")
+    advised = ("human", "ideal") if seed < 2006 and not red_signal_chance else ("human",)
     driven, best = drive_all(trip, seed, (*advised, "experienced", "unadvised")), true_plan(trip)
     on_time_kwh = {
         name: run.net_kwh + driven.kwh_per_s * run.arrival_error_s
         for name, run in driven.outcomes.items()
     }
+    driven.outcomes.pop("ideal", None)
     return driven, {
         name: 100 * (kwh - best.net_kwh) / best.drawn_kwh for name, kwh in on_time_kwh.items()
     }
@@ -98,8 +101,8 @@ def held_out_trip(case):
 def savings(each):
     """Advised humans on lines, trains and seeds that the advice was not tuned on."""
     met = True
-    for line in HELD_OUT_LINES:
-        for chance, traffic, rounds in ((0, "clear", 4), (1, "conflict", 2)):
+    for line, clear_rounds in HELD_OUT_LINES.items():
+        for chance, traffic, rounds in ((0, "clear", clear_rounds), (1, "conflict", 2)):
             trains = HELD_OUT_TRAINS * rounds
             cases = [(line, train, chance, 2000 + k) for k, train in enumerate(trains)]
             trips, above = zip(*each(held_out_trip, cases), strict=True)
@@ -107,13 +110,14 @@ def savings(each):
             worst_s = max(abs(trip.outcomes["human"].arrival_error_s) for trip in trips)
             print(
                 f"  {line}, {traffic}: saves {human['saving_percent']} % on unadvised and "
-                f"{human['saving_on_experienced_percent']} % on experienced; within {worst_s:.0f} s",
+                f"{human['saving_on_experienced_percent']} % on experienced; "
+                f"within {worst_s:.0f} s",
                 flush=True,
             )
             met &= human["saving_on_experienced_percent"].mean > 0
             met &= not any(trip.outcomes["human"].unsafe_advice_s for trip in trips)
             if not chance:
-                excess = {name: estimate([row[name] for row in above]) for name in above[0]}
+                excess = {n: estimate([row[n] for row in above if n in row]) for n in above[0]}
                 print("    % above the plan:", ", ".join(f"{n} {e}" for n, e in excess.items()))
                 met &= excess["human"].mean <= 2
     return met
