@@ -1,7 +1,6 @@
 """A single line with automatic block signals: the field reports occupancy, and shows the aspects
 that the centre sends back."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Collection
 from functools import cached_property
@@ -18,7 +17,7 @@ from railcore.wire.frames import PERIOD_S
 from railcore.wire.messages import Aspects, Message, Occupancy
 from wayside.settings import Territory
 
-_WARM_UP_S = 2.0  # a unit is on for this long before it must tell its driver to set off
+_WARM_UP_S = 2.0  # a train that starts from rest has its sensors on this long before
 _GIVE_UP_S = 1800.0
 
 
@@ -29,14 +28,13 @@ class BlockRailway(Railway):
     def __init__(self, scenario: Scenario, driver: str, seed: int) -> None:
         self._scenario, own, truth = scenario, scenario.advised, scenario.truth
         track, rule = scenario.track, scenario.brake_curve
-        true = own._replace(train=own.train.scaled(truth.mass_factor, truth.resistance_factor))
-        bench = RunningTrain(track, true, driver, seed, rule, scenario.reaction_s)
-        start_s = self._others_from_s = own.journey.start_s
-        if not own.journey.start_mps:
-            self._others_from_s -= _WARM_UP_S
-            start_s -= _WARM_UP_S + math.ceil(bench.reaction_s)
+        start_s = own.journey.start_s - (0 if own.journey.start_mps else _WARM_UP_S)
         super().__init__(Simulation(), FleetMeter(None, scenario.section), start_s, PERIOD_S, seed)
-        self.bench, self.trains = own.train_id, {own.train_id: bench}
+        true = own._replace(train=own.train.scaled(truth.mass_factor, truth.resistance_factor))
+        self.bench = own.train_id
+        self.trains = {
+            self.bench: RunningTrain(track, true, driver, seed, rule, scenario.reaction_s)
+        }
         for other in scenario.traffic:
             self.trains[other.train_id] = RunningTrain(track, other, "unadvised", seed, rule)
         self._signals = track.signals
@@ -83,11 +81,8 @@ class BlockRailway(Railway):
 
     def _move_trains(self, advice: Advice | None) -> None:
         for name, train in list(self.trains.items()):
-            if name == self.bench:
-                train.step(self.now_s, self._red, advice)
-            elif self.now_s >= self._others_from_s:  # at the same time, whoever drives the bench's
-                train.step(self.now_s, self._red, None)
-                if train.arrived and self.now_s >= train.leaves_s:
-                    del self.trains[name]
+            train.step(self.now_s, self._red, advice if name == self.bench else None)
+            if name != self.bench and train.arrived and self.now_s >= train.leaves_s:
+                del self.trains[name]
         if self.trains[self.bench].motion.speed_mps > 0:
             self._moved_s = max(self._moved_s, self.now_s)

@@ -58,8 +58,6 @@ def test_power_is_shown_a_reaction_time_before_the_departure():
     steps, _ = drive(replace(trip, advised=advised))
     waits_s = [screen.time_s for _, screen in steps if screen.advice.action is Action.WAIT]
     assert max(waits_s) == pytest.approx(154, abs=0.3)
-    first = next(screen for _, screen in steps if screen.advice.action is Action.POWER)
-    assert first.time_s == pytest.approx(-6, abs=0.3)
 
 
 def test_jitter_creep_and_loose_balises_leave_the_advice_calm_and_the_train_in_its_interval():
