@@ -52,7 +52,8 @@ class Adviser:
         self._equip()
         self._progress = Progress(setup.journey)
         self._trigger = PlanTrigger(setup.train, setup.reaction_s)
-        self._memory, self._follower = ScreenMemory(setup.reaction_s), Follower()
+        self._memory = ScreenMemory(setup.reaction_s, self._full_power_mps2)
+        self._follower = Follower()
         self.guidance: Guidance | None = None
         self._prompter: Prompter | None = None
         self.request: PlanRequest | None = None
@@ -147,6 +148,11 @@ class Adviser:
         if script and prompt.arrives_s < math.inf and self._trigger.is_following:
             return script.end_gate.time_s
         return prompt.arrives_s
+
+    def _full_power_mps2(self, fix: Fix) -> float:
+        train, (at_m, _, speed, _) = self._train, fix
+        spare_n = train.full_traction_n(speed) - train.resistance_n(speed)
+        return spare_n / train.inertia_kg + self._guard.curves.pushes_mps2(at_m, at_m)[0]
 
     def _equip(self) -> None:
         """Make what depends on the limits in force and on the brakes."""
