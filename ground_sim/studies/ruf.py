@@ -73,4 +73,7 @@ def freight_train(real: bool = True) -> Train:
         friction_n=force_n,
         max_accel_mps2=9.5,
         max_decel_mps2=9.5,
+        traction_ramp_s=0.0,
+        brake_build_up_s=0.0,
+        brake_release_s=0.0,
     )

@@ -12,9 +12,10 @@ from ground_sim.scenario.network import Mishaps
 from ground_sim.train.driver import Driver
 from ground_sim.train.drivers import REACTION_S
 from ground_sim.train.handling import holding_mps2
+from ground_sim.train.lookout import DRAWING_UP_MPS
 from ground_sim.train.motion import Motion
 from ground_sim.train.radio import Radio
-from ground_sim.train.running import RunningTrain
+from ground_sim.train.running import SIGNAL_STAND_OFF_M, RunningTrain
 from onboard.events import Located, RadioMessage
 from onboard.radio.orders import OrderBook
 from onboard.runner import UnitRunner
@@ -36,6 +37,7 @@ _ODOMETRY_SHARE = 0.02
 _BALISE_ERROR_M = 1.0
 _AUTHORITY_SIGHT_M = 5000.0
 _WARY_AHEAD_S = 6.0
+_FINE_STEP_S = 5.0
 _LIGHT_RETHINK_S = 10.0
 _LIGHT_EASING_MPS2 = 0.1
 
@@ -174,6 +176,11 @@ class NetworkTrain(RunningTrain):
 
     def _for_signal(self, wish_mps2: float, red_m: float) -> float:
         wish_mps2, motion = super()._for_signal(wish_mps2, red_m), self.motion
+        if self.step_s > _FINE_STEP_S and motion.speed_mps < 2 * DRAWING_UP_MPS:
+            # Power that is taken in one long step cannot be braked off before the signal.
+            room_m = red_m - SIGNAL_STAND_OFF_M - motion.position_m
+            easy_mps2 = (room_m / (3 * self.step_s) - motion.speed_mps) / self.step_s
+            wish_mps2 = min(wish_mps2, max(easy_mps2, motion.coasting_mps2()))
         wary_m = max(_WARY_AHEAD_S - self.step_s, 0) * motion.speed_mps
         if self._follows and wary_m and super()._for_signal(0.0, red_m - wary_m) < 0:
             return min(wish_mps2, motion.coasting_mps2())  # nobody powers up to the train ahead

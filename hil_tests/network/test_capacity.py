@@ -27,6 +27,11 @@ def test_traffic_on_demand_starves_neither_direction():
     assert 0 < count.from_left < count.trains
 
 
+def test_slow_brakes_stop_short_of_a_signal_at_the_longest_step():
+    count = blocks.simulate(blocks.BlocksCase("II", "fixed", real=True, span_s=18_600))
+    assert count.violations == 0
+
+
 def test_moving_block_carries_more_with_real_brakes():
     fixed, moving = (
         blocks.simulate(blocks.BlocksCase("IV", control, True, span_s=7500))

@@ -44,6 +44,9 @@ def blocks(
                     f"{case['name']:>4}{next(ours):>16}{next(ours):>16}{case['gain']:6.2f}"
                     f"{fixed:15}{moving:8}{moving / fixed:6.2f}"
                 )
+        cases = (case for key in _TITLES for case in result[key])
+        unsafe = sum(case["fixed_violations"] + case["moving_violations"] for case in cases)
+        print(f"\nOverlaps, overruns and deadlocks in all runs: {unsafe}")
     if plot:
         _draw(result, plot)
 
