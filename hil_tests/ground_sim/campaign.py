@@ -158,7 +158,7 @@ def safety(each):
 
 
 def stopping(each):
-    lasted_s = np.concatenate(list(each(spells_s, range(100, 120))))
+    lasted_s = np.concatenate(list(each(spells_s, range(300, 320))))
     brief = np.mean(lasted_s < 5)
     print(f"  {len(lasted_s)} instructions: {brief:.1%} under 5 s, shortest {min(lasted_s):.1f} s")
     return brief <= 0.05 and min(lasted_s) >= 2

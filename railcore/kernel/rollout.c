@@ -23,6 +23,7 @@
 #define FADE_MPS 2.78
 #define DRAWING_UP_MPS 1.5
 #define DRIVERS_SHARE 0.9    /* of the brake, at which a driver adds friction for a platform */
+#define SURELY_HARDER 0.15   /* braking for a platform replaces that for a limit only if the guard will agree */
 #define NO_ROOM_M 50.0       /* a train that stands this near to a red signal waits */
 #define STEP_MPS (5 / 3.6)
 #define LONGEST_S 86400.0
@@ -366,7 +367,8 @@ static double decide(Job *job, State *s, Gate *gates) {
         double need = (s->v * s->v - s->speed * s->speed) / (2 * most(s->until_m - s->x, 0.01));
         if (brakes && s->target >= 0) need = need_of(job, s, &job->target[s->target]);
         if (wish.speed > 0 && s->v < wish.speed + 0.3 && runs(s->kind)) wish = (Wish){RUN, -1, wish.speed, NAN};
-        if (!brakes || braking.need > need + 0.02) change_to(job, s, wish);
+        int is_by_sight = s->reason == LIMIT && job->target[braking.hardest].kind == PLATFORM;
+        if (!brakes || braking.need > need + (is_by_sight ? SURELY_HARDER : 0.02)) change_to(job, s, wish);
         return next_m;
     }
     next_m = least(next_m, braking.slack_m / (1 + 2 * most(s->a, 0)));

@@ -129,8 +129,9 @@ def test_a_unit_that_restarts_on_the_way_never_gives_the_origin_as_its_position(
     assert positions_m and min(positions_m) > 500
 
 
-def test_a_stopping_service_has_no_brief_instructions():
-    lasted_s = np.array(spells_s(100))
+@pytest.mark.parametrize("seed", [100, 105])  # the last has a low limit just before a platform
+def test_a_stopping_service_has_no_brief_instructions(seed):
+    lasted_s = np.array(spells_s(seed))
     assert len(lasted_s) > 20 and lasted_s.min() >= 2 and np.mean(lasted_s < 5) <= 0.05
 
 
